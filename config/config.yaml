@@ -1,0 +1,35 @@
+# The defaults. A campaign's own config.yaml overrides them key by key.
+
+# --- Measurements
+sigma_xi: null            # mm, of one reading, where neither its row nor its plate gives one
+sigma_eta: null
+rho: 0.0                  # correlation of xi and eta, likewise
+pixel_size: null          # mm; needed for columns in px
+
+# --- Covariance
+jacobian: exact           # exact | paper
+dense_blocks: auto        # auto | always | never: the full matrices in /blocks
+
+# --- Calibration from stars
+camera_model: naebauer    # naebauer | extended
+fixed: {}                 # parameter: value, such as {xi0: 0, eta0: 0}
+priors: {}                # parameter: [value, sigma], such as {c: [450, 0.05]}
+star_sigma: null          # mm, of one star coordinate; null takes the a-posteriori value
+star_significance: 0.001  # chance of removing a good star from a list; 0 removes none
+
+# --- Refraction, for the stars and the adjustment
+refraction: true
+pressure: null            # hPa; null takes the standard atmosphere at the station's height
+temperature: null         # degrees Celsius
+humidity: null            # 0 to 1
+
+# --- Adjustment
+path: polynomial          # polynomial | points
+path_degree: 5
+light_time: true
+weights: full             # full | diagonal
+plate_significance: 0.001 # chance of removing a good plate from a campaign; 0 removes none
+
+# --- Running
+on_error: skip            # skip | stop: what a bad plate or calibration does to the run
+batch_size: 750           # plates in one job; those of one calibration stay together

@@ -1,0 +1,14 @@
+# For `snakemake --software-deployment-method conda`. Jobs take platecov itself from the run.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python >=3.11
+  - numpy >=2.0
+  - pandas >=2.2
+  - pyarrow >=17
+  - h5py >=3.11
+  - pyyaml >=6
+  - pyerfa >=2.0.1
+  - astropy-iers-data
+  - openpyxl >=3.1

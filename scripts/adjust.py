@@ -1,0 +1,9 @@
+"""Rule adjust: campaign.h5, stations and baselines to station coordinates."""
+
+from platecov.outputs.receipt import write_receipt
+from platecov.steps.adjust import adjust
+from platecov.steps.task import job
+
+with job() as (task, output):
+    files, findings = adjust(task)
+    write_receipt(output, files, task.inputs.values(), findings)

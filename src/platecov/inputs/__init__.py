@@ -1,0 +1,1 @@
+"""Readers of the files in a campaign folder. They never write."""

@@ -1,0 +1,128 @@
+"""The text of one cell as a number, an angle or a time. A ValueError says what to mend."""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import date
+from decimal import Decimal
+
+from platecov.problems import quoted
+
+NO_TIME = -(2**63)  # NumPy's NaT
+
+_SIGNS = str.maketrans("−–‐‑", "----", "\u200b")
+_NOT_PLAIN = re.compile(r"[^0-9eE.+\-]")
+_PLAIN = re.compile(r"([+-]?) ?(\d+\.?\d*|\.\d+)(?:[eEdD]([+-]?\d{1,4}))?", re.ASCII)
+_GROUPED = re.compile(
+    r"[+-]?[1-9]\d{0,2}([.,' \xa0\u202f’])\d{3}(?:\1\d{3})*(?:([.,])\d+)?", re.ASCII
+)
+_THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
+_SEXAGESIMAL = re.compile(
+    r"""([+-]?)\s*(\d{1,3}(?:\.\d+)?)
+    (?:(?:\s*([°ºdh:])\s*|\s+)
+       (?:(\d{1,2}(?:\.\d*)?)
+          (?:(?:\s*['′’m:]\s*|\s+)(?:(\d{1,2}(?:\.\d*)?)\s*(?:["″”s]|'')?)?)?)?)?""",
+    re.ASCII | re.VERBOSE,
+)
+_ZONE = r"\s*(?:[Zz]|UTC|GMT|(?P<sign>[+-])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?"
+_CLOCK = (
+    r"(?:[Tt_]|,?\s+)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
+    + _ZONE
+)
+_ISO_DATE = r"(?P<year>\d{4})[-/](?P<month>\d\d?)[-/](?P<day>\d\d?)"
+_GERMAN_DATE = r"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?(?P<year>\d{4})"
+_TIME_FORMS = [
+    re.compile(form, re.ASCII)
+    for form in (
+        f"{_ISO_DATE}(?:{_CLOCK})?",
+        f"{_GERMAN_DATE}(?:{_CLOCK})?",
+        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)"
+        r"T(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)(?:[.,](?P<part>\d+))?" + _ZONE,
+    )
+]
+_DAY_OF_1970 = date(1970, 1, 1).toordinal()
+
+
+def plain_numbers(texts: Sequence[str]) -> list[float] | None:
+    """The fast path for a column of ordinary decimal numbers."""
+    if _NOT_PLAIN.search("".join(texts)):
+        return None
+    try:
+        values = list(map(float, texts))
+    except ValueError:
+        return None
+    return values if math.isfinite(sum(values)) else None
+
+
+def number(cell: str, scale: float = 1) -> float:
+    """A finite number, with a decimal point or comma, times `scale`."""
+    text = cell.translate(_SIGNS).strip()
+    grouped = _GROUPED.fullmatch(text)
+    if grouped and grouped[1] != grouped[2] and not _THOUSANDS_OR_DECIMAL.fullmatch(text):
+        text = text.replace(grouped[1], "")
+    match = _PLAIN.fullmatch(text.replace(",", "."))
+    if not match:
+        raise ValueError(f"{quoted(cell)} is not a finite number. Write one like -12.345.")
+    digits = f"{match[1]}{match[2]}e{match[3] or 0}"
+    # In decimal arithmetic 1234.5 um gives the very bits of 1.2345 mm.
+    value = float(digits) if scale == 1 else float(Decimal(digits) * Decimal(repr(scale)))
+    if not math.isfinite(value):
+        raise ValueError(f"{quoted(cell)} is too large. Check the exponent.")
+    return value
+
+
+def decimal_mark(cell: str) -> tuple[str, bool]:
+    """The cell's last point or comma, and whether it could as well part thousands."""
+    last = max(cell.rfind("."), cell.rfind(","))
+    if last < 0:
+        return "", False
+    return cell[last], _THOUSANDS_OR_DECIMAL.fullmatch(cell.translate(_SIGNS)) is not None
+
+
+def is_sexagesimal(cell: str) -> bool:
+    return re.search(r"[\d.][\s:]+\d|[°ºhNSWO]|E$|^E|\dd\s*\d+\s*m", cell) is not None
+
+
+def angle(cell: str, scale: float = 1, compass: str = "") -> float:
+    """Degrees from a decimal or sexagesimal cell; `compass` is 'NS' or 'EW' where letters count."""
+    if not is_sexagesimal(cell):
+        return number(cell, scale)
+    text, sign = cell.translate(_SIGNS).replace(",", ".").strip(), 1
+    if compass and (letter := re.search(f"^[{compass}]|[{compass}]$", text)):
+        sign = 1 if letter[0] == compass[0] else -1
+        text = "+" + (text[: letter.start()] + text[letter.end() :]).strip()
+    match = _SEXAGESIMAL.fullmatch(text)
+    parts = [part for part in match.group(2, 4, 5) if part] if match else []
+    if not match or any("." in p for p in parts[:-1]) or any(float(p) >= 60 for p in parts[1:]):
+        raise ValueError(f"{quoted(cell)} is not an angle. Write it like -12.5 or -12 30 00.")
+    if scale not in (1, 15):
+        raise ValueError(f"{quoted(cell)} is sexagesimal, but its unit is not. Mend one of them.")
+    if match[3] in ("h", "°", "º", "d"):
+        scale = 15 if match[3] == "h" else 1
+    value = float(sum(Decimal(part) / 60**place for place, part in enumerate(parts)) * int(scale))
+    return -value if match[1] == "-" else sign * value
+
+
+def time(cell: str, *, date_suffices: bool = False) -> int:
+    """UTC in ns since 1970, every day counted as 86,400 s."""
+    match = next(filter(None, (form.fullmatch(cell) for form in _TIME_FORMS)), None)
+    if not match or not (match["hour"] or date_suffices):
+        raise ValueError(
+            f"{quoted(cell)} is not an unambiguous date with a time of day. "
+            "Write it like 1968-03-21T22:15:07.25 or 21.03.1968 22:15:07,25."
+        )
+    hour, minute, second, zone_hour, zone_minute = (
+        int(part or 0)
+        for part in match.group("hour", "minute", "second", "zone_hour", "zone_minute")
+    )
+    if (minute, second) == (59, 60):
+        raise ValueError(f"{quoted(cell)} lies in a leap second, which cannot be stored. Omit it.")
+    try:
+        day = date(int(match["year"]), int(match["month"]), int(match["day"]))
+    except ValueError:
+        day = date.min
+    if not 1800 <= day.year <= 2200 or max(hour, zone_hour) > 23 or max(minute, second) > 59:
+        raise ValueError(f"{quoted(cell)} is no time between 1800 and 2200. Check its digits.")
+    zone = (60 * zone_hour + zone_minute) * (-1 if match["sign"] == "-" else 1)
+    minutes = 1440 * (day.toordinal() - _DAY_OF_1970) + 60 * hour + minute - zone
+    return (60 * minutes + second) * 10**9 + int((match["part"] or "")[:9].ljust(9, "0"))

@@ -1,0 +1,26 @@
+"""Columns that several tables share."""
+
+from platecov.inputs import units
+from platecov.inputs.header import Bounds, Column
+
+COORDINATE = Bounds(-1e9, 1e9, "Check its exponent and unit.")
+SIGMA = Bounds(1e-12, 1e6, "A sigma must be positive, in mm unless the header names a unit.")
+RHO = Bounds(-1 + 1e-9, 1 - 1e-9, "A correlation lies strictly between -1 and 1.")
+PRESSURE = Bounds(200, 1200, "Give the pressure at the station in hPa, from 200 to 1200.")
+TEMPERATURE = Bounds(-100, 70, "Give the temperature in °C, from -100 to 70.")
+HUMIDITY = Bounds(0, 1, "Give a share from 0 to 1, or head the column 'humidity [%]'.")
+
+XI = Column("xi", True, ("x",), units.PLATE_LENGTH, COORDINATE)
+ETA = Column("eta", True, ("y",), units.PLATE_LENGTH, COORDINATE)
+TIME_ALIASES = ("utc", "datetime", "timestamp", "zeit")
+
+READING_NOISE = (
+    Column("sigma_xi", False, ("sigma_x", "s_xi", "sx", "sig_xi"), units.PLATE_LENGTH, SIGMA),
+    Column("sigma_eta", False, ("sigma_y", "s_eta", "sy", "sig_eta"), units.PLATE_LENGTH, SIGMA),
+    Column("rho", False, ("correlation", "corr"), units.NONE, RHO),
+)
+WEATHER = (
+    Column("pressure", False, ("luftdruck",), {"hpa": 1, "pa": 0.01, "mmhg": 1.333224}, PRESSURE),
+    Column("temperature", False, ("temp", "temperatur"), {"degc": 1}, TEMPERATURE),
+    Column("humidity", False, ("relative_humidity",), {"1": 1, "%": 0.01}, HUMIDITY),
+)

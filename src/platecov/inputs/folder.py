@@ -1,0 +1,76 @@
+"""Which file of a campaign folder belongs to which id."""
+
+import os
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+
+from platecov import limits
+from platecov.problems import InputError, Problem, listing
+
+EXTENSIONS = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
+
+
+def normal_form(identifier: str) -> str:
+    """Some systems store 'ü' as two characters; it is the same id."""
+    return identifier if identifier.isascii() else unicodedata.normalize("NFC", identifier)
+
+
+def label_fault(identifier: str) -> str | None:
+    if not identifier.replace("\xa0", " ").isprintable():
+        return "holds a control character or one that could not be decoded. Retype it."
+    if len(identifier.encode()) > limits.ID_BYTES:
+        return f"is longer than {limits.ID_BYTES} bytes. Shorten it."
+    return None
+
+
+def file_id_fault(identifier: str) -> str | None:
+    """Why an id cannot be the name of a file inside its folder."""
+    if "/" in identifier or "\\" in identifier or identifier in (".", ".."):
+        return "would name a file outside its folder. Choose an id without / and \\, not . or .."
+    return label_fault(identifier)
+
+
+class Shelf:
+    """The tables in one folder of the campaign; `name` is empty for the top level."""
+
+    def __init__(self, campaign: Path, name: str = "") -> None:
+        self.prefix = f"{name}/" if name else ""
+        self._files: dict[str, list[str]] = {}
+        try:
+            entries = sorted(os.listdir(campaign / name))
+        except (FileNotFoundError, NotADirectoryError):
+            entries = []
+        except OSError as error:
+            message = f"the folder cannot be read ({error.strerror}). Make it readable."
+            raise InputError(Problem(self.prefix or str(campaign), message)) from None
+        for entry in entries:
+            stem, dot, extension = entry.rpartition(".")
+            if (dot + extension).lower() in EXTENSIONS:
+                self._files.setdefault(normal_form(stem), []).append(self.prefix + entry)
+        self._by_lower_case: dict[str, str] = {}
+
+    def find(self, identifier: str) -> str | None:
+        """The id's file, relative to the campaign folder."""
+        files = self._files.get(identifier)
+        if files and len(files) > 1:
+            raise InputError(Problem(files[0], f"there is also {listing(files[1:])}. Keep one."))
+        return files[0] if files else None
+
+    def missing(self, identifier: str, mend: str) -> InputError:
+        if not self._by_lower_case:
+            self._by_lower_case = {stem.casefold(): f[0] for stem, f in self._files.items()}
+        if similar := self._by_lower_case.get(identifier.casefold()):
+            mend = f"{similar} differs in upper and lower case; rename it."
+        return InputError(Problem(f"{self.prefix}{identifier}.csv", f"the file is missing. {mend}"))
+
+    def strays(self, identifiers: Iterable[str]) -> list[Problem]:
+        message = (
+            "no row of the plate table names this file, so it is ignored. Add a row to use it."
+        )
+        return [
+            Problem(file, message, warning=True)
+            for stem in sorted(self._files.keys() - set(identifiers))
+            if not stem.startswith((".", "~$"))  # other programs' lock and side files
+            for file in self._files[stem]
+        ]

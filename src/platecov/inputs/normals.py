@@ -1,0 +1,203 @@
+"""calibrations/<calibration>.csv: normal equations, read and written."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from platecov import parameters
+from platecov.inputs import cells, columns, units
+from platecov.inputs.header import Bounds, Column, Schema, key_of
+from platecov.inputs.table import Table
+from platecov.maths.arrays import Array
+from platecov.problems import InputError, Problem, listing, quoted, raise_errors
+
+SCHEMA = Schema(
+    (
+        Column("parameter", True, ("unknown", "name")),
+        Column("unit", True, ("units", "einheit")),
+        Column("approx", True, ("approximate", "approximation"), units.NONE),
+        Column("rhs", False, (), units.NONE),
+        *(Column(name, units=units.NONE) for name in parameters.ALL),
+    ),
+    triangular=True,
+)
+_NUMERIC_FACTS = {
+    "sigma0": Bounds(1e-100, 1e100, "It must be positive."),
+    "observations": Bounds(1, 1e12, "It is the number of observation equations."),
+    "lpl": Bounds(0, 1e200, "It is a sum of squares."),
+    **{column.name: column.bounds for column in columns.WEATHER if column.bounds},
+}
+_FACT = re.compile(r"""[\s#"]*(\w[\w ]{0,30}?)\s*[:=][\s,;"|]*(.*)""")
+_TRUTH = dict.fromkeys(("true", "yes", "1", "wahr", "ja"), 1.0) | dict.fromkeys(
+    ("false", "no", "0", "falsch", "nein"), 0.0
+)
+
+
+class Normals(NamedTuple):
+    """Arrays are in the order of `names` or `free`, and in the file's own units."""
+
+    names: list[str]
+    unit_factor: Array  # to mm and rad
+    approx: Array  # already in mm and rad
+    free: list[str]
+    matrix: Array
+    rhs: Array
+    facts: dict[str, float]  # from the '# key: value' lines
+    warnings: Sequence[Problem] = ()
+
+
+def read_normals(file: str, data: bytes, pixel_size: float | None = None) -> Normals:
+    table = Table(file, data, SCHEMA)
+    facts = _read_facts(table)
+    row_of = _parameter_rows(table)
+    names = [name for name in parameters.ALL if name in row_of]
+    free = [name for name in names if name in table]
+    scaled = [_approx(table, name, row_of[name], pixel_size) for name in names]
+    rhs = table.numbers("rhs")
+    by_column = [table.numbers(name) for name in free]
+    _check_columns(table, row_of)
+    raise_errors(table.problems)
+
+    rows = [row_of[name] for name in free]
+    matrix = np.array(by_column).reshape(len(free), len(table))[:, rows].T
+    if not (np.abs(matrix) > 0).all():
+        matrix = _completed(table, matrix, free, rows)
+    factor, approx = np.array(scaled).T
+    return Normals(names, factor, approx, free, matrix, np.array(rhs)[rows], facts, table.problems)
+
+
+def format_normals(
+    names: Sequence[str], approx: Array, free: Sequence[str], matrix: Array, rhs: Array,
+    facts: Mapping[str, float | bool],
+) -> str:  # fmt: skip
+    """The file's text, in mm and rad, with every digit."""
+    lines = [f"# {key}: {str(value).lower()}" for key, value in facts.items()]
+    lines.append(",".join(["parameter", "unit", "approx", "rhs", *free]))
+    equations = dict(zip(free, np.column_stack([rhs, matrix]).tolist(), strict=True))
+    for name, value in zip(names, approx.tolist(), strict=True):
+        numbers = map(repr, equations[name]) if name in equations else [""] * (len(free) + 1)
+        lines.append(",".join([name, parameters.UNITS[name], repr(value), *numbers]))
+    return "\n".join(lines) + "\n"
+
+
+def _read_facts(table: Table) -> dict[str, float]:
+    facts: dict[str, float] = {}
+    seen = set()
+    for line, comment in table.comments:
+        match = _FACT.fullmatch(comment) or re.fullmatch(r"(?i)\W*(mirrored)\W*(\w*)\W*", comment)
+        if not match:
+            continue
+        key, text = key_of(match[1]), match[2].partition("#")[0].rstrip(' \t,;"|')
+        try:
+            if key in seen:
+                raise ValueError("it is given twice. Keep one.")
+            if key == "mirrored" or key in _NUMERIC_FACTS:
+                seen.add(key)
+                facts[key] = _fact(key, text)
+            elif key.startswith(("mir", "gespiegelt")):
+                raise ValueError("this key is not known. Write '# mirrored: true' or remove it.")
+        except ValueError as error:
+            table.problems.append(Problem(table.file, f"{key}: {error}", line))
+    if "sigma0" not in seen and not {"observations", "lpl"} <= seen:
+        message = (
+            "sigma0 is not given. Add the line '# sigma0: 0.0025' with your value, or the "
+            "lines '# observations: n' and '# lpl: value' for the a-posteriori one."
+        )
+        table.problems.append(Problem(table.file, message))
+    return facts
+
+
+def _fact(key: str, text: str) -> float:
+    if key == "mirrored":
+        if text.lower() not in _TRUTH:
+            raise ValueError(f"{quoted(text)} is neither true nor false. Write one of them.")
+        return _TRUTH[text.lower()]
+    value, bounds = cells.number(text), _NUMERIC_FACTS[key]
+    if not bounds.low <= value <= bounds.high or (key == "observations" and value % 1):
+        raise ValueError(f"{quoted(text)} is out of range. {bounds.mend}")
+    return value
+
+
+def _parameter_rows(table: Table) -> dict[str, int]:
+    row_of: dict[str, int] = {}
+    for row, cell in enumerate(table.text("parameter")):
+        name = key_of(cell)
+        if name not in parameters.INDEX:
+            known = ", ".join(parameters.ALL)
+            table.complain(row, "parameter", f"{quoted(cell)} is not known. Use one of {known}.")
+        elif name in row_of:
+            table.complain(row, "parameter", f"{name} has a second row. Keep one.")
+        else:
+            row_of[name] = row
+    needed = [
+        n for n in parameters.ALL if n not in row_of and (n in parameters.PAPER or n in table)
+    ]
+    if needed:
+        message = (
+            f"there is no row for {listing(needed)}. Add it; without a column it is held fixed."
+        )
+        table.problems.append(Problem(table.file, message))
+    return row_of
+
+
+def _check_columns(table: Table, row_of: dict[str, int]) -> None:
+    """A misspelt column must not pass for a fixed parameter."""
+    for name, row in row_of.items():
+        if name in table and not table.text("rhs")[row]:
+            table.complain(row, "rhs", "the right-hand side is missing. Give it, or 0.")
+    if any(name not in table for name in row_of):
+        suspects = [p for p in table.problems if p.warning and p.line == table.header_line]
+        table.problems += [problem._replace(warning=False) for problem in suspects]
+        table.problems = [problem for problem in table.problems if problem not in suspects]
+    for name in parameters.ALL:
+        if table.header.unit.get(name):
+            message = "the unit of an unknown belongs in the column 'unit'. Remove it here."
+            table.problems.append(Problem(table.file, message, table.header_line, name))
+
+
+def _approx(table: Table, name: str, row: int, pixel_size: float | None) -> tuple[float, float]:
+    """The factor of the unknown's unit, and its approximate value in mm and rad."""
+    known = units.OF_PARAMETER[parameters.UNITS[name]]
+    if known is units.PLATE_LENGTH:
+        known = units.plate_length(pixel_size)
+    unit, cell = table.text("unit")[row], table.text("approx")[row]
+    factor = known.get(units.usual_spelling(unit))
+    if factor is None:
+        table.complain(row, "unit", units.unknown_unit(unit, known))
+        return math.nan, math.nan
+    try:
+        return factor, _value(table.unambiguous(cell), factor, known)
+    except ValueError as error:
+        table.complain(row, "approx", str(error))
+        return factor, math.nan
+
+
+def _value(cell: str, factor: float, known: units.Units) -> float:
+    if plain := cells.plain_numbers([cell]):
+        return plain[0] * factor
+    with_unit = re.fullmatch(r"(.*?[\d.])(?:\s*([^\W\d]+(?:/\S+)?)|\s+(1/\S+|mm\S+))", cell)
+    own_unit = units.usual_spelling(with_unit[2] or with_unit[3]) if with_unit else ""
+    if with_unit and own_unit in known:
+        cell, factor = with_unit[1], known[own_unit]
+    if "deg" in known and cells.is_sexagesimal(cell):
+        return cells.angle(cell) * known["deg"]
+    return cells.number(cell) * factor
+
+
+def _completed(table: Table, matrix: Array, free: list[str], rows: list[int]) -> Array:
+    """Mirror a triangle into the other, which may be blank or printed as zeros."""
+    printed = np.array([table.header.position[name] for name in free])
+    for order in (np.array(rows), printed):
+        above = order[:, None] < order
+        for triangle in (above, above.T):
+            if (matrix[triangle] == 0).all() and not np.isnan(matrix).any():
+                return np.where(triangle, matrix.T, matrix)
+    matrix = np.where(np.isnan(matrix), matrix.T, matrix)
+    message = "this element of N is in neither triangle. Give it, or 0."
+    gaps = zip(*np.nonzero(np.tril(np.isnan(matrix))), strict=True)
+    if problems := [Problem(table.file, message, table.lines[rows[i]], free[k]) for i, k in gaps]:
+        raise InputError(*problems)
+    return matrix

@@ -1,0 +1,78 @@
+"""An input file's bytes, and its text whatever the encoding."""
+
+import codecs
+import os
+import re
+import stat
+from pathlib import Path
+
+from platecov import limits
+from platecov.problems import InputError, Problem
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_MULTIBYTE_UTF8 = re.compile(rb"[\xc2-\xc5\xce\xcf][\x80-\xbf]|\xe2[\x80-\x88][\x80-\xbf]")
+
+
+def file_status(folder: Path, file: str) -> os.stat_result:
+    """The status of a regular file within the size limit."""
+    try:
+        status = os.stat(f"{folder}/{file}")
+    except OSError as error:
+        raise _unreadable(file, error) from None
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(Problem(file, "this is not a regular file. Put the table in its place."))
+    if status.st_size > limits.FILE_BYTES:
+        size, limit = status.st_size / limits.MIB, limits.FILE_BYTES // limits.MIB
+        message = f"the file has {size:,.0f} MiB; the limit is {limit} MiB. Split or trim it."
+        raise InputError(Problem(file, message))
+    return status
+
+
+def read_bytes(folder: Path, file: str) -> bytes:
+    file_status(folder, file)
+    try:
+        with open(f"{folder}/{file}", "rb", buffering=0) as stream:
+            return stream.readall()
+    except OSError as error:
+        raise _unreadable(file, error) from None
+
+
+def decode(file: str, data: bytes) -> str:
+    """UTF-8, UTF-16 or Windows-1252, with every line end made a line feed."""
+    encoding = _encoding_of(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        # Windows-1252 takes almost any byte, so it would garble a file that is partly UTF-8.
+        if encoding != "utf-8" or _MULTIBYTE_UTF8.search(data):
+            line = data.count(b"\n", 0, error.start) + 1
+            message = "the text is damaged or mixes encodings. Save the file again as UTF-8."
+            raise InputError(Problem(file, message, line)) from None
+        text = data.decode("cp1252", errors="replace")
+    text = text.rstrip("\x1a\x00").replace("\ufeff", "").replace("\f", "")
+    if "\x00" in text:
+        raise InputError(Problem(file, "this is not a text table. Save it as CSV or .xlsx."))
+    return (
+        re.sub(r"\r+\n|[\r\x85\u2028]", "\n", text) if "\r" in text or not text.isascii() else text
+    )
+
+
+def _encoding_of(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    start = data[:200]
+    if 4 * start.count(0) > len(start):
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return "utf-8"
+
+
+def _unreadable(file: str, error: OSError) -> InputError:
+    mend = "Restore it." if isinstance(error, FileNotFoundError) else "Make it readable."
+    return InputError(Problem(file, f"the file cannot be read ({error.strerror}). {mend}"))

@@ -1,0 +1,89 @@
+"""stations.csv and baselines.csv."""
+
+import math
+from typing import NamedTuple
+
+from platecov.inputs import columns, units
+from platecov.inputs.folder import label_fault, normal_form
+from platecov.inputs.header import Bounds, Column, Schema
+from platecov.inputs.table import Table
+from platecov.problems import Problem, errors_in, quoted, raise_errors
+
+_LATITUDE = Bounds(-90, 90, "A latitude lies between -90 and 90 degrees.")
+_LONGITUDE = Bounds(-180, 360, "A longitude lies between -180 and 360 degrees, east-positive.")
+_HEIGHT = Bounds(-20_000, 20_000, "Give the height above the GRS80 ellipsoid in m.")
+_STATION_SIGMA = Bounds(0, 1e6, "Give 0 for a fixed station, m for a weighted one, or nothing.")
+_LENGTH = Bounds(1e-6, 1.3e7, "Give a positive length in m.")
+
+STATIONS = Schema(
+    (
+        Column("station", True, ("station_id", "site", "id")),
+        Column("latitude", True, ("lat", "breite"), units.DEGREES, _LATITUDE),
+        Column("longitude", True, ("lon", "long", "länge", "laenge"), units.DEGREES, _LONGITUDE),
+        Column("height", True, ("h", "höhe", "hoehe"), units.GROUND_LENGTH, _HEIGHT),
+        Column("sigma", False, (), units.GROUND_LENGTH, _STATION_SIGMA),
+        *columns.WEATHER,
+    )
+)
+BASELINES = Schema(
+    (
+        Column("from", True, ("von",)),
+        Column("to", True, ("nach",)),
+        Column("distance", True, ("length", "strecke"), units.GROUND_LENGTH, _LENGTH),
+        Column("sigma", True, (), units.GROUND_LENGTH, _LENGTH),
+    )
+)
+
+
+class Station(NamedTuple):
+    site: tuple[float, float, float]  # latitude, longitude (rad), height (m)
+    sigma: float  # m; 0 for fixed, NaN for unknown
+    weather: tuple[float, ...]  # NaN where not given
+
+
+class StationList(NamedTuple):
+    stations: dict[str, Station]  # the sound ones
+    rejected: dict[str, list[Problem]]
+    problems: list[Problem]
+
+
+class Baseline(NamedTuple):
+    start: str
+    end: str
+    distance: float  # m
+    sigma: float
+
+
+def read_stations(file: str, data: bytes) -> StationList:
+    table = Table(file, data, STATIONS)
+    ids = [normal_form(station) for station in table.ids("station", label_fault)]
+    latitude, longitude = table.angles("latitude", "NS"), table.angles("longitude", "EW")
+    height, sigma = table.numbers("height"), table.numbers("sigma")
+    weather = list(zip(*(table.numbers(column.name) for column in columns.WEATHER), strict=True))
+    stations = {}
+    for row, station in enumerate(ids):
+        if station in stations:
+            table.complain(row, "station", f"{quoted(station)} has a second row. Keep one.")
+        site = math.radians(latitude[row]), math.radians(longitude[row]), height[row]
+        stations[station] = Station(site, sigma[row], weather[row])
+    station_at = dict(zip(table.lines, ids, strict=True))
+    rejected: dict[str, list[Problem]] = {}
+    for problem in errors_in(table.problems):
+        rejected.setdefault(station_at.get(problem.line or 0, ""), []).append(problem)
+    sound = {name: station for name, station in stations.items() if name not in rejected}
+    return StationList(sound, rejected, table.problems)
+
+
+def read_baselines(file: str, data: bytes, stations: set[str]) -> list[Baseline]:
+    def unknown(station: str) -> str | None:
+        return None if normal_form(station) in stations else "is not in the station table. Add it."
+
+    table = Table(file, data, BASELINES, may_be_empty=True)
+    start, end = (map(normal_form, table.ids(name, unknown)) for name in ("from", "to"))
+    rows = zip(start, end, table.numbers("distance"), table.numbers("sigma"), strict=True)
+    baselines = [Baseline(*row) for row in rows]
+    for row, baseline in enumerate(baselines):
+        if baseline.start == baseline.end:
+            table.complain(row, "to", "the baseline ends where it starts. Name two stations.")
+    raise_errors(table.problems)
+    return baselines

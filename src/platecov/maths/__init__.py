@@ -1,0 +1,1 @@
+"""The mathematics: arrays in, arrays out, and nothing of files, Snakemake or the config."""

@@ -1,0 +1,32 @@
+"""Geodetic coordinates on GRS80 and the local horizon. Angles are rad, lengths m."""
+
+import erfa
+import numpy as np
+
+from platecov.maths.arrays import Array, angles_of, unit_vectors
+
+
+def cartesian(latitude: Array | float, longitude: Array | float, height: Array | float) -> Array:
+    """Earth-fixed x, y, z (..., 3) in m, of geodetic coordinates on GRS80 (rad, rad, m)."""
+    return np.asarray(erfa.gd2gc(erfa.GRS80, longitude, latitude, height))
+
+
+def geodetic(xyz: Array) -> tuple[Array, Array, Array]:
+    """Latitude, longitude and height of points (..., 3)."""
+    longitude, latitude, height = erfa.gc2gd(erfa.GRS80, xyz)
+    return latitude, longitude, height
+
+
+def horizon_axes(latitude: Array | float, longitude: Array | float) -> Array:
+    """Rows north, east and up, shape (..., 3, 3)."""
+    latitude, longitude = np.broadcast_arrays(latitude, longitude)
+    north, up = unit_vectors(longitude, latitude + np.pi / 2), unit_vectors(longitude, latitude)
+    return np.stack([north, np.cross(north, up), up], axis=-2)
+
+
+def from_horizon(
+    azimuth: Array, altitude: Array, latitude: Array | float, longitude: Array | float
+) -> tuple[Array, Array]:
+    """t and delta of an azimuth (from north through east) and altitude at a station; all rad."""
+    local = unit_vectors(np.asarray(azimuth), np.asarray(altitude))
+    return angles_of(*np.einsum("...i,...ij->j...", local, horizon_axes(latitude, longitude)))

@@ -1,0 +1,94 @@
+"""From catalogue places to refracted Earth-fixed directions, through ERFA.
+
+Times are UTC clock readings in ns since 1970, every day counted as 86,400 s.
+"""
+
+from typing import NamedTuple
+
+import erfa
+import numpy as np
+
+from platecov.maths import ellipsoid
+from platecov.maths.arrays import ARCSEC, Array, unit_vectors
+from platecov.maths.atmosphere import WAVELENGTH_UM
+
+DAY_NS = 86_400 * 10**9
+MJD_OF_1970 = 40_587
+_JD_OF_1970 = 2_440_587.5
+# Precession, nutation and the Earth's velocity move a star by under 0.002" in half this span.
+_SLOW_STEP_DAYS = 10 / 1440
+
+
+class Catalogue(NamedTuple):
+    ra: Array  # ICRS, rad
+    dec: Array
+    pm_ra: Array  # times cos dec, rad/yr
+    pm_dec: Array
+    parallax: Array  # rad
+    epoch: Array  # Julian year
+
+
+class EarthOrientation(NamedTuple):
+    """A series of Earth orientation parameters, in rising order of date."""
+
+    mjd: Array  # UTC
+    ut1_utc: Array  # s
+    x: Array  # the pole, rad
+    y: Array
+
+    def covers(self, mjd: Array, max_gap_days: float) -> Array:
+        after = np.minimum(np.searchsorted(self.mjd, mjd), len(self.mjd) - 1)
+        gap = self.mjd[after] - self.mjd[np.maximum(after - 1, 0)]
+        close = (gap <= max_gap_days) | (self.mjd[after] == mjd)
+        return np.asarray((mjd >= self.mjd[0]) & (mjd <= self.mjd[-1]) & close)
+
+    def at(self, mjd: Array) -> Array:
+        """UT1 - UTC, x and y as (3, n), interpolated linearly."""
+        start, stop = np.searchsorted(self.mjd, [mjd.min(), mjd.max()])
+        nodes, ut1_utc, x, y = (column[max(start - 1, 0) : stop + 1] for column in self)
+        # UT1 - UTC jumps with every step of UTC; UT1 - TAI is smooth.
+        ut1_tai = np.interp(mjd, nodes, ut1_utc - tai_minus_utc(nodes))
+        pole = np.interp(mjd, nodes, x), np.interp(mjd, nodes, y)
+        return np.array([ut1_tai + tai_minus_utc(mjd), *pole])
+
+
+def modified_julian_date(time_ns: Array) -> Array:
+    return np.asarray(time_ns / DAY_NS + MJD_OF_1970)
+
+
+def tai_minus_utc(mjd: Array) -> Array:
+    """In s, with the rate offsets and fractional steps that UTC had before 1972."""
+    # The bare ufunc does not warn of "dubious" years; the orientation series limits the dates.
+    return np.asarray(erfa.ufunc.dat(*erfa.jd2cal(erfa.DJM0, mjd))[0])
+
+
+def observed_directions(
+    stars: Catalogue, time_ns: Array, site: tuple[float, float, float], eop: Array, weather: Array
+) -> Array:
+    """Unit vectors (n, 3) along which the stars' light arrives, each at its own time.
+
+    site is latitude, longitude (rad) and height (m); eop comes from `EarthOrientation.at`;
+    weather is (3, n): hPa, °C and humidity. A pressure of 0 turns refraction off.
+    """
+    latitude, longitude, height = site
+    days, rest = np.divmod(time_ns, DAY_NS)
+    day, fraction = days + _JD_OF_1970, rest / DAY_NS
+    tt = fraction + (tai_minus_utc(modified_julian_date(time_ns)) + erfa.TTMTAI) / erfa.DAYSEC
+
+    steps, step_of = np.unique(np.round((days + tt) / _SLOW_STEP_DAYS), return_inverse=True)
+    slow_time = _JD_OF_1970, steps * _SLOW_STEP_DAYS
+    heliocentric, barycentric, _ = erfa.ufunc.epv00(*slow_time)
+    pole = [value[step_of] for value in erfa.xys06a(*slow_time)]
+    frame = erfa.apco(
+        day, tt, barycentric[step_of], heliocentric["p"][step_of], *pole,
+        erfa.era00(day, fraction + eop[0] / erfa.DAYSEC),
+        longitude, latitude, height, eop[1], eop[2], erfa.sp00(day, tt),
+        *erfa.refco(*weather, WAVELENGTH_UM),
+    )  # fmt: skip
+    frame["pmt"] -= stars.epoch - 2000
+    motion = stars.pm_ra / np.cos(stars.dec), stars.pm_dec, stars.parallax / ARCSEC, 0.0
+    azimuth, zenith_distance, *_ = erfa.atioq(
+        *erfa.atciq(stars.ra, stars.dec, *motion, frame), frame
+    )
+    local = unit_vectors(azimuth, np.pi / 2 - zenith_distance)
+    return np.asarray(local @ ellipsoid.horizon_axes(latitude, longitude))

@@ -1,0 +1,140 @@
+"""The Parquet files between the rules.
+
+A file has one row for each point (or star, or calibration); a row's vectors and matrices are
+fixed-size binary cells. Its footer says which rows belong to whom.
+"""
+
+import json
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from platecov.maths.arrays import Array
+from platecov.outputs import atomic
+from platecov.problems import PlatecovError, Problem, errors_in
+
+NO_STARS = {
+    "id": np.empty(0, "S1"),
+    "xy": np.empty((0, 2)),
+    "residual": np.empty((0, 2)),
+    "used": np.empty(0, np.uint8),
+}
+
+
+@dataclass
+class Entry:
+    """A plate or a calibration. One that fails later keeps its rows, so that files stay aligned."""
+
+    id: str
+    count: int = 0
+    problems: list[Problem] = field(default_factory=list)
+    facts: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_sound(self) -> bool:
+        return not self.problems or not errors_in(self.problems)
+
+
+@dataclass
+class Batch:
+    entries: list[Entry]
+    columns: dict[str, Array]
+
+
+def rows_of(entries: Sequence[Entry]) -> list[slice]:
+    ends = accumulate((entry.count for entry in entries), initial=0)
+    return [slice(start, stop) for start, stop in pairwise(ends)]
+
+
+def joined(parts: Sequence[dict[str, Array]], empty: dict[str, Array]) -> dict[str, Array]:
+    """Columns end to end; `empty` gives their types where there are no parts."""
+    return {
+        name: np.concatenate([none, *(part[name] for part in parts)])
+        for name, none in empty.items()
+    }
+
+
+def write_batch(path: Path, batch: Batch) -> None:
+    # Arrow's own conversions import pandas, which would double a job's start-up time.
+    fields, arrays, shapes = [], [], {}
+    for name, values in batch.columns.items():
+        cell_bytes = values.itemsize * int(np.prod(values.shape[1:]))
+        is_plain = values.ndim == 1 and values.dtype.kind in "fi"
+        kind = pa.from_numpy_dtype(values.dtype) if is_plain else pa.binary(cell_bytes)
+        data = pa.py_buffer(np.ascontiguousarray(values).reshape(-1).view(np.uint8))
+        fields.append(pa.field(name, kind, nullable=False))
+        arrays.append(pa.Array.from_buffers(kind, len(values), [None, data]))
+        shapes[name] = values.dtype.str, values.shape[1:]
+    entries = [[entry.id, entry.count, entry.problems, entry.facts] for entry in batch.entries]
+    table = pa.Table.from_arrays(arrays, schema=pa.schema(fields))
+    with (
+        atomic.replacing(path, durable=False) as temporary,
+        pa.OSFile(str(temporary), "w") as sink,
+        pq.ParquetWriter(
+            sink, table.schema, compression="none", use_dictionary=False, write_statistics=False,
+            write_page_checksum=True, store_schema=False,
+        ) as writer,
+    ):  # fmt: skip
+        writer.write_table(table)
+        writer.add_key_value_metadata({"shapes": _sealed(shapes), "entries": _sealed(entries)})
+
+
+def read_batch(path: str | Path, names: Sequence[str] | None = None) -> Batch:
+    return Batch(read_entries(path), read_columns(path, names))
+
+
+def read_entries(path: str | Path) -> list[Entry]:
+    with _opened(path) as file:
+        return [
+            Entry(identifier, count, [Problem(*problem) for problem in problems], facts)
+            for identifier, count, problems, facts in _unsealed(file, b"entries")
+        ]
+
+
+def read_columns(path: str | Path, names: Sequence[str] | None = None) -> dict[str, Array]:
+    with _opened(path) as file:
+        shapes = _unsealed(file, b"shapes")
+        table = file.read(names, use_threads=False)
+        return {name: _as_numpy(table[name], *shapes[name]) for name in names or shapes}
+
+
+def _as_numpy(column: pa.ChunkedArray, dtype: str, cell_shape: list[int]) -> Array:
+    if len(column) == 0:
+        return np.empty((0, *cell_shape), dtype)
+    whole = column.chunk(0) if column.num_chunks == 1 else pa.concat_arrays(column.chunks)
+    count = len(whole) * int(np.prod(cell_shape))
+    return np.frombuffer(whole.buffers()[1], dtype, count).reshape(-1, *cell_shape)
+
+
+@contextmanager
+def _opened(path: str | Path) -> Iterator[pq.ParquetFile]:
+    try:
+        with pa.memory_map(str(path)) as source:
+            yield pq.ParquetFile(source, page_checksum_verification=True)
+    except MemoryError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, pa.ArrowException) as error:
+        Path(path).unlink(missing_ok=True)
+        raise PlatecovError(
+            f"{path} could not be read ({error}). The next run rebuilds it."
+        ) from None
+
+
+def _sealed(content: Any) -> str:
+    text = json.dumps(content)
+    return f"{zlib.crc32(text.encode()):08x}{text}"
+
+
+def _unsealed(file: pq.ParquetFile, key: bytes) -> Any:
+    sealed = file.metadata.metadata[key]
+    if int(sealed[:8], 16) != zlib.crc32(sealed[8:]):
+        raise ValueError("its footer is damaged")
+    return json.loads(sealed[8:])

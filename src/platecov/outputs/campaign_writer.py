@@ -1,0 +1,164 @@
+"""Writing campaign.h5, batch by batch. docs/output.md describes the format."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import h5py
+import numpy as np
+
+from platecov import limits, parameters
+from platecov.maths.arrays import Array
+from platecov.maths.covariance import FactoredCovariance
+from platecov.outputs.batch_file import Batch, Entry, rows_of
+from platecov.outputs.hdf5 import TIME_UNITS, put_numbers, put_text
+
+PLATE_LABELS = ("station", "calibration", "event", "satellite")
+_PER_PARAMETER = "mm and rad; see /calibrations/units"
+
+
+@dataclass
+class Contents:
+    """All but the long arrays, in the file's order."""
+
+    plates: list[Entry]
+    labels: Mapping[str, Sequence[str]]  # by plate: its PLATE_LABELS
+    calibrations: list[Entry]
+    names: list[str]  # of the parameters
+    y: Array
+    cofactors: Array
+    star_counts: list[int]
+    stars: dict[str, Array]
+    rejected: Mapping[str, str]
+    warnings: Sequence[tuple[str, str]]  # plate and message
+    dense: bool
+
+    @cached_property
+    def points(self) -> int:
+        return sum(plate.count for plate in self.plates)
+
+    @cached_property
+    def id_bytes(self) -> int:
+        return int(max(plate.facts["id_bytes"] for plate in self.plates))
+
+    def file_bytes(self) -> int:
+        blocks = sum(limits.dense_bytes(plate.count) for plate in self.plates) if self.dense else 0
+        tables = 1000 * len(self.plates) + self.cofactors.nbytes + 40 * sum(self.star_counts)
+        return self.points * (57 + 16 * len(self.names) + self.id_bytes) + tables + blocks + 2**16
+
+
+class CampaignWriter:
+    def __init__(self, file: h5py.File, contents: Contents) -> None:
+        self._file, self._contents = file, contents
+        plates = contents.plates
+        self._rows = {p.id: rows for p, rows in zip(plates, rows_of(plates), strict=True)}
+        self._calibration_row = {entry.id: row for row, entry in enumerate(contents.calibrations)}
+        self._write_plates()
+        self._write_calibrations()
+        self._write_stars()
+        put_text(file, "rejected/id", list(contents.rejected))
+        put_text(file, "rejected/reason", list(contents.rejected.values()))
+        put_text(file, "warnings/plate", [plate for plate, _ in contents.warnings])
+        put_text(file, "warnings/message", [message for _, message in contents.warnings])
+        self._points = {
+            "id": file.create_dataset(
+                "points/id", (contents.points,), h5py.string_dtype(length=contents.id_bytes)
+            ),
+            "time": self._reserve("time", TIME_UNITS, dtype=np.int64),
+            "t": self._reserve("t", "rad"),
+            "delta": self._reserve("delta", "rad"),
+            "outside_stars": self._reserve("outside_stars", "1", dtype=np.uint8),
+            "D": self._reserve("D", "rad2", (2, 2)),
+            "Y": self._reserve("Y", f"rad per {_PER_PARAMETER}", (2, len(contents.names))),
+        }
+
+    def add(self, batch: Batch, names: list[str]) -> None:
+        """Write the points of a batch's sound plates; `names` are the columns of its Y."""
+        columns = dict(batch.columns)
+        columns["id"] = (
+            columns["id"].astype(f"S{self._contents.id_bytes}").view(self._points["id"].dtype)
+        )
+        if names != self._contents.names:
+            columns["Y"] = np.zeros((len(columns["Y"]), 2, len(self._contents.names)))
+            for k, name in enumerate(self._contents.names):
+                if name in names:
+                    columns["Y"][:, :, k] = batch.columns["Y"][:, :, names.index(name)]
+        for source, target in self._runs(batch.entries):
+            for name, dataset in self._points.items():
+                dataset[target] = columns[name][source]
+        if self._contents.dense:
+            for plate, rows in zip(batch.entries, rows_of(batch.entries), strict=True):
+                if plate.is_sound:
+                    self._write_block(plate, columns["D"][rows], columns["Y"][rows])
+
+    def _runs(self, plates: list[Entry]) -> Iterator[tuple[slice, slice]]:
+        """Rows of the batch and of the file; neighbours in both take one write."""
+        source = target = slice(0, 0)
+        for plate, rows in zip(plates, rows_of(plates), strict=True):
+            if plate.is_sound:
+                place = self._rows[plate.id]
+                if (rows.start, place.start) != (source.stop, target.stop):
+                    if source.stop:
+                        yield source, target
+                    source, target = rows, place
+                source, target = slice(source.start, rows.stop), slice(target.start, place.stop)
+        if source.stop:
+            yield source, target
+
+    def _reserve(
+        self, name: str, units: str, cell: tuple[int, ...] = (), dtype: type = float
+    ) -> h5py.Dataset:
+        dataset = self._file.create_dataset(f"points/{name}", (self._contents.points, *cell), dtype)
+        dataset.attrs["units"] = units
+        return dataset
+
+    def _write_block(self, plate: Entry, blocks: Array, by_parameters: Array) -> None:
+        row = self._calibration_row[plate.facts["calibration"]]
+        c_yy = self._contents.calibrations[row].facts["sigma0"] ** 2 * self._contents.cofactors[row]
+        matrix = FactoredCovariance.of(blocks, by_parameters, c_yy).dense()
+        put_numbers(self._file, f"blocks/{plate.id}", matrix, "rad2")
+
+    def _write_plates(self) -> None:
+        file, plates = self._file, self._contents.plates
+        put_text(file, "plates/id", [plate.id for plate in plates])
+        for k, name in enumerate(PLATE_LABELS):
+            put_text(file, f"plates/{name}", [self._contents.labels[p.id][k] for p in plates])
+        for name in ("sha256", "values_sha256"):
+            put_text(file, f"plates/{name}", [plate.facts[name] for plate in plates])
+        put_numbers(file, "plates/start", [rows.start for rows in self._rows.values()], "1", int)
+        put_numbers(file, "plates/count", [plate.count for plate in plates], "1", int)
+        for name in ("sigma_measuring", "sigma_calibration"):
+            put_numbers(file, f"plates/{name}", [plate.facts[name] for plate in plates], "rad")
+
+    def _write_calibrations(self) -> None:
+        file, contents = self._file, self._contents
+        facts = [entry.facts for entry in contents.calibrations]
+        put_text(file, "calibrations/id", [entry.id for entry in contents.calibrations])
+        put_text(file, "calibrations/parameters", contents.names)
+        put_text(file, "calibrations/units", [parameters.UNITS[name] for name in contents.names])
+        for name in ("file", "sha256"):
+            put_text(file, f"calibrations/{name}", [fact[name] for fact in facts])
+        put_numbers(file, "calibrations/y", contents.y, _PER_PARAMETER)
+        put_numbers(
+            file, "calibrations/Q_yy", contents.cofactors, f"{_PER_PARAMETER}; per sigma0^2"
+        )
+        put_numbers(
+            file, "calibrations/sigma0", [f["sigma0"] for f in facts], "that of unit weight"
+        )
+        put_numbers(file, "calibrations/mirrored", [f["mirrored"] for f in facts], "1", np.uint8)
+        for name in ("condition", "redundancy"):
+            put_numbers(file, f"calibrations/{name}", [fact[name] for fact in facts], "1")
+        for k, (name, units) in enumerate(
+            {"pressure": "hPa", "temperature": "degC", "humidity": "1"}.items()
+        ):
+            put_numbers(file, f"calibrations/{name}", [fact["weather"][k] for fact in facts], units)
+
+    def _write_stars(self) -> None:
+        file, stars, counts = self._file, self._contents.stars, self._contents.star_counts
+        put_numbers(file, "calibrations/star_start", np.cumsum(counts) - counts, "1", int)
+        put_numbers(file, "calibrations/star_count", counts, "1", int)
+        width = int(np.strings.str_len(stars["id"]).max(initial=1))
+        file["stars/id"] = stars["id"].astype(f"S{width}").view(h5py.string_dtype(length=width))
+        put_numbers(file, "stars/position", stars["xy"], "mm")
+        put_numbers(file, "stars/residual", stars["residual"], "mm")
+        put_numbers(file, "stars/used", stars["used"], "1", np.uint8)

@@ -1,0 +1,83 @@
+"""What platecov's HDF5 files have in common: their marks, units and UTF-8 text."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from platecov.outputs import atomic
+from platecov.problems import FormatError, PlatecovError
+from platecov.version import VERSION
+
+FORMAT_VERSION = 1
+TIME_UNITS = "nanoseconds since 1970-01-01T00:00:00 UTC"
+
+
+@contextmanager
+def creating(path: Path, kind: str, config: Mapping[str, Any]) -> Iterator[h5py.File]:
+    """A new file that replaces `path` once it is whole."""
+    with atomic.replacing(path) as temporary:
+        file = h5py.File(temporary, "w", libver=("earliest", "v110"), locking=False)
+        try:
+            file.attrs.update(
+                format=kind,
+                format_version=FORMAT_VERSION,
+                software_version=VERSION,
+                config=json.dumps(config),
+            )
+            yield file
+            file.close()
+        except RuntimeError as error:  # how HDF5 reports a failed flush
+            raise PlatecovError(
+                f"{path} could not be written ({error}). Is the disk full?"
+            ) from None
+        finally:
+            with suppress(OSError, RuntimeError):
+                file.close()
+
+
+def opened(path: str | os.PathLike[str], kind: str) -> h5py.File:
+    """The file for reading, if it is a whole one of this kind and a known version."""
+    name = os.fspath(path)
+    with open(name, "rb") as stream:
+        is_hdf5 = stream.read(4) == b"\x89HDF"
+    try:
+        file = h5py.File(name, "r")
+    except BlockingIOError:
+        raise FormatError(
+            f"{name} is open for writing in another program. Close it there."
+        ) from None
+    except OSError as error:
+        if is_hdf5:
+            raise FormatError(f"{name} is truncated or damaged ({error}). Make it again.") from None
+        raise FormatError(
+            f"{name} is not a {kind} file: it is not HDF5, or is truncated."
+        ) from None
+    found, version = file.attrs.get("format"), file.attrs.get("format_version")
+    if str(found) != kind or not isinstance(version, np.integer):
+        file.close()
+        raise FormatError(f"{name} is HDF5, but not a {kind} file (its format is {found!r}).")
+    if version > FORMAT_VERSION:
+        file.close()
+        raise FormatError(
+            f"{name} has the newer format version {version}; platecov {VERSION} reads up to "
+            f"version {FORMAT_VERSION}. Upgrade platecov."
+        )
+    return file
+
+
+def put_text(file: h5py.File, name: str, texts: Sequence[str]) -> None:
+    file.create_dataset(name, data=np.array(texts, dtype=object), dtype=h5py.string_dtype())
+
+
+def put_numbers(file: h5py.File, name: str, values: Any, units: str, dtype: type = float) -> None:
+    file.create_dataset(name, data=np.asarray(values, dtype=dtype)).attrs["units"] = units
+
+
+def get_text(file: h5py.File, name: str) -> list[str]:
+    return [text.decode() for text in file[name][()]]

@@ -1,0 +1,38 @@
+"""The places of all that platecov writes, relative to the campaign folder."""
+
+RESULTS = "results"
+CAMPAIGN = f"{RESULTS}/campaign.h5"
+SUMMARY = f"{RESULTS}/summary.json"
+NORMALS = f"{RESULTS}/normals"
+ADJUSTMENT = f"{RESULTS}/adjustment"
+ADJUSTMENT_FILE = f"{ADJUSTMENT}/adjustment.h5"
+REPORT = f"{RESULTS}/report.html"
+EXPORT = f"{RESULTS}/export"
+LOGS = f"{RESULTS}/logs"
+WORK = f"{RESULTS}/work"
+
+BATCH_RULES = (
+    "read_measurements",
+    "form_normals",
+    "invert_normals",
+    "reduce_plates",
+    "plate_covariance",
+)
+PRODUCT_RULES = ("gather", "adjust", "report", "export")
+
+
+def task_file(key: str) -> str:
+    return f"{WORK}/tasks/{key}.json"
+
+
+def output_file(rule: str, key: str) -> str:
+    """A batch's table, or the receipt for a product.
+
+    Snakemake deletes an output before it runs the rule, so a product such as campaign.h5
+    is never the declared output itself.
+    """
+    return f"{WORK}/{rule}/{key}.{'parquet' if rule in BATCH_RULES else 'json'}"
+
+
+def log_file(rule: str, key: str) -> str:
+    return f"{LOGS}/{rule}/{key}.log"

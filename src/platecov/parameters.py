@@ -1,0 +1,24 @@
+"""Names, order and internal units of the camera parameters."""
+
+PAPER = ("xi0", "eta0", "c", "a", "b", "t0", "delta0", "alpha0")
+EXTENSION = ("k3", "p1", "p2", "b1", "b2")
+# At the pole t0 and alpha0 turn about one axis; `tilt` then supplies the missing third.
+ALL = (*PAPER, *EXTENSION, "tilt")
+
+ORIENTATION = ("t0", "delta0", "alpha0", "tilt")
+INTERIOR = tuple(name for name in ALL if name not in ORIENTATION)
+LENS = ("a", "b", *EXTENSION)
+MODELS = {"naebauer": PAPER, "extended": PAPER + EXTENSION}
+INDEX = {name: index for index, name in enumerate(ALL)}
+
+UNITS = {
+    **dict.fromkeys(("xi0", "eta0", "c"), "mm"),
+    **dict.fromkeys(ORIENTATION, "rad"),
+    "a": "1/mm2",
+    "b": "1/mm4",
+    "k3": "1/mm6",
+    "p1": "1/mm",
+    "p2": "1/mm",
+    "b1": "1",
+    "b2": "1",
+}

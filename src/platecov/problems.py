@@ -1,0 +1,84 @@
+"""What can be wrong with a user's input, said so that it can be mended."""
+
+import errno
+import os
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+
+class Problem(NamedTuple):
+    """An error leaves a plate out or stops the work; a warning does neither."""
+
+    file: str
+    message: str  # what was found, and the mend
+    line: int | None = None
+    column: str | None = None
+    warning: bool = False
+
+    def __str__(self) -> str:
+        line = f", line {self.line}" if self.line else ""
+        column = f", column {self.column}" if self.column else ""
+        return printable(f"{self.file}{line}{column}: {self.message}")
+
+
+class PlatecovError(Exception):
+    """A failure that the user can mend; it is shown without a traceback."""
+
+
+class FormatError(PlatecovError, ValueError):
+    """A result file is foreign, truncated or of a newer format."""
+
+
+class InputError(PlatecovError):
+    def __init__(self, *problems: Problem) -> None:
+        super().__init__("\n".join(map(str, problems)))
+        self.problems = list(problems)
+
+
+def errors_in(problems: Iterable[Problem]) -> list[Problem]:
+    return [problem for problem in problems if not problem.warning]
+
+
+def raise_errors(problems: Sequence[Problem]) -> None:
+    """Raise if there is an error; the warnings go along, as they may explain it."""
+    if errors_in(problems):
+        raise InputError(*problems)
+
+
+def printable(text: str) -> str:
+    """Escape what a terminal would obey or UTF-8 cannot hold."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def quoted(text: str) -> str:
+    return f"'{text}'" if len(text) <= 60 else f"'{text[:57]}...'"
+
+
+def listing(names: Iterable[object], most: int = 8, separator: str = ", ") -> str:
+    """The first few names, and how many are not shown."""
+    shown = [str(name) for name in names]
+    rest = [f"and {len(shown) - most} more"] if len(shown) > most else []
+    return separator.join(shown[:most] + rest)
+
+
+def reason(problems: Iterable[Problem]) -> str:
+    """Why a plate is left out, in one line."""
+    return listing(problems, 5, " | ")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def explanation(error: BaseException) -> str:
+    """The message for a failure that is no fault of the program."""
+    if isinstance(error, MemoryError):
+        return "the memory ran out. Lower batch_size or --cores, or use a larger machine."
+    if not isinstance(error, OSError):
+        return str(error)
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"the disk is full ({os.strerror(error.errno)}). Make room and run again."
+    place = f"{error.filename2 or error.filename}: " if error.filename else ""
+    return printable(f"{place}{error.strerror or error}. Mend that and run again.")

@@ -1,0 +1,172 @@
+"""Gather all batches into campaign.h5, holding only one or two of them in memory at a time."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from platecov import limits, parameters
+from platecov.maths.arrays import ARCSEC, Array
+from platecov.outputs import atomic, changes, hdf5, layout
+from platecov.outputs.batch_file import (
+    NO_STARS,
+    Batch,
+    Entry,
+    joined,
+    read_batch,
+    read_columns,
+    read_entries,
+    rows_of,
+)
+from platecov.outputs.campaign_writer import CampaignWriter, Contents
+from platecov.problems import PlatecovError, Problem, counted, errors_in, listing, reason
+from platecov.steps.cameras import parameters_of
+from platecov.steps.task import Task
+
+
+class _Part(NamedTuple):
+    """A batch, without its points."""
+
+    files: dict[str, str]  # by rule
+    plates: list[Entry]
+    calibrations: Batch
+    stars: Batch
+
+
+def gather(task: Task) -> tuple[list[str], dict[str, Any]]:
+    """Publish campaign.h5; returns the files written, and what the summary needs to know."""
+    parts = [_part(files) for files in task.inputs["batches"]]
+    contents = _contents(task, parts)
+    path = Path(layout.CAMPAIGN)
+    limits.require_disk(path.parent, contents.file_bytes(), "the new campaign.h5 beside the old")
+    with hdf5.creating(path, "platecov", task.config) as file:
+        writer = CampaignWriter(file, contents)
+        for part, columns in zip(parts, _prefetched_points(parts), strict=True):
+            writer.add(Batch(part.plates, columns), parameters_of(part.calibrations.entries))
+        difference = changes.compare(path, file)
+    sigmas = [
+        np.hypot(p.facts["sigma_measuring"], p.facts["sigma_calibration"]) for p in contents.plates
+    ]
+    findings = {
+        "plates": len(contents.plates),
+        "points": contents.points,
+        "sigma_arcsec": float(np.median(sigmas) / ARCSEC),
+        "dense_blocks": contents.dense,
+        "rejected": contents.rejected,
+        "warnings": list(dict.fromkeys(message for _, message in contents.warnings)),
+        **difference,
+    }
+    return [layout.CAMPAIGN, *_publish_normals(parts)], findings
+
+
+def _part(files: dict[str, str]) -> _Part:
+    stars = read_batch(files["form_normals"]) if "form_normals" in files else Batch([], NO_STARS)
+    plates = read_entries(files["plate_covariance"])
+    return _Part(files, plates, read_batch(files["invert_normals"]), stars)
+
+
+def _prefetched_points(parts: list[_Part]) -> Iterator[dict[str, Array]]:
+    """Each batch's points, read while the one before is being written."""
+
+    def points(part: _Part) -> dict[str, Array]:
+        return {
+            **read_columns(part.files["read_measurements"], ["id", "time"]),
+            **read_columns(part.files["reduce_plates"], ["t", "delta", "outside_stars"]),
+            **read_columns(part.files["plate_covariance"]),
+        }
+
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(points, parts[0])
+        for part in parts[1:]:
+            current, coming = coming.result(), reader.submit(points, part)
+            yield current
+        yield coming.result()
+
+
+def _contents(task: Task, parts: list[_Part]) -> Contents:
+    entry_of = {plate.id: plate for part in parts for plate in part.plates}
+    rejected = {
+        plate: [Problem(*p) for p in problems] for plate, problems in task.items["rejected"].items()
+    }
+    plates = []
+    for plate in task.items["plates"]:
+        if entry_of[plate].is_sound:
+            plates.append(entry_of[plate])
+        else:
+            rejected[plate] = errors_in(entry_of[plate].problems)
+    reasons = {plate: reason(problems) for plate, problems in rejected.items()}
+    _refuse_if_fatal(task, plates, reasons)
+
+    found = {
+        entry.id: (entry, y, cofactors)
+        for part in parts
+        for entry, y, cofactors in zip(
+            part.calibrations.entries, part.calibrations.columns["y"], part.calibrations.columns["Q_yy"],
+            strict=True,
+        )
+    }  # fmt: skip
+    used = list(dict.fromkeys(plate.facts["calibration"] for plate in plates))
+    calibrations = [found[calibration][0] for calibration in used]
+    names = parameters_of(calibrations)
+    kept = np.array([parameters.INDEX[name] for name in names])
+    stars_of = {
+        entry.id: {name: values[rows] for name, values in part.stars.columns.items()}
+        for part in parts
+        for entry, rows in zip(part.stars.entries, rows_of(part.stars.entries), strict=True)
+    }
+    return Contents(
+        plates=plates,
+        labels=task.items["plates"],
+        calibrations=calibrations,
+        names=names,
+        y=np.array([found[calibration][1] for calibration in used])[:, kept],
+        cofactors=np.array([found[calibration][2] for calibration in used])[:, kept[:, None], kept],
+        star_counts=[len(stars_of.get(calibration, NO_STARS)["id"]) for calibration in used],
+        stars=joined([stars_of[c] for c in used if c in stars_of], NO_STARS),
+        rejected=reasons,
+        warnings=[
+            (plate.id, str(problem))
+            for plate in plates
+            for problem in found[plate.facts["calibration"]][0].problems + plate.problems
+        ],
+        dense=_wants_dense(task.config["dense_blocks"], plates),
+    )
+
+
+def _refuse_if_fatal(task: Task, plates: list[Entry], reasons: dict[str, str]) -> None:
+    if plates and not (reasons and task.config["on_error"] == "stop"):
+        return
+    cause = (
+        f"on_error is stop, with {counted(len(reasons), 'bad plate')}"
+        if plates
+        else "no plate is usable"
+    )
+    lines = listing((f"{plate}: {why}" for plate, why in reasons.items()), 20, "\n  ")
+    raise PlatecovError(f"{cause}; any previous result stays as it was.\n  {lines}")
+
+
+def _wants_dense(choice: str, plates: list[Entry]) -> bool:
+    if choice == "always":
+        largest = max(plates, key=lambda plate: plate.count)
+        limits.require_dense(f"plate {largest.id}", largest.count)
+    total = sum(limits.dense_bytes(plate.count) for plate in plates)
+    return choice == "always" or (choice == "auto" and total <= limits.AUTO_DENSE_BYTES)
+
+
+def _publish_normals(parts: list[_Part]) -> list[str]:
+    """The normal equations that were formed from stars, and no others."""
+    texts = {
+        f"{layout.NORMALS}/{entry.id}.csv": entry.facts["normals"]
+        for part in parts
+        for entry in part.stars.entries
+        if entry.is_sound
+    }
+    for path in Path(layout.NORMALS).glob("*.csv"):
+        if path.as_posix() not in texts:
+            path.unlink()
+    for file, text in texts.items():
+        if not Path(file).exists() or Path(file).read_bytes() != text.encode():
+            atomic.write_text(Path(file), text, durable=False)
+    return list(texts)

@@ -1,0 +1,59 @@
+"""A task: all that one job's result depends on. Its digest names that result."""
+
+import hashlib
+import json
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from platecov.inputs import source
+from platecov.problems import PlatecovError, explanation
+from platecov.steps.code_digest import code_digest
+
+ERROR_MARK = "platecov error: "
+
+FileReference = Sequence[str]  # the path within the campaign, and its SHA-256
+
+
+@dataclass
+class Task:
+    rule: str
+    code: str
+    config: dict[str, Any]  # only the keys that the rule uses
+    items: dict[str, Any]  # its plates or calibrations, with their rows and files
+    inputs: dict[str, Any] = field(default_factory=dict)  # other rules' outputs
+    folder: Path = Path()
+
+    def to_json(self) -> str:
+        return json.dumps([self.rule, self.code, self.config, self.items, self.inputs])
+
+    def read(self, reference: FileReference) -> bytes:
+        """The bytes of an input file, which must be those that the task was made for."""
+        file, sha256 = reference
+        data = source.read_bytes(self.folder, file)
+        if hashlib.sha256(data).hexdigest() != sha256:
+            raise PlatecovError(f"{file} changed while the run was under way. Run again.")
+        return data
+
+
+def key_of(task_json: str) -> str:
+    return hashlib.sha256(task_json.encode()).hexdigest()[:24]
+
+
+@contextmanager
+def job() -> Iterator[tuple[Task, Path]]:
+    """The task and output that a script's command line names; a failure ends in one message."""
+    task_file, output = map(Path, sys.argv[1:])
+    try:
+        task = Task(*json.loads(task_file.read_bytes()))
+        if task.code != code_digest(task.rule):
+            raise PlatecovError(
+                "this job found other platecov code than the run began with. Install the same "
+                "version on every node, and run again."
+            )
+        yield task, output
+    except (PlatecovError, OSError, MemoryError) as error:
+        sys.exit(ERROR_MARK + explanation(error))

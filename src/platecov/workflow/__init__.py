@@ -1,0 +1,1 @@
+"""What there is to do: from a campaign folder to the tasks that Snakemake runs."""

@@ -1,0 +1,182 @@
+"""The plan of a run.
+
+Each result is named by the digest of its task, so it is up to date exactly if it exists.
+Dates play no part.
+"""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from platecov import limits
+from platecov.inputs.config import load_config
+from platecov.inputs.plates import PlateRow
+from platecov.outputs import atomic, layout
+from platecov.outputs.receipt import read_receipt, signature
+from platecov.problems import reason
+from platecov.workflow import batches
+from platecov.workflow.reasons import History
+from platecov.workflow.survey import Survey
+from platecov.workflow.tasks import Tasks
+
+PLAN_FILE = f"{layout.WORK}/plan.json"
+FINISHED_FILE = f"{layout.WORK}/finished.json"
+_BATCHES_FILE = f"{layout.WORK}/batches.json"
+# The intermediates take at least this many times the size of the measurement files.
+_GROWTH = 3
+
+
+class PlannedBatch(NamedTuple):
+    plates: list[str]
+    keys: dict[str, str]  # by rule
+    bytes: int  # of its measurement files
+
+
+@dataclass
+class Plan:
+    batch_size: int
+    dense_blocks: str
+    batches: list[PlannedBatch]
+    products: dict[str, str]  # keys by rule
+    sources: dict[str, list[str]]  # the rules whose outputs each product is drawn from
+    rejected: dict[str, str]  # those known before any file is parsed
+    warnings: list[str]
+    # By key, the signature of each output that was whole when the plan was made.
+    present: dict[str, list[int] | None] = field(default_factory=dict)
+    reasons: dict[str, str] = field(default_factory=dict)  # of the plates to recompute
+
+    def jobs(self, *products: str) -> Iterator[tuple[str, str]]:
+        """Rule and key of every batch's jobs and of the named products."""
+        for batch in self.batches:
+            yield from batch.keys.items()
+        yield from ((rule, self.products[rule]) for rule in products)
+
+    def pending(self, *products: str) -> list[tuple[str, str]]:
+        return [(rule, key) for rule, key in self.jobs(*products) if key not in self.present]
+
+
+def make_plan(
+    folder: Path,
+    overrides: Mapping[str, Any] | None = None,
+    export: Mapping[str, Any] | None = None,
+    *,
+    prepare: bool = True,
+) -> Plan:
+    """Plan a run; with `prepare`, also write its tasks and remove outputs that are not whole."""
+    survey = Survey(folder, load_config(folder, overrides))
+    size = survey.config["batch_size"]
+    stored = atomic.read_json(folder / _BATCHES_FILE) or {}
+    groups = group_plates(survey, stored["batches"] if stored.get("batch_size") == size else [])
+    tasks = Tasks(survey)
+    planned = [
+        PlannedBatch([row.id for row in rows], tasks.for_batch(rows), _bytes(survey, rows))
+        for rows in groups
+    ]
+    products = _products(folder, tasks, planned, {"format": "parquet", **(export or {})})
+    warnings = [str(warning) for warning in survey.warnings]
+    sources = {rule: list(tasks.by_key[key].inputs) for rule, key in products.items()}
+    rejected = {plate: reason(problems) for plate, problems in survey.rejected.items()}
+    plan = Plan(size, survey.config["dense_blocks"], planned, products, sources, rejected, warnings)
+    for rule, key in plan.jobs(*products):
+        if is_whole(folder, rule, key):
+            plan.present[key] = signature(folder / layout.output_file(rule, key))
+    plan.reasons = _reasons(folder, plan, tasks)
+    if prepare:
+        survey.digests.save()
+        _prepare(folder, plan, tasks)
+        layout_now = {"batch_size": size, "batches": [_calibrations(rows) for rows in groups]}
+        if layout_now != stored:
+            atomic.write_json(folder / _BATCHES_FILE, layout_now)
+    return plan
+
+
+def load_plan(folder: Path) -> Plan:
+    """The plan that was last prepared."""
+    plan = Plan(**atomic.read_json(folder / PLAN_FILE))
+    plan.batches = [PlannedBatch(*batch) for batch in plan.batches]
+    return plan
+
+
+def group_plates(survey: Survey, previous: list[list[str]]) -> list[list[PlateRow]]:
+    plates_of: dict[str, list[PlateRow]] = {}
+    for row in survey.plates.values():
+        plates_of.setdefault(row.calibration, []).append(row)
+    loads = {
+        name: batches.Load(len(rows), _bytes(survey, rows)) for name, rows in plates_of.items()
+    }
+    return [
+        [row for calibration in batch for row in sorted(plates_of[calibration])]
+        for batch in batches.assign(loads, survey.config["batch_size"], previous)
+    ]
+
+
+def is_whole(folder: Path, rule: str, key: str) -> bool:
+    file = layout.output_file(rule, key)
+    if rule in layout.PRODUCT_RULES:
+        return read_receipt(folder, file) is not None
+    try:
+        with open(folder / file, "rb") as stream:
+            stream.seek(-4, os.SEEK_END)
+            return stream.tell() > 0 and stream.read() == b"PAR1"
+    except OSError:
+        return False
+
+
+def _calibrations(rows: list[PlateRow]) -> list[str]:
+    return list(dict.fromkeys(row.calibration for row in rows))
+
+
+def _bytes(survey: Survey, rows: list[PlateRow]) -> int:
+    return sum(survey.digests.size[survey.measurements[row.id][0]] for row in rows)
+
+
+def _products(
+    folder: Path, tasks: Tasks, planned: list[PlannedBatch], export: dict[str, Any]
+) -> dict[str, str]:
+    campaign = {"gather": tasks.for_gather([batch.keys for batch in planned])}
+    both = {**campaign, "adjust": tasks.for_adjust(campaign["gather"])}
+    is_adjusted = is_whole(folder, "adjust", both["adjust"])
+    remarks = {
+        "warnings": [str(warning) for warning in tasks.survey.warnings],
+        "adjustment_is_outdated": not is_adjusted and (folder / layout.ADJUSTMENT_FILE).exists(),
+    }
+    return {
+        **both,
+        "report": tasks.for_view("report", remarks, both if is_adjusted else campaign),
+        "export": tasks.for_view(
+            "export", export, both if export["format"] == "sinex" else campaign
+        ),
+    }
+
+
+def _reasons(folder: Path, plan: Plan, tasks: Tasks) -> dict[str, str]:
+    due = [batch for batch in plan.batches if not plan.present.keys() >= set(batch.keys.values())]
+    if not due:
+        return {}
+    finished = atomic.read_json(folder / FINISHED_FILE) or {
+        "keys": [],
+        "batch_size": plan.batch_size,
+    }
+    outdated = [key for key in finished["keys"] if key not in tasks.by_key]
+    history = History(folder, outdated, is_resized=finished["batch_size"] != plan.batch_size)
+    known, reasons = set(finished["keys"]), {}
+    for batch in due:
+        own = {rule: tasks.by_key[key] for rule, key in batch.keys.items()}
+        reasons.update(history.explain(own, {r for r, key in batch.keys.items() if key in known}))
+    return reasons
+
+
+def _prepare(folder: Path, plan: Plan, tasks: Tasks) -> None:
+    due = sum(
+        batch.bytes for batch in plan.batches if batch.keys["plate_covariance"] not in plan.present
+    )
+    limits.require_disk(folder, _GROWTH * due, "the intermediate files")
+    for rule, key in plan.jobs(*plan.products):
+        path = folder / layout.task_file(key)
+        if key not in plan.present:
+            (folder / layout.output_file(rule, key)).unlink(missing_ok=True)
+        if not path.exists() or path.read_text(errors="replace") != tasks.json[key]:
+            atomic.write_text(path, tasks.json[key], durable=False)
+    atomic.write_json(folder / PLAN_FILE, vars(plan))

@@ -1,0 +1,111 @@
+"""A survey of a campaign folder: each plate's rows and files, without parsing the files."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from platecov.inputs import source
+from platecov.inputs.config import Config
+from platecov.inputs.folder import Shelf
+from platecov.inputs.plates import PlateRow, read_plates
+from platecov.inputs.stations import StationList, read_stations
+from platecov.problems import InputError, Problem, listing, quoted
+from platecov.steps.task import FileReference
+from platecov.workflow.digests import Digests
+
+
+@dataclass
+class Survey:
+    folder: Path
+    config: Config
+    plates: dict[str, PlateRow] = field(default_factory=dict)  # those whose files are there
+    measurements: dict[str, FileReference] = field(default_factory=dict)
+    calibrations: dict[str, dict[str, Any]] = field(default_factory=dict)
+    rejected: dict[str, list[Problem]] = field(default_factory=dict)
+    warnings: list[Problem] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.digests = Digests(self.folder)
+        self._top, self._plate_files, self._normals, self._stars = (
+            Shelf(self.folder, name) for name in ("", "measurements", "calibrations", "stars")
+        )
+        file = self._top.find("plates")
+        if file is None:
+            raise self._top.missing("plates", "Name a campaign folder; 'platecov init' starts one.")
+        table = read_plates(file, source.read_bytes(self.folder, file), self.config["pixel_size"])
+        self.rejected, self.warnings = table.rejected, table.warnings
+        self.warnings += self._plate_files.strays(
+            [*(row.id for row in table.rows), *table.rejected]
+        )
+        self.warnings += self._normals.strays(table.calibrations)
+        self.warnings += self._stars.strays(table.calibrations)
+        self._locate(file, table.rows)
+
+    def table(self, name: str) -> FileReference | None:
+        """A table at the top of the folder, such as 'stations', if it is there."""
+        file = self._top.find(name)
+        return self.digests.reference(file) if file else None
+
+    @cached_property
+    def _stations(self) -> tuple[str, StationList] | InputError:
+        try:
+            if file := self._top.find("stations"):
+                return file, read_stations(file, source.read_bytes(self.folder, file))
+            return self._top.missing("stations", "Star lists need their station's coordinates.")
+        except InputError as error:
+            return error
+
+    def _locate(self, table_file: str, rows: list[PlateRow]) -> None:
+        stations_of: dict[str, set[str]] = {}
+        for row in rows:
+            stations_of.setdefault(row.calibration, set()).add(row.station)
+        failed = {}
+        for calibration, stations in stations_of.items():
+            try:
+                self.calibrations[calibration] = self._calibration(
+                    table_file, calibration, stations
+                )
+            except InputError as error:
+                failed[calibration] = error.problems
+        for row in rows:
+            problems = failed.get(row.calibration, [])
+            try:
+                if not (file := self._plate_files.find(row.id)):
+                    raise self._plate_files.missing(row.id, "Add it, or remove the plate's row.")
+                self.measurements[row.id] = self.digests.reference(file)
+            except InputError as error:
+                problems = error.problems + problems
+            if problems:
+                self.rejected[row.id] = problems
+            else:
+                self.plates[row.id] = row
+
+    def _calibration(self, table_file: str, calibration: str, stations: set[str]) -> dict[str, Any]:
+        normals, stars = self._normals.find(calibration), self._stars.find(calibration)
+        if normals and stars:
+            raise InputError(
+                Problem(normals, f"the calibration is also given as {stars}. Keep one.")
+            )
+        if normals:
+            return {"normal equations": self.digests.reference(normals)}
+        if not stars:
+            raise self._normals.missing(calibration, f"Add it, or the stars/{calibration}.csv.")
+        if len(stations) > 1:
+            message = (
+                f"the plates of calibration {quoted(calibration)} name the stations "
+                f"{listing(sorted(stations))}, but its stars were seen from one. Mend the rows."
+            )
+            raise InputError(Problem(table_file, message, column="station"))
+        return {"stars": self.digests.reference(stars), "station": self._site(*stations)}
+
+    def _site(self, name: str) -> Any:
+        if isinstance(self._stations, InputError):
+            raise InputError(*self._stations.problems)
+        file, table = self._stations
+        if name not in table.stations:
+            absent = Problem(
+                file, f"station {quoted(name)} is missing, but has a star list. Add it."
+            )
+            raise InputError(*table.rejected.get(name, [absent]))
+        return table.stations[name].site, table.stations[name].weather
