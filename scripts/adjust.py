@@ -5,5 +5,4 @@ from platecov.steps.adjust import adjust
 from platecov.steps.task import job
 
 with job() as (task, output):
-    files, findings = adjust(task)
-    write_receipt(output, files, task.inputs.values(), findings)
+    write_receipt(output, adjust(task), task.inputs.values(), {})

@@ -5,6 +5,8 @@ import os
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+REBUILT_NEXT_RUN = "The next run rebuilds it."
+
 
 class Problem(NamedTuple):
     """An error leaves a plate out or stops the work; a warning does neither."""

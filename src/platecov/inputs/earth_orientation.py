@@ -1,5 +1,6 @@
 """UT1 - UTC and the pole: the IERS C04 series, or the campaign's earth_orientation.csv."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -40,9 +41,9 @@ def read_earth_orientation(file: str, data: bytes) -> EarthOrientation:
 
 
 def orientation_at(
-    time_ns: Array, supplied: EarthOrientation | None, file: str, lines: list[int]
+    time_ns: Array, supplied: EarthOrientation | None, file: str, lines: Sequence[int] = ()
 ) -> Array:
-    """UT1 - UTC, x and y as (3, n) for the times of a star list; supplied values come first."""
+    """UT1 - UTC, x and y as (3, n) at these times; supplied values come first."""
     mjd = modified_julian_date(time_ns)
     values = np.empty((3, len(mjd)))
     pending = np.ones(len(mjd), dtype=bool)
@@ -60,7 +61,7 @@ def orientation_at(
             "ut1_utc in s, x and y in arcsec) into the campaign folder, with a row before and "
             f"one after this time, at most {MAX_GAP_DAYS} days apart."
         )
-        raise InputError(Problem(file, message, lines[row], "time"))
+        raise InputError(Problem(file, message, lines[row] if lines else None, "time"))
     return values
 
 

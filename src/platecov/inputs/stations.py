@@ -55,7 +55,7 @@ class Baseline(NamedTuple):
 
 
 def read_stations(file: str, data: bytes) -> StationList:
-    table = Table(file, data, STATIONS)
+    table = Table(file, data, STATIONS, may_be_empty=True)
     ids = [normal_form(station) for station in table.ids("station", label_fault)]
     latitude, longitude = table.angles("latitude", "NS"), table.angles("longitude", "EW")
     height, sigma = table.numbers("height"), table.numbers("sigma")

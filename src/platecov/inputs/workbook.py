@@ -35,7 +35,7 @@ def sheets_as_lines(file: str, data: bytes) -> dict[str, list[str]]:
 
 
 def _lines(file: str, values: Any, formulas: Any) -> list[str]:
-    lines, cell_count = [], 0
+    lines, cell_count = list[str](), 0
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # some programs state a wrong size
     for row, written in zip(values.iter_rows(), formulas.iter_rows(), strict=True):

@@ -30,3 +30,9 @@ def from_horizon(
     """t and delta of an azimuth (from north through east) and altitude at a station; all rad."""
     local = unit_vectors(np.asarray(azimuth), np.asarray(altitude))
     return angles_of(*np.einsum("...i,...ij->j...", local, horizon_axes(latitude, longitude)))
+
+
+def to_horizon(xyz: Array, covariance: Array) -> Array:
+    """Earth-fixed covariances (n, 3, 3) of points (n, 3), turned to north, east and up."""
+    axes = horizon_axes(*geodetic(xyz)[:2])
+    return np.asarray(axes @ covariance @ axes.swapaxes(-1, -2))

@@ -9,6 +9,7 @@ from platecov.maths.arrays import Array
 
 # Of the matrix scaled to a unit diagonal. Beyond it fewer than four digits of Q are right.
 MAX_CONDITION = 1e12
+ILL_CONDITIONED = 1e10
 MAX_ASYMMETRY = 1e-8
 
 

@@ -71,12 +71,8 @@ def observed_directions(
     weather is (3, n): hPa, °C and humidity. A pressure of 0 turns refraction off.
     """
     latitude, longitude, height = site
-    days, rest = np.divmod(time_ns, DAY_NS)
-    day, fraction = days + _JD_OF_1970, rest / DAY_NS
-    tt = fraction + (tai_minus_utc(modified_julian_date(time_ns)) + erfa.TTMTAI) / erfa.DAYSEC
-
-    steps, step_of = np.unique(np.round((days + tt) / _SLOW_STEP_DAYS), return_inverse=True)
-    slow_time = _JD_OF_1970, steps * _SLOW_STEP_DAYS
+    day, fraction, tt = _julian(time_ns)
+    slow_time, step_of = _slow_steps(day, tt)
     heliocentric, barycentric, _ = erfa.ufunc.epv00(*slow_time)
     pole = [value[step_of] for value in erfa.xys06a(*slow_time)]
     frame = erfa.apco(
@@ -92,3 +88,30 @@ def observed_directions(
     )
     local = unit_vectors(azimuth, np.pi / 2 - zenith_distance)
     return np.asarray(local @ ellipsoid.horizon_axes(latitude, longitude))
+
+
+def to_celestial(directions: Array, time_ns: Array, eop: Array) -> Array:
+    """Earth-fixed vectors (n, 3) on the axes of the ICRS; a rotation, and nothing else."""
+    day, fraction, tt = _julian(time_ns)
+    slow_time, step_of = _slow_steps(day, tt)
+    to_earth = erfa.c2tcio(
+        erfa.c2i06a(*slow_time)[step_of],
+        erfa.era00(day, fraction + eop[0] / erfa.DAYSEC),
+        erfa.pom00(eop[1], eop[2], erfa.sp00(day, tt)),
+    )
+    return np.asarray(erfa.trxp(to_earth, directions))
+
+
+def _julian(time_ns: Array) -> tuple[Array, Array, Array]:
+    """The Julian date of 0h, and the time since then in UTC and in TT, in days."""
+    days, rest = np.divmod(time_ns, DAY_NS)
+    tt_minus_utc = tai_minus_utc(modified_julian_date(time_ns)) + erfa.TTMTAI
+    return days + _JD_OF_1970, rest / DAY_NS, rest / DAY_NS + tt_minus_utc / erfa.DAYSEC
+
+
+def _slow_steps(day: Array, tt: Array) -> tuple[tuple[float, Array], Array]:
+    """The few dates at which the costly series are evaluated, and which of them each time takes."""
+    steps, step_of = np.unique(
+        np.round((day - _JD_OF_1970 + tt) / _SLOW_STEP_DAYS), return_inverse=True
+    )
+    return (_JD_OF_1970, steps * _SLOW_STEP_DAYS), step_of

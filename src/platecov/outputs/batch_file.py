@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 
 from platecov.maths.arrays import Array
 from platecov.outputs import atomic
-from platecov.problems import PlatecovError, Problem, errors_in
+from platecov.problems import REBUILT_NEXT_RUN, PlatecovError, Problem, errors_in
 
 NO_STARS = {
     "id": np.empty(0, "S1"),
@@ -123,9 +123,7 @@ def _opened(path: str | Path) -> Iterator[pq.ParquetFile]:
         raise
     except (OSError, ValueError, KeyError, TypeError, pa.ArrowException) as error:
         Path(path).unlink(missing_ok=True)
-        raise PlatecovError(
-            f"{path} could not be read ({error}). The next run rebuilds it."
-        ) from None
+        raise PlatecovError(f"{path} could not be read ({error}). {REBUILT_NEXT_RUN}") from None
 
 
 def _sealed(content: Any) -> str:

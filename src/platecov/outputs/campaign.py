@@ -1,6 +1,7 @@
 """The public reader of campaign.h5. Angles are rad; vectors run t1, δ1, t2, δ2, …."""
 
 import json
+import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -101,7 +102,7 @@ class Plate:
 
     def whiten(self, b: ArrayLike, sigma0: float = 1.0) -> Floats:
         """W b in O(n), where Wᵀ W = C⁻¹; W is not triangular."""
-        return self._factors.whiten(self._checked(b)) * _variance(sigma0) ** 0.5  # type: ignore[no-any-return]
+        return self._factors.whiten(self._checked(b)) * math.sqrt(_variance(sigma0))
 
     def logdet(self, sigma0: float = 1.0) -> float:
         """The natural logarithm of det C, in O(n)."""
@@ -217,7 +218,7 @@ class Campaign(Mapping[str, Plate]):
         limits.require_dense(f"plates {first} and {second}", len(one), len(other))
         if one.calibration.id != other.calibration.id:
             return np.zeros((2 * len(one), 2 * len(other)))
-        return one._factors.factor @ other._factors.factor.T / _variance(sigma0)
+        return np.asarray(one._factors.factor @ other._factors.factor.T / _variance(sigma0))
 
     @property
     def config(self) -> dict[str, Any]:

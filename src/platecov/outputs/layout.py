@@ -10,6 +10,7 @@ REPORT = f"{RESULTS}/report.html"
 EXPORT = f"{RESULTS}/export"
 LOGS = f"{RESULTS}/logs"
 WORK = f"{RESULTS}/work"
+TRUE_STATIONS = "truth/stations.csv"  # of a simulated campaign
 
 BATCH_RULES = (
     "read_measurements",

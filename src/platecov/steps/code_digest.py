@@ -15,7 +15,7 @@ _ASSETS = ("*.html", "*.css", "*.js")
 def code_digest(rule: str) -> str:
     """It follows content alone, so the same code installed anew has the same digest."""
     script = bundle.script(rule)
-    reached, pending = set(), [script]
+    reached, pending = set[Path](), [script]
     while pending:
         for module in _imports(pending.pop()) - reached:
             reached.add(module)

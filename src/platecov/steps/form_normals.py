@@ -88,7 +88,9 @@ def _directions(
 
 def _remarks(file: str, stars: StarList, fit: star_fit.StarFit) -> list[Problem]:
     remarks = []
-    if removed := [f"{stars.id[k]} (line {stars.line[k]})" for k in np.flatnonzero(~fit.used)]:
+    if removed := [
+        f"{stars.id[k]} (line {stars.line[k]})" for k in np.flatnonzero(~fit.used).tolist()
+    ]:
         remarks.append(f"removed as outliers: star {listing(removed)}. Check their identification.")
     if fit.centre_prior:
         remarks.append(

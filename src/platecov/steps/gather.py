@@ -100,13 +100,10 @@ def _contents(task: Task, parts: list[_Part]) -> Contents:
     _refuse_if_fatal(task, plates, reasons)
 
     found = {
-        entry.id: (entry, y, cofactors)
-        for part in parts
-        for entry, y, cofactors in zip(
-            part.calibrations.entries, part.calibrations.columns["y"], part.calibrations.columns["Q_yy"],
-            strict=True,
-        )
-    }  # fmt: skip
+        entry.id: (entry, batch.columns["y"][row], batch.columns["Q_yy"][row])
+        for batch in (part.calibrations for part in parts)
+        for row, entry in enumerate(batch.entries)
+    }
     used = list(dict.fromkeys(plate.facts["calibration"] for plate in plates))
     calibrations = [found[calibration][0] for calibration in used]
     names = parameters_of(calibrations)

@@ -13,8 +13,6 @@ from platecov.outputs.batch_file import Batch, Entry
 from platecov.problems import InputError, Problem
 from platecov.steps.task import Task
 
-ILL_CONDITIONED = 1e10
-
 _DEFECTS = {
     "asymmetric": "N is not symmetric in {}. Mend the two elements, or give one triangle only.",
     "indefinite": (
@@ -93,10 +91,10 @@ def _calibration(
         raise ValueError(f"the camera constant c comes out as {c:g} mm. It must be positive.")
     if abs(delta0 := math.degrees(y[parameters.INDEX["delta0"]])) > 180:
         raise ValueError(f"delta0 comes out as {delta0:.0f} degrees. Check its unit.")
-    if outcome.condition > ILL_CONDITIONED:
+    if outcome.condition > inversion.ILL_CONDITIONED:
         message = (
             f"N is ill-conditioned ({outcome.condition:.0e}), so Q_yy loses about "
-            f"{math.log10(outcome.condition):.0f} of its digits. Consider holding a parameter fixed."
+            f"{math.log10(outcome.condition):.0f} of its digits. Consider fixing a parameter."
         )
         entry.problems.append(Problem(entry.facts["file"], message, warning=True))
     entry.facts.update(

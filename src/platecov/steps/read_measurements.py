@@ -82,7 +82,7 @@ def _points(entry: Entry, readings: Readings, covariance: Array) -> dict[str, Ar
     np.maximum.at(time, point, readings.time)
     averages = settings.average(point, readings.xy, covariance)
 
-    def complain(row: int, message: str, column: str | None = None) -> None:
+    def complain(row: np.intp, message: str, column: str | None = None) -> None:
         text = f"point {quoted(ids[row].decode())} {message}"
         line = int(readings.line[row])
         entry.problems.append(Problem(entry.facts["file"], text, line, column, column is None))

@@ -84,7 +84,7 @@ def _complain(
     complain(
         np.isnan(delta) & ~far,
         "lies beyond the radius at which the distortion polynomial folds back, so it has no "
-        f"direction. Remove it, or check the distortion of calibration {plate.facts['calibration']}.",
+        f"direction. Remove it, or check a and b of calibration {plate.facts['calibration']}.",
     )
     complain(np.abs(delta) >= _POLE, "lies at the pole, where it has no hour angle. Remove it.")
     complain(

@@ -45,7 +45,9 @@ def conclude(folder: Path, plan: Plan, *, record_idle: bool = True) -> Summary |
     if record_idle or gathered or recomputed:
         atomic.write_json(folder / layout.SUMMARY, summary, indent=1)
     keys = [key for _, key in plan.jobs()]
-    atomic.write_json(folder / FINISHED_FILE, {"keys": keys, "batch_size": plan.batch_size})
+    atomic.write_json(
+        folder / FINISHED_FILE, {"keys": keys, "batch_size": plan.config["batch_size"]}
+    )
     _prune(folder, {*keys, *plan.products.values()})
     return summary
 
@@ -61,7 +63,7 @@ def record_failure(folder: Path, message: str) -> None:
 def _outdated_files(folder: Path, plan: Plan) -> list[str]:
     """Adjustment, report and export files that were made from other inputs than today's."""
     current = {layout.output_file(rule, plan.products[rule]) for rule in ("gather", "adjust")}
-    vouched_for = set()
+    vouched_for = set[str]()
     for rule in ("adjust", "report", "export"):
         for path in (folder / layout.WORK / rule).glob("*.json"):
             receipt = read_receipt(folder, layout.output_file(rule, path.stem))

@@ -13,7 +13,7 @@ _PATIENCE_S = 1.0
 
 
 def acquire(folder: Path) -> IO[bytes]:
-    """Lock the folder for as long as the returned file is open, and clear away half-written files."""
+    """Lock the folder while the returned file is open, and clear away half-written files."""
     results = folder / layout.RESULTS
     results.mkdir(exist_ok=True)
     lock = open(results / ".lock", "ab")  # noqa: SIM115

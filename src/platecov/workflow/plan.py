@@ -36,13 +36,13 @@ class PlannedBatch(NamedTuple):
 
 @dataclass
 class Plan:
-    batch_size: int
-    dense_blocks: str
+    config: dict[str, Any]
     batches: list[PlannedBatch]
     products: dict[str, str]  # keys by rule
     sources: dict[str, list[str]]  # the rules whose outputs each product is drawn from
     rejected: dict[str, str]  # those known before any file is parsed
     warnings: list[str]
+    export: dict[str, Any]  # format, plate and weight
     # By key, the signature of each output that was whole when the plan was made.
     present: dict[str, list[int] | None] = field(default_factory=dict)
     reasons: dict[str, str] = field(default_factory=dict)  # of the plates to recompute
@@ -74,11 +74,15 @@ def make_plan(
         PlannedBatch([row.id for row in rows], tasks.for_batch(rows), _bytes(survey, rows))
         for rows in groups
     ]
-    products = _products(folder, tasks, planned, {"format": "parquet", **(export or {})})
+    export = {"format": "parquet", "plate": None, "weight": False, **(export or {})}
+    products = _products(folder, tasks, planned, export)
     warnings = [str(warning) for warning in survey.warnings]
-    sources = {rule: list(tasks.by_key[key].inputs) for rule, key in products.items()}
+    sources = {
+        rule: [name for name in tasks.by_key[key].inputs if name in products]
+        for rule, key in products.items()
+    }
     rejected = {plate: reason(problems) for plate, problems in survey.rejected.items()}
-    plan = Plan(size, survey.config["dense_blocks"], planned, products, sources, rejected, warnings)
+    plan = Plan(survey.config, planned, products, sources, rejected, warnings, export)
     for rule, key in plan.jobs(*products):
         if is_whole(folder, rule, key):
             plan.present[key] = signature(folder / layout.output_file(rule, key))
@@ -144,10 +148,8 @@ def _products(
     }
     return {
         **both,
-        "report": tasks.for_view("report", remarks, both if is_adjusted else campaign),
-        "export": tasks.for_view(
-            "export", export, both if export["format"] == "sinex" else campaign
-        ),
+        "report": tasks.for_report(remarks, both if is_adjusted else campaign),
+        "export": tasks.for_export(export, both if export["format"] == "sinex" else campaign),
     }
 
 
@@ -157,10 +159,12 @@ def _reasons(folder: Path, plan: Plan, tasks: Tasks) -> dict[str, str]:
         return {}
     finished = atomic.read_json(folder / FINISHED_FILE) or {
         "keys": [],
-        "batch_size": plan.batch_size,
+        "batch_size": plan.config["batch_size"],
     }
     outdated = [key for key in finished["keys"] if key not in tasks.by_key]
-    history = History(folder, outdated, is_resized=finished["batch_size"] != plan.batch_size)
+    history = History(
+        folder, outdated, is_resized=finished["batch_size"] != plan.config["batch_size"]
+    )
     known, reasons = set(finished["keys"]), {}
     for batch in due:
         own = {rule: tasks.by_key[key] for rule, key in batch.keys.items()}

@@ -39,6 +39,8 @@ class Jobs:
             if workflow.is_main_process and (config or not self._is_supervised):
                 overrides = {k: v for k, v in config.items() if k not in _EXPORT_KEYS}
                 export = {name: config[key] for key, name in _EXPORT_KEYS.items() if key in config}
+                if self._is_supervised and not export:
+                    export = load_plan(self._folder).export
                 self._plan = make_plan(self._folder, overrides, export)
             else:
                 self._plan = load_plan(self._folder)

@@ -15,6 +15,14 @@ from platecov.steps.task import FileReference
 from platecov.workflow.digests import Digests
 
 
+def require_campaign(folder: Path) -> str:
+    """The name of the folder's plate table."""
+    top = Shelf(folder)
+    if file := top.find("plates"):
+        return file
+    raise top.missing("plates", "Name a campaign folder; 'platecov init' starts one.")
+
+
 @dataclass
 class Survey:
     folder: Path
@@ -30,10 +38,9 @@ class Survey:
         self._top, self._plate_files, self._normals, self._stars = (
             Shelf(self.folder, name) for name in ("", "measurements", "calibrations", "stars")
         )
-        file = self._top.find("plates")
-        if file is None:
-            raise self._top.missing("plates", "Name a campaign folder; 'platecov init' starts one.")
+        file = require_campaign(self.folder)
         table = read_plates(file, source.read_bytes(self.folder, file), self.config["pixel_size"])
+        self.named_calibrations = table.calibrations
         self.rejected, self.warnings = table.rejected, table.warnings
         self.warnings += self._plate_files.strays(
             [*(row.id for row in table.rows), *table.rejected]

@@ -55,8 +55,7 @@ class Tasks:
         }
         add("read_measurements", readings)
         if star_lists := {name: item for name, item in calibrations.items() if "stars" in item}:
-            eop = survey.table("earth_orientation")
-            add("form_normals", star_lists, earth_orientation=eop, packages=_astronomy_packages())
+            add("form_normals", star_lists, **self._astronomy())
         add("invert_normals", calibrations, "form_normals")
         owners = {plate.id: {"calibration": plate.calibration} for plate in plates}
         add("reduce_plates", owners, "read_measurements", "invert_normals", "form_normals")
@@ -80,9 +79,16 @@ class Tasks:
             items = {"problems": error.problems}
         return self._add("adjust", items, outputs_of({"gather": gather}))
 
-    def for_view(self, rule: str, request: dict[str, Any], sources: Mapping[str, str]) -> str:
-        """The report or an export, drawn from the given products."""
-        return self._add(rule, request, outputs_of(sources))
+    def for_report(self, remarks: dict[str, Any], sources: Mapping[str, str]) -> str:
+        return self._add("report", remarks, outputs_of(sources))
+
+    def for_export(self, request: dict[str, Any], sources: Mapping[str, str]) -> str:
+        needs = self._astronomy() if request["format"] == "tdm" else {}
+        return self._add("export", {**request, **needs}, outputs_of(sources))
+
+    def _astronomy(self) -> dict[str, Any]:
+        table = self.survey.table("earth_orientation")
+        return {"earth_orientation": table, "packages": _astronomy_packages()}
 
     def _add(
         self, rule: str, items: dict[str, Any], inputs: dict[str, Any],

@@ -1,0 +1,73 @@
+"""Whole processes on simulated campaigns: platecov beside the baseline script."""
+
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import time
+from argparse import Namespace
+from pathlib import Path
+from typing import NamedTuple
+
+PLATECOV = sys.executable, "-m", "platecov"
+_ADJUSTED_UP_TO = 3_000
+# In a process of its own, so that this one stays small.
+_SAME_FACTORS = """
+import sys, h5py, numpy as np
+ours, theirs = (h5py.File(name) for name in sys.argv[1:])
+for name in ("time", "t", "delta", "D", "Y"):
+    a, b = (file["points"][name][-3000:] for file in (ours, theirs))
+    assert (np.abs(a - b) <= 1e-9 * np.abs(b).max(axis=0)).all(), name
+"""
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float  # the peak of the largest single process
+
+
+def cost_of(*command: object) -> Cost:
+    os.sync()  # no run pays for the writes of the one before
+    start = time.perf_counter()
+    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{command} failed")
+    return Cost(time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6)
+
+
+def measure(scratch: Path, options: Namespace) -> list[list[str]]:
+    rows = [["plates of 300 points", "run", "seconds", "/ baseline", "peak MB"]]
+    for plates in options.plates:
+        folder = scratch / str(plates)
+        cost_of(*PLATECOV, "simulate", folder, "--plates", plates, "--points", 300)
+        rounds = [_round(folder, plates) for _ in range(options.repeats)]
+        seconds = {run: statistics.median(own[run].seconds for own in rounds) for run in rounds[0]}
+        for run, median in seconds.items():
+            ratio, peak = median / seconds["baseline"], max(own[run].megabytes for own in rounds)
+            rows.append([f"{plates:,}", run, f"{median:.2f}", f"{ratio:.3f}", f"{peak:.0f}"])
+        shutil.rmtree(folder)
+    return rows
+
+
+def _round(folder: Path, plates: int) -> dict[str, Cost]:
+    for name in ("results", ".snakemake"):
+        shutil.rmtree(folder / name, ignore_errors=True)
+    run, theirs = (*PLATECOV, "run", folder, "--cores", 2), folder / "baseline.h5"
+    costs = {
+        "baseline": cost_of(
+            sys.executable, Path(__file__).with_name("baseline.py"), folder, theirs
+        ),
+        "full run": cost_of(*run),
+        "nothing to do": cost_of(*run),
+    }
+    cost_of(sys.executable, "-c", _SAME_FACTORS, folder / "results/campaign.h5", theirs)
+    theirs.unlink()
+    calibration = folder / "calibrations/K00002.csv"
+    calibration.write_text(calibration.read_text().replace("\n", "1\n", 1))  # sigma0's last digit
+    costs["one calibration changed"] = cost_of(*run)
+    if plates <= _ADJUSTED_UP_TO:
+        costs["report"] = cost_of(*PLATECOV, "report", folder)
+        costs["adjust"] = cost_of(*PLATECOV, "adjust", folder)
+    return costs

@@ -1,0 +1,46 @@
+"""What the full covariance buys: true station errors against the reported covariance."""
+
+import shutil
+from argparse import Namespace
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+from benchmarks.campaign import PLATECOV, cost_of
+from platecov.inputs.stations import read_stations
+from platecov.maths.ellipsoid import cartesian
+from platecov.outputs import layout
+from platecov.outputs.adjustment import read_adjustment
+from platecov.simulation import cameras
+from platecov.simulation.folder import Recipe, write_campaign
+
+_CAMPAIGNS, _STARS = 20, 30
+
+
+def measure(scratch: Path, _: Namespace) -> list[list[str]]:
+    results: dict[str, list[tuple[float, float, float]]] = {"full": [], "diagonal": []}
+    for seed in range(_CAMPAIGNS):
+        (folder := scratch / "campaign").mkdir()
+        with mock.patch.object(cameras, "STARS", _STARS):
+            write_campaign(
+                folder, Recipe(plates=150, points=100, stations=8, star_lists=0, seed=seed)
+            )
+        truth = read_stations("truth", (folder / layout.TRUE_STATIONS).read_bytes()).stations
+        for weights, own in results.items():
+            (folder / "config.yaml").write_text(f"weights: {weights}\nplate_significance: 0\n")
+            cost_of(*PLATECOV, "adjust", folder)
+            result = read_adjustment(folder / layout.ADJUSTMENT_FILE)
+            true_xyz = [cartesian(*truth[station].site) for station in result.stations]
+            error, covariance = (result.xyz - true_xyz).ravel()[3:], result.covariance[3:, 3:]
+            chi_square = error @ np.linalg.solve(covariance, error)
+            own.append((chi_square / len(error), (error**2).mean(), covariance.diagonal().mean()))
+        shutil.rmtree(folder)
+    rows = [["weights", "χ²/f of the true errors", "true rms error [m]", "reported sigma [m]"]]
+    for weights, own in results.items():
+        ratio, squared, variance = np.mean(own, axis=0)
+        spread = np.std(own, axis=0, ddof=1)[0] / np.sqrt(_CAMPAIGNS)
+        rows.append(
+            [weights, f"{ratio:.2f} ± {spread:.2f}", f"{squared**0.5:.2f}", f"{variance**0.5:.2f}"]
+        )
+    return rows

@@ -1,0 +1,7 @@
+"""python -m platecov"""
+
+import sys
+
+from platecov.commands.main import main
+
+sys.exit(main())

@@ -1,0 +1,60 @@
+"""platecov adjust: the triangulation, and its station table."""
+
+import math
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+
+from platecov.commands.outcome import finished, say_closing, supervisor_for
+from platecov.commands.terminal import PLATES_LEFT_OUT, say, say_list, say_table
+from platecov.inputs import source
+from platecov.inputs.stations import read_stations
+from platecov.maths import ellipsoid
+from platecov.outputs import layout
+from platecov.outputs.adjustment import AdjustmentFile, read_adjustment
+from platecov.problems import counted
+
+
+def execute(options: Namespace) -> int:
+    folder = options.folder
+    with supervisor_for(options) as supervisor:
+        summary, _ = finished(folder, supervisor.make("adjust"))
+        result = read_adjustment(folder / layout.ADJUSTMENT_FILE)
+    say(result.headline())
+    say(result.verdict())
+    for remark in result.remarks:
+        say(remark)
+    table = str(folder / layout.ADJUSTMENT / "plates.csv")
+    for absence, title in (("unused", "Unused"), ("removed", "Removed as grossly wrong")):
+        lines = [f"{plate}: {reason}" for plate, reason in result.reasons(absence).items()]
+        say_list(f"{title}, {counted(len(lines), 'plate')}:", lines, 10, table)
+    status = say_closing(folder, summary, layout.ADJUSTMENT)
+    say()
+    _say_stations(folder, result)
+    return PLATES_LEFT_OUT if result.reasons("removed") else status
+
+
+def _say_stations(folder: Path, result: AdjustmentFile) -> None:
+    header = ["station", "latitude", "longitude", "height", "sigma N", "E", "U"]
+    truth = _truth(folder)
+    rows = []
+    for station, xyz, sigmas in zip(result.stations, result.xyz, result.sigmas(), strict=True):
+        latitude, longitude, height = ellipsoid.geodetic(xyz)
+        row = [station, f"{math.degrees(latitude):.6f}", f"{math.degrees(longitude):.6f}"]
+        row += [f"{value:.2f}" for value in (height, *sigmas)]
+        if truth:
+            error = ellipsoid.horizon_axes(latitude, longitude) @ (xyz - truth.get(station, np.nan))
+            row += [f"{value:+z.2f}" for value in error]
+        rows.append(row)
+    say_table(header + (["true error N", "E", "U"] if truth else []), rows)
+    simulated = " The true error is adjusted less simulated." if truth else ""
+    say(f"Degrees and metres on GRS80.{simulated}")
+
+
+def _truth(folder: Path) -> dict[str, np.ndarray]:
+    """The true stations, if the campaign is a simulated one."""
+    if not (folder / layout.TRUE_STATIONS).is_file():
+        return {}
+    table = read_stations(layout.TRUE_STATIONS, source.read_bytes(folder, layout.TRUE_STATIONS))
+    return {name: ellipsoid.cartesian(*station.site) for name, station in table.stations.items()}

@@ -1,0 +1,17 @@
+"""platecov check: all problems of the input at once."""
+
+from argparse import Namespace
+
+from platecov.commands.terminal import DONE, FAILED, say
+from platecov.problems import counted, errors_in
+from platecov.workflow.inspection import inspect
+
+
+def execute(options: Namespace) -> int:
+    plates, problems = inspect(options.folder)
+    for problem in sorted(problems, key=lambda p: (not p.warning, p.file, p.line or 0)):
+        say(f"{'warning' if problem.warning else 'error'}: {problem}")
+    errors = len(errors_in(problems))
+    found = f"{counted(errors, 'error')}, {counted(len(problems) - errors, 'warning')}"
+    say(f"Checked {counted(plates, 'plate')}: {found if problems else 'no problems'}.")
+    return FAILED if errors else DONE

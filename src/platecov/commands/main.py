@@ -1,0 +1,123 @@
+"""The arguments of all commands, and how a command ends."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from pathlib import Path
+
+from platecov.commands.terminal import FAILED, INTERRUPTED
+from platecov.problems import PlatecovError, explanation
+from platecov.version import VERSION
+
+_WORKFLOW_COMMANDS = ("run", "adjust", "report", "export")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # The matrices are small, and threads would only fight the other jobs.
+    for library in ("OPENBLAS", "OMP", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    options = _parse(list(sys.argv[1:] if arguments is None else arguments))
+    try:
+        if options.command not in ("init", "simulate") and not options.folder.is_dir():
+            raise PlatecovError(
+                f"{options.folder} is no folder. Name a campaign folder, or start one with "
+                "'platecov init'."
+            )
+        # Imported only now, so that no command waits for another's libraries.
+        status: int = import_module(f"platecov.commands.{options.command}").execute(options)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    except (PlatecovError, OSError, MemoryError) as error:
+        print(f"platecov: {explanation(error)}", file=sys.stderr)
+        return FAILED
+    except KeyboardInterrupt:
+        print("platecov: interrupted. The same command takes up the work again.", file=sys.stderr)
+        return INTERRUPTED
+    return status
+
+
+def _parse(arguments: list[str]) -> argparse.Namespace:
+    parser = _parser()
+    is_passed_on = "--" in arguments and arguments[0] in _WORKFLOW_COMMANDS
+    end = arguments.index("--") if is_passed_on else len(arguments)
+    options = parser.parse_args(arguments[:end])
+    options.snakemake = arguments[end + 1 :]
+    if options.command == "export":
+        if options.format == "matrix" and options.plate is None:
+            parser.error("--format matrix needs --plate")
+        if options.format == "sinex" and options.plate is not None:
+            parser.error("--plate does not go with --format sinex")
+        if options.weight and options.format != "matrix":
+            parser.error("--weight goes with --format matrix only")
+    if options.command == "show" and options.plot and options.plate is None:
+        parser.error("--plot needs a PLATE")
+    if options.command == "simulate" and options.star_lists > options.plates:
+        parser.error("--star-lists cannot exceed --plates")
+    return options
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="platecov",
+        description="Directions on satellite plates with their full covariance.",
+        epilog="Exit status: 0 done; 3 done, with plates left out; 1 failed; 2 wrong usage.",
+    )
+    parser.add_argument("--version", action="version", version=f"platecov {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        own = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        own.add_argument("folder", metavar="DIR", type=Path, help="the campaign folder")
+        if name in _WORKFLOW_COMMANDS:
+            own.epilog = "Arguments after -- go to Snakemake, such as: -- --profile slurm"
+            own.add_argument(
+                "--cores", type=_whole(1, 100_000), metavar="N", help="jobs at a time (all cores)"
+            )
+        return own
+
+    command("init", "make a campaign folder to start from")
+    simulate = command("simulate", "make a simulated campaign, with its truth")
+    for flag, low, high, default, meaning in (
+        ("--plates", 1, 400_000, 24, "number of plates (24)"),
+        ("--points", 1, 100_000, 100, "points a plate (100)"),
+        ("--stations", 2, 40, None, "number of stations (one for six plates, from 4 to 40)"),
+        ("--star-lists", 0, 400_000, 0, "calibrations given as stars, not normal equations (0)"),
+        ("--seed", 0, 2**63, 0, "of the random numbers (0)"),
+    ):
+        simulate.add_argument(
+            flag, type=_whole(low, high), default=default, metavar="N", help=meaning
+        )
+    command("check", "list all problems of the input, writing nothing")
+    run = command("run", "bring results/campaign.h5 up to date")
+    run.add_argument(
+        "-n", "--dry-run", action="store_true", help="say what would be recomputed, and why"
+    )
+    show = command("show", "print the results for the campaign or for one plate")
+    show.add_argument("plate", metavar="PLATE", nargs="?", help="a plate's id")
+    show.add_argument("--plot", metavar="FILE", type=Path, help="draw the plate: .png, .pdf, .svg")
+    command("adjust", "triangulate stations and targets into results/adjustment/")
+    command("report", "write results/report.html")
+    export = command("export", "write a file for another program into results/export/")
+    export.add_argument(
+        "--format", required=True, choices=("parquet", "csv", "matrix", "tdm", "sinex")
+    )
+    export.add_argument("--plate", help="this plate only; needed for matrix")
+    export.add_argument("--weight", action="store_true", help="the inverse of the covariance")
+    return parser
+
+
+def _whole(low: int, high: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not (text.isdecimal() and len(text) < 20 and low <= int(text) <= high):
+            raise argparse.ArgumentTypeError(f"give a whole number from {low:,} to {high:,}")
+        return int(text)
+
+    return parse

@@ -1,0 +1,36 @@
+"""How the commands that run the workflow begin and end."""
+
+from argparse import Namespace
+from collections.abc import Mapping
+from pathlib import Path
+
+from platecov.commands.terminal import DONE, PLATES_LEFT_OUT, say, say_list, show_progress
+from platecov.outputs import layout
+from platecov.outputs.receipt import Receipt
+from platecov.problems import PlatecovError, counted, listing
+from platecov.workflow.conclusion import Summary
+from platecov.workflow.supervisor import LOG, Outcome, Supervisor
+
+
+def supervisor_for(options: Namespace) -> Supervisor:
+    return Supervisor(options.folder, options.cores, options.snakemake, show_progress)
+
+
+def finished(folder: Path, outcome: Outcome) -> tuple[Summary, Receipt]:
+    if outcome.summary is None or outcome.receipt is None:
+        raise PlatecovError(f"Snakemake ended without making the result. See {folder / LOG}.")
+    return outcome.summary, outcome.receipt
+
+
+def say_rejected(verb: str, rejected: Mapping[str, str], where_all: str) -> None:
+    lines = (f"{plate}: {reason}" for plate, reason in rejected.items())
+    say_list(f"{verb} {counted(len(rejected), 'plate')}:", lines, 20, where_all)
+
+
+def say_closing(folder: Path, summary: Summary, result: str) -> int:
+    """What is missing or stale, and where the result is. Returns the exit status."""
+    say_rejected("Left out", summary["rejected"], str(folder / layout.SUMMARY))
+    if summary["outdated"]:
+        say(f"Made from earlier input, so make them again: {listing(summary['outdated'])}")
+    say(f"Result: {folder / result}")
+    return PLATES_LEFT_OUT if summary["rejected"] else DONE

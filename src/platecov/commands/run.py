@@ -1,0 +1,72 @@
+"""platecov run: bring campaign.h5 up to date, or say what that would take."""
+
+from argparse import Namespace
+from collections.abc import Mapping
+from pathlib import Path
+
+from platecov.commands.outcome import say_closing, say_rejected, supervisor_for
+from platecov.commands.terminal import DONE, command_line, say, say_list
+from platecov.outputs import layout
+from platecov.problems import counted, listing
+from platecov.workflow.conclusion import Summary
+from platecov.workflow.plan import make_plan
+from platecov.workflow.supervisor import LOG
+
+
+def execute(options: Namespace) -> int:
+    folder = options.folder
+    if options.dry_run and not options.snakemake:
+        return _dry_run(folder)
+    if options.dry_run:
+        options.snakemake.append("--dry-run")
+    with supervisor_for(options) as supervisor:
+        plan, summary, _ = supervisor.make("gather")
+    if options.dry_run or summary is None:
+        _say_reasons("Would recompute", plan.reasons if summary is None else {})
+        say(f"Snakemake ended without writing campaign.h5. Its log: {folder / LOG}")
+        return DONE
+    say(
+        f"{counted(summary['plates'], 'plate')}, {counted(summary['points'], 'point')}, "
+        f"typical sigma {summary['sigma_arcsec']:.3g} arcsec."
+    )
+    if summary["recomputed"]:
+        _say_reasons("Recomputed", summary["reasons"])
+    else:
+        say("No plate needed recomputing.")
+    _say_changes(summary)
+    if not summary["dense_blocks"] and plan.config["dense_blocks"] == "auto":
+        say("The dense /blocks are left out, as they would exceed 1 GiB; the reader forms them.")
+    title = f"{counted(len(summary['warnings']), 'warning')}:"
+    say_list(title, summary["warnings"], 3, command_line("check", folder))
+    return say_closing(folder, summary, layout.CAMPAIGN)
+
+
+def _dry_run(folder: Path) -> int:
+    plan = make_plan(folder, prepare=False)
+    if plan.reasons:
+        _say_reasons("Would recompute", plan.reasons, most=len(plan.reasons))
+    elif plan.pending("gather"):
+        say("No plate would be recomputed, but campaign.h5 would be written anew.")
+    else:
+        say("Nothing to do: campaign.h5 is up to date.")
+    say_rejected("Would leave out", plan.rejected, command_line("check", folder))
+    return DONE
+
+
+def _say_reasons(verb: str, reasons: Mapping[str, str], most: int = 6) -> None:
+    plates_by_reason: dict[str, list[str]] = {}
+    for plate, reason in reasons.items():
+        plates_by_reason.setdefault(reason, []).append(plate)
+    if reasons:
+        say(f"{verb} {counted(len(reasons), 'plate')}:")
+    for reason, plates in sorted(plates_by_reason.items(), key=lambda item: len(item[1])):
+        say(f"  {reason}: {listing(plates, most)}")
+
+
+def _say_changes(summary: Summary) -> None:
+    if shifts := summary["shifts"].values():
+        arcsec, sigmas = (max(shift[key] for shift in shifts) for key in ("arcsec", "sigmas"))
+        moved = f"by up to {arcsec:.3g} arcsec ({sigmas:.2g} sigma)" if arcsec else "not at all"
+        say(f"Changed: {listing(summary['shifts'], 6)}; the directions moved {moved}.")
+    if summary["removed"]:
+        say(f"No longer in the file: {listing(summary['removed'], 6)}.")

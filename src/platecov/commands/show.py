@@ -1,0 +1,97 @@
+"""platecov show: the results for the campaign, or for one plate."""
+
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+
+from platecov.commands.outcome import say_rejected
+from platecov.commands.terminal import DONE, command_line, say, say_table
+from platecov.inputs.folder import normal_form
+from platecov.maths.arrays import ARCSEC
+from platecov.outputs import layout
+from platecov.outputs.campaign import Campaign, Plate, point_columns
+from platecov.problems import PlatecovError, counted
+from platecov.report.plate_view import view_of
+from platecov.workflow.plan import make_plan
+
+
+def execute(options: Namespace) -> int:
+    folder = options.folder
+    if not (folder / layout.CAMPAIGN).exists():
+        raise PlatecovError(f"there is no result yet. Make it with: {command_line('run', folder)}")
+    with Campaign(folder / layout.CAMPAIGN) as campaign:
+        if options.plate is None:
+            _say_campaign(campaign)
+            say_rejected("Left out", campaign.rejected, command_line("check", folder))
+        else:
+            try:
+                plate = campaign[normal_form(options.plate)]
+            except KeyError as error:
+                raise PlatecovError(error.args[0]) from None
+            _say_plate(plate, campaign.warnings.get(plate.id, []))
+            if options.plot:
+                from platecov.report.plot import plot_plate
+
+                stars = campaign.stars
+                plot_plate(plate, stars[stars["calibration"] == plate.calibration.id], options.plot)
+                say(f"Plot: {options.plot}")
+            else:
+                _say_points(plate)
+    if not _is_current(folder):
+        say(f"These results are out of date. Renew them with: {command_line('run', folder)}")
+    return DONE
+
+
+def _is_current(folder: Path) -> bool:
+    try:
+        plan = make_plan(folder, prepare=False)
+    except PlatecovError:
+        return False
+    return plan.products["gather"] in plan.present
+
+
+def _say_campaign(campaign: Campaign) -> None:
+    table = campaign.plates
+    labels = table[["station", "calibration", "event", "count"]].astype(str).to_numpy()
+    sigmas = table[["sigma_measuring", "sigma_calibration"]].to_numpy() / ARCSEC
+    rows = (
+        [plate, *own, *(f"{sigma:.2f}" for sigma in both)]
+        for plate, own, both in zip(campaign, labels, sigmas, strict=True)
+    )
+    header = ["plate", "station", "calibration", "event", "points", "measuring", "calibration"]
+    say_table(header, rows, text_columns=4)
+    say(
+        f"{counted(len(table), 'plate')}, {counted(int(table['count'].sum()), 'point')}. The last "
+        "two columns are the rms sigmas from these sources, in arcsec."
+    )
+
+
+def _say_plate(plate: Plate, warnings: list[str]) -> None:
+    measuring, calibration = view_of(plate, 1).of_point
+    say(
+        f"Plate {plate.id}: station {plate.station}, calibration {plate.calibration.id}, "
+        + (f"event {plate.event}, " if plate.event else "")
+        + counted(len(plate), "point")
+    )
+    say(f"rms sigma: {measuring:.3g} arcsec from measuring, {calibration:.3g} from the calibration")
+    for warning in warnings:
+        say(f"warning: {warning}")
+
+
+def _say_points(plate: Plate) -> None:
+    points = point_columns(plate)
+    columns = (
+        points["point"],
+        np.where(np.isnat(plate.time), "", np.datetime_as_string(plate.time, "us")),
+        np.char.mod("%.7f", np.degrees(plate.t)),
+        np.char.mod("%.7f", np.degrees(plate.delta)),
+        np.char.mod("%.3f", points["sigma_t"] * np.cos(plate.delta) / ARCSEC),
+        np.char.mod("%.3f", points["sigma_delta"] / ARCSEC),
+        np.char.mod("%.3f", points["correlation"]),
+    )
+    header = [
+        "point", "time [UTC]", "t [deg]", "delta [deg]", 'sigma_t cos delta ["]', 'sigma_delta ["]',
+        "correlation",
+    ]  # fmt: skip
+    say_table(header, zip(*columns, strict=True), text_columns=2)

@@ -1,0 +1,60 @@
+"""Tables written piece by piece as CSV or Parquet."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute
+import pyarrow.csv
+import pyarrow.parquet
+
+from platecov.outputs import atomic
+
+Columns = Mapping[str, Any]
+
+_PIECE_ROWS = 100_000
+
+
+def write_csv(path: Path, pieces: Iterable[Columns]) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    with atomic.replacing(path) as temporary, open(temporary, "wb") as stream:
+        for number, table in enumerate(_tables(pieces)):
+            if number == 0:
+                stream.write(",".join(table.column_names).encode() + b"\n")
+            safe = pa.table([_for_csv(column) for column in table.columns], table.column_names)
+            pyarrow.csv.write_csv(safe, stream, pyarrow.csv.WriteOptions(include_header=False))
+
+
+def write_parquet(path: Path, pieces: Iterable[Columns]) -> None:
+    tables = _tables(pieces)
+    first = next(tables)
+    with (
+        atomic.replacing(path) as temporary,
+        pa.OSFile(str(temporary), "w") as sink,
+        pyarrow.parquet.ParquetWriter(sink, first.schema) as writer,
+    ):
+        for table in chain([first], tables):
+            writer.write_table(table)
+
+
+def _tables(pieces: Iterable[Columns]) -> Iterator[pa.Table]:
+    waiting, rows = [], 0
+    for piece in pieces:
+        # NaN and NaT become empty cells.
+        waiting.append(pa.table({k: pa.array(v, from_pandas=True) for k, v in piece.items()}))
+        rows += len(waiting[-1])
+        if rows >= _PIECE_ROWS:
+            yield pa.concat_tables(waiting)
+            waiting, rows = [], 0
+    if waiting:
+        yield pa.concat_tables(waiting)
+
+
+def _for_csv(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if pa.types.is_string(column.type):
+        return pyarrow.compute.replace_substring_regex(column, r"^(\s*[=+\-@]|[\t\r'])", r"'\1")
+    if pa.types.is_timestamp(column.type):
+        return pyarrow.compute.replace_substring(column.cast(pa.string()), " ", "T")
+    return column

@@ -1,0 +1,1 @@
+"""Pictures for people: report.html and the plot of one plate."""

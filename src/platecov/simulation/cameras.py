@@ -1,0 +1,78 @@
+"""A BC-4-like camera, and its calibration from noisy stars."""
+
+import erfa
+import numpy as np
+
+from platecov import parameters
+from platecov.inputs.earth_orientation import orientation_at
+from platecov.inputs.normals import format_normals
+from platecov.maths.arrays import Array, angles_of, norms
+from platecov.maths.atmosphere import standard_weather
+from platecov.maths.camera import Camera, measured, pinhole, ray
+from platecov.maths.derivatives import design_matrix
+from platecov.maths.star_places import Catalogue, modified_julian_date, observed_directions
+
+STARS = 100
+STAR_SIGMA = 0.0025  # mm
+_HALF_PLATE = 85.0  # mm
+# xi0, eta0, c, a, b
+_NOMINAL = np.array([0, 0, 450, 2e-8, -5e-13])
+_SPREAD = np.array([0.03, 0.03, 0.3, 5e-9, 2e-13])
+# How far the approximate values of the normal equations lie from the truth.
+_APPROXIMATION = np.array([5e-3, 5e-3, 5e-3, 1e-9, 1e-13, 1e-5, 1e-5, 1e-5])
+
+
+def aimed_camera(axis: Array, random: np.random.Generator) -> Camera:
+    t0, delta0 = np.array(angles_of(*axis)) + random.normal(0, 0.005, 2)
+    y = np.zeros(len(parameters.ALL))
+    y[:8] = *random.normal(_NOMINAL, _SPREAD), t0 % (2 * np.pi), delta0, random.uniform(0, 6.28)
+    return Camera.of(y)
+
+
+def readings(camera: Camera, rays: Array, sigma: float, random: np.random.Generator) -> Array:
+    """What the comparator gives for unit vectors (n, 3), mm."""
+    return measured(camera, *pinhole(camera, rays)) + random.normal(0, sigma, (len(rays), 2))
+
+
+def normals_text(camera: Camera, random: np.random.Generator) -> str:
+    stars = _star_rays(camera, random)
+    y = camera.y.copy()
+    y[:8] += random.normal(0, _APPROXIMATION)
+    approx = Camera.of(y)
+    corrected = pinhole(approx, stars)
+    misclosure = readings(camera, stars, STAR_SIGMA, random) - measured(approx, *corrected)
+    design = design_matrix(approx, *corrected, parameters.PAPER).reshape(-1, 8)
+    matrix, rhs = design.T @ design, design.T @ misclosure.ravel()
+    names = parameters.PAPER
+    return format_normals(names, y[:8], names, matrix, rhs, {"sigma0": STAR_SIGMA})
+
+
+def star_list_text(camera: Camera, site: Array, middle_ns: int, random: np.random.Generator) -> str:
+    """Invented stars, half exposed before the pass and half after it."""
+    time = middle_ns + np.where(np.arange(STARS) < STARS // 2, -150, 150) * 10**9
+    t, dec = angles_of(*_star_rays(camera, random).T)
+    # Near enough to keep the stars on the plate; their exact places follow.
+    ra = (t + erfa.era00(erfa.DJM0, modified_julian_date(time))) % (2 * np.pi)
+    degrees = np.degrees([ra, dec]).round(8)
+    zero = np.zeros(STARS)
+    catalogue = Catalogue(
+        np.radians(degrees[0]), np.radians(degrees[1]), zero, zero, zero, zero + 2000
+    )
+    weather = np.tile(np.array(standard_weather(site[2]))[:, None], STARS)
+    eop = orientation_at(time, None, "the simulation")
+    rays = observed_directions(catalogue, time, (site[0], site[1], site[2]), eop, weather)
+    rows = zip(
+        readings(camera, rays, STAR_SIGMA, random).tolist(),
+        np.datetime_as_string(time.view("datetime64[ns]"), "s"),
+        *degrees.tolist(),
+        strict=True,
+    )
+    return "star,xi,eta,time,ra,dec\n" + "".join(
+        f"{number},{xi:.5f},{eta:.5f},{clock},{ra:.8f},{dec:.8f}\n"
+        for number, ((xi, eta), clock, ra, dec) in enumerate(rows, 1)
+    )
+
+
+def _star_rays(camera: Camera, random: np.random.Generator) -> Array:
+    rays = -ray(camera, *random.uniform(-_HALF_PLATE, _HALF_PLATE, (2, STARS))).T
+    return np.asarray(rays / norms(rays)[:, None])

@@ -1,0 +1,143 @@
+"""Writing a simulated campaign folder, plate by plate."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from platecov import parameters
+from platecov.maths import ellipsoid
+from platecov.maths.arrays import Array, angles_of, norms
+from platecov.outputs import layout
+from platecov.simulation import cameras, passes
+from platecov.simulation.sites import SITES
+
+READING_SIGMA = 0.003  # mm
+_STATION_ERROR_M = 1000.0
+_BASELINE_SIGMA_M = 0.3
+_NEIGHBOURS = 12
+_FIRST_EVENING = int(np.datetime64("1968-01-01T21:00", "s").astype(np.int64))
+
+
+class Recipe(NamedTuple):
+    plates: int
+    points: int
+    stations: int
+    star_lists: int
+    seed: int
+
+
+class _Exposure(NamedTuple):
+    event: int
+    station: int
+    middle_ns: int
+    time_ns: Array
+    rays: Array
+
+
+def write_campaign(folder: Path, recipe: Recipe) -> None:
+    random = np.random.default_rng(recipe.seed)
+    names = list(SITES)[: recipe.stations]
+    sites = np.array([SITES[name] for name in names]) * [np.pi / 180, np.pi / 180, 1]
+    for name in ("measurements", "calibrations", "truth", *(["stars"] * bool(recipe.star_lists))):
+        (folder / name).mkdir()
+    from_stars = set(np.linspace(0, recipe.plates, recipe.star_lists, endpoint=False, dtype=int))
+    plates = ["plate,station,calibration,sigma_xi,sigma_eta,event,satellite"]
+    calibrations = [",".join(["calibration", *parameters.PAPER])]
+    used = set()
+    with open(folder / "truth/directions.csv", "w") as truth:
+        truth.write("plate,point,t [deg],delta [deg]\n")
+        for number, exposure in enumerate(_exposures(recipe, sites, random)):
+            plate, calibration = f"P{number + 1:05d}", f"K{number + 1:05d}"
+            camera = cameras.aimed_camera(exposure.rays.mean(axis=0), random)
+            xy = cameras.readings(camera, exposure.rays, READING_SIGMA, random)
+            (folder / f"measurements/{plate}.csv").write_text(_readings_text(xy, exposure.time_ns))
+            if number in from_stars:
+                site = sites[exposure.station]
+                text = cameras.star_list_text(camera, site, exposure.middle_ns, random)
+                (folder / f"stars/{calibration}.csv").write_text(text)
+            else:
+                text = cameras.normals_text(camera, random)
+                (folder / f"calibrations/{calibration}.csv").write_text(text)
+            used.add(exposure.station)
+            plates.append(
+                f"{plate},{names[exposure.station]},{calibration},{READING_SIGMA},{READING_SIGMA},"
+                f"E{exposure.event + 1:04d},PAGEOS-like"
+            )
+            calibrations.append(",".join([calibration, *map(repr, camera.y[:8].tolist())]))
+            angles = zip(*np.degrees(angles_of(*exposure.rays.T)).tolist(), strict=True)
+            truth.writelines(f"{plate},{k},{t:.9f},{d:.9f}\n" for k, (t, d) in enumerate(angles, 1))
+    _write_network(folder, [names[k] for k in sorted(used)], sites[sorted(used)], random)
+    _write_lines(folder / "truth/calibrations.csv", calibrations)
+    _write_lines(folder / "README.md", [_label(recipe)])
+    # Last, so that an interrupted simulation does not pass for a campaign.
+    _write_lines(folder / "plates.csv", plates)
+
+
+def _exposures(recipe: Recipe, sites: Array, random: np.random.Generator) -> Iterator[_Exposure]:
+    xyz, left, event = ellipsoid.cartesian(*sites.T), recipe.plates, 0
+    while left:
+        sizes = [n for n in (2, 3, 4) if n <= min(left, len(sites))]
+        size = int(random.choice([n for n in sizes if left - n != 1] or sizes or [1]))
+        leader = event % len(sites)
+        neighbours = np.argsort(norms(xyz - xyz[leader]))[1 : _NEIGHBOURS + 1]
+        stations = [leader, *random.choice(neighbours, size - 1, replace=False)]
+        orbit = passes.pass_over(xyz[stations], random)
+        middle = _FIRST_EVENING + 86_400 * (event % 1400) + int(random.integers(5 * 3600))
+        for station in stations:
+            # Each shutter has its own phase.
+            share = (np.arange(recipe.points) + random.random()) / recipe.points - 0.5
+            microseconds = np.round(share * passes.DURATION_S * 1e6).astype(np.int64)
+            rays = passes.arriving_rays(orbit, sites[station], microseconds / 1e6)
+            yield _Exposure(
+                event, station, middle * 10**9, middle * 10**9 + 1000 * microseconds, rays
+            )
+        left, event = left - size, event + 1
+
+
+def _readings_text(xy: Array, time_ns: Array) -> str:
+    clocks = np.datetime_as_string(time_ns.view("datetime64[ns]"), "us").tolist()
+    rows = enumerate(zip(*xy.T.tolist(), clocks, strict=True), 1)
+    return "point,xi,eta,time\n" + "".join(f"{k},{x:.5f},{y:.5f},{t}\n" for k, (x, y, t) in rows)
+
+
+def _write_network(
+    folder: Path, names: list[str], sites: Array, random: np.random.Generator
+) -> None:
+    """The first station is fixed; the others are given about a kilometre off."""
+    xyz = ellipsoid.cartesian(*sites.T)
+    given = sites.copy()
+    spread = [_STATION_ERROR_M / 6.4e6, _STATION_ERROR_M / 4.2e6, 30]
+    given[1:] += random.normal(0, spread, (len(sites) - 1, 3))
+
+    def rows(places: Array) -> list[str]:
+        return [
+            f"{name},{np.degrees(latitude):.8f},{np.degrees(longitude):.8f},{height:.3f}"
+            for name, (latitude, longitude, height) in zip(names, places, strict=True)
+        ]
+
+    header, (fixed, *unknown) = "station,latitude,longitude,height", rows(given)
+    _write_lines(folder / layout.TRUE_STATIONS, [header, *rows(sites)])
+    _write_lines(
+        folder / "stations.csv", [f"{header},sigma", f"{fixed},0", *(f"{row}," for row in unknown)]
+    )
+    if unknown:
+        far = int(norms(xyz - xyz[0]).argmax())
+        distance = random.normal(norms(xyz[far] - xyz[0]), _BASELINE_SIGMA_M)
+        baseline = f"{names[0]},{names[far]},{distance:.3f},{_BASELINE_SIGMA_M}"
+        _write_lines(folder / "baselines.csv", ["from,to,distance,sigma", baseline])
+
+
+def _label(recipe: Recipe) -> str:
+    flags = " ".join(f"--{k.replace('_', '-')} {v}" for k, v in recipe._asdict().items())
+    return (
+        "# A simulated campaign\n\nNothing here was observed. It was made by\n\n"
+        f"    platecov simulate DIR {flags}\n\n"
+        "`truth/` holds the true stations, the true arriving directions, and the true camera\n"
+        "parameters in mm and rad."
+    )
+
+
+def _write_lines(path: Path, lines: list[str]) -> None:
+    path.write_text("\n".join(lines) + "\n")

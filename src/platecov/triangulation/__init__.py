@@ -1,0 +1,1 @@
+"""The adjustment of stations and targets. It takes arrays and knows nothing of files."""

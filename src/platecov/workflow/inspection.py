@@ -1,0 +1,91 @@
+"""All problems of a campaign's input. It goes the steps' own way, in memory, and writes nothing."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+from platecov.inputs import source
+from platecov.inputs.config import read_config
+from platecov.inputs.earth_orientation import read_earth_orientation
+from platecov.inputs.folder import Shelf
+from platecov.inputs.measurements import read_one
+from platecov.inputs.normals import read_normals
+from platecov.inputs.plates import PlateRow
+from platecov.inputs.stars import read_stars
+from platecov.inputs.stations import read_baselines, read_stations
+from platecov.problems import InputError, Problem, quoted
+from platecov.steps.form_normals import form_normals
+from platecov.steps.invert_normals import invert_normals
+from platecov.steps.read_measurements import read_measurements
+from platecov.steps.reduce_plates import reduce_plates
+from platecov.workflow.plan import group_plates
+from platecov.workflow.survey import Survey
+from platecov.workflow.tasks import Tasks
+
+Reader = Callable[[str, bytes], object]
+
+
+def inspect(folder: Path) -> tuple[int, list[Problem]]:
+    """The number of plates, and the problems."""
+    config, problems = read_config(folder)
+    try:
+        survey = Survey(folder, config)
+    except InputError as error:
+        return 0, [*problems, *error.problems, *_network_problems(folder, set())]
+    problems += survey.warnings
+    for own in survey.rejected.values():
+        problems += own
+    for plates in group_plates(survey, []):
+        problems += _batch_problems(survey, plates)
+    problems += _bypassed_problems(survey)
+    problems += _network_problems(folder, {row.station for row in survey.plates.values()})
+    return len(survey.plates) + len(survey.rejected), list(dict.fromkeys(problems))
+
+
+def _batch_problems(survey: Survey, plates: list[PlateRow]) -> list[Problem]:
+    tasks = Tasks(survey)
+    task = {rule: tasks.by_key[key] for rule, key in tasks.for_batch(plates).items()}
+    measured = read_measurements(task["read_measurements"])
+    stars = form_normals(task["form_normals"]) if "form_normals" in task else None
+    calibrations = invert_normals(task["invert_normals"], stars.entries if stars else ())
+    reduced = reduce_plates(task["reduce_plates"], measured, calibrations, stars)
+    return [problem for e in (*calibrations.entries, *reduced.entries) for problem in e.problems]
+
+
+def _bypassed_problems(survey: Survey) -> Iterator[Problem]:
+    """Of the files that no step reads, because their plates already failed elsewhere."""
+    unread = survey.named_calibrations - {row.calibration for row in survey.plates.values()}
+    for shelf_name, ids, read in (
+        ("measurements", survey.rejected, read_one),
+        ("calibrations", unread, read_normals),
+        ("stars", unread, read_stars),
+    ):
+        shelf = Shelf(survey.folder, shelf_name)
+        reader = partial(read, pixel_size=survey.config["pixel_size"])
+        for identifier in ids:
+            yield from _problems_of(survey.folder, shelf, identifier, reader)
+
+
+def _network_problems(folder: Path, named: set[str]) -> list[Problem]:
+    top, problems, listed = Shelf(folder), list[Problem](), set[str]()
+
+    def stations(file: str, data: bytes) -> None:
+        table = read_stations(file, data)
+        problems.extend(table.problems)
+        listed.update(table.stations, table.rejected)
+        for station in sorted(named - listed) if listed else ():
+            message = f"station {quoted(station)} has plates but no row. Add it for the adjustment."
+            problems.append(Problem(file, message, warning=True))
+
+    problems += _problems_of(folder, top, "stations", stations)
+    problems += _problems_of(folder, top, "baselines", partial(read_baselines, stations=listed))
+    return problems + _problems_of(folder, top, "earth_orientation", read_earth_orientation)
+
+
+def _problems_of(folder: Path, shelf: Shelf, identifier: str, read: Reader) -> list[Problem]:
+    try:
+        if file := shelf.find(identifier):
+            read(file, source.read_bytes(folder, file))
+    except InputError as error:
+        return error.problems
+    return []
