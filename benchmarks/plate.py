@@ -23,7 +23,11 @@ from platecov.simulation.folder import READING_SIGMA
 
 def best_ms(work: Callable[[], object]) -> float:
     number, seconds = timeit.Timer(work).autorange()
-    return 1000 * min(seconds, *timeit.repeat(work, number=number, repeat=4)) / number
+    return (
+        1000
+        * min([seconds, *timeit.repeat(work, number=number, repeat=4 * (seconds < 5))])
+        / number
+    )
 
 
 def measure(scratch: Path, _: Namespace) -> list[list[str]]:
@@ -95,6 +99,8 @@ def _by_uncertainties(calibration: platecov.Calibration, xy: Array) -> Array:
         for _ in range(3):
             r2 = xi * xi + eta * eta
             xi, eta = x - xi0 + xi * r2 * (a + b * r2), y - eta0 + eta * r2 * (a + b * r2)
+            # Asking for the sigmas flattens the expressions, which would otherwise grow each round.
+            _ = xi.std_dev, eta.std_dev
         u, v = turned(xi, eta, alpha0)
         w, u = turned(-c, u, np.pi / 2 - delta0)
         u, v = turned(u, v, t0)

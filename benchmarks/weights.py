@@ -3,7 +3,6 @@
 import shutil
 from argparse import Namespace
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 
@@ -12,20 +11,16 @@ from platecov.inputs.stations import read_stations
 from platecov.maths.ellipsoid import cartesian
 from platecov.outputs import layout
 from platecov.outputs.adjustment import read_adjustment
-from platecov.simulation import cameras
-from platecov.simulation.folder import Recipe, write_campaign
 
-_CAMPAIGNS, _STARS = 20, 30
+_CAMPAIGN = "--stations 8 --plates 150 --points 100 --stars 30"
+_CAMPAIGNS = 20
 
 
 def measure(scratch: Path, _: Namespace) -> list[list[str]]:
     results: dict[str, list[tuple[float, float, float]]] = {"full": [], "diagonal": []}
     for seed in range(_CAMPAIGNS):
-        (folder := scratch / "campaign").mkdir()
-        with mock.patch.object(cameras, "STARS", _STARS):
-            write_campaign(
-                folder, Recipe(plates=150, points=100, stations=8, star_lists=0, seed=seed)
-            )
+        folder = scratch / "campaign"
+        cost_of(*PLATECOV, "simulate", folder, *_CAMPAIGN.split(), "--seed", seed)
         truth = read_stations("truth", (folder / layout.TRUE_STATIONS).read_bytes()).stations
         for weights, own in results.items():
             (folder / "config.yaml").write_text(f"weights: {weights}\nplate_significance: 0\n")

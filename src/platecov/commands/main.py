@@ -89,6 +89,7 @@ def _parser() -> argparse.ArgumentParser:
         ("--plates", 1, 400_000, 24, "number of plates (24)"),
         ("--points", 1, 100_000, 100, "points a plate (100)"),
         ("--stations", 2, 40, None, "number of stations (one for six plates, from 4 to 40)"),
+        ("--stars", 10, 20_000, 100, "stars a calibration (100)"),
         ("--star-lists", 0, 400_000, 0, "calibrations given as stars, not normal equations (0)"),
         ("--seed", 0, 2**63, 0, "of the random numbers (0)"),
     ):

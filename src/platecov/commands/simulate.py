@@ -15,7 +15,9 @@ def execute(options: Namespace) -> int:
             f"{folder} is not empty, and nothing is overwritten. Name a new folder."
         )
     stations = options.stations or min(max(options.plates // 6, 4), 40)
-    recipe = Recipe(options.plates, options.points, stations, options.star_lists, options.seed)
+    recipe = Recipe(
+        options.plates, options.points, stations, options.stars, options.star_lists, options.seed
+    )
     folder.mkdir(parents=True, exist_ok=True)
     limits.require_disk(folder, recipe.plates * (100 * recipe.points + 8192), "the simulation")
     write_campaign(folder, recipe)

@@ -82,5 +82,5 @@ def _refuse_collisions(table: Table, name: str, ids: Sequence[str], *, may_repea
                 if ids[other] == ids[row]
                 else f"would share its file, where case is not told apart, with {quoted(ids[other])}"
             )
-            message = f"{quoted(ids[row])} {fault} in line {table.lines[other]}. Mend or drop one."
+            message = f"{quoted(ids[row])} {fault} in line {table.lines[other]}. Mend one row."
             table.complain(row, name, message)

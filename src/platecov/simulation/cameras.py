@@ -12,7 +12,6 @@ from platecov.maths.camera import Camera, measured, pinhole, ray
 from platecov.maths.derivatives import design_matrix
 from platecov.maths.star_places import Catalogue, modified_julian_date, observed_directions
 
-STARS = 100
 STAR_SIGMA = 0.0025  # mm
 _HALF_PLATE = 85.0  # mm
 # xi0, eta0, c, a, b
@@ -34,8 +33,8 @@ def readings(camera: Camera, rays: Array, sigma: float, random: np.random.Genera
     return measured(camera, *pinhole(camera, rays)) + random.normal(0, sigma, (len(rays), 2))
 
 
-def normals_text(camera: Camera, random: np.random.Generator) -> str:
-    stars = _star_rays(camera, random)
+def normals_text(camera: Camera, count: int, random: np.random.Generator) -> str:
+    stars = _star_rays(camera, count, random)
     y = camera.y.copy()
     y[:8] += random.normal(0, _APPROXIMATION)
     approx = Camera.of(y)
@@ -47,18 +46,20 @@ def normals_text(camera: Camera, random: np.random.Generator) -> str:
     return format_normals(names, y[:8], names, matrix, rhs, {"sigma0": STAR_SIGMA})
 
 
-def star_list_text(camera: Camera, site: Array, middle_ns: int, random: np.random.Generator) -> str:
+def star_list_text(
+    camera: Camera, count: int, site: Array, middle_ns: int, random: np.random.Generator
+) -> str:
     """Invented stars, half exposed before the pass and half after it."""
-    time = middle_ns + np.where(np.arange(STARS) < STARS // 2, -150, 150) * 10**9
-    t, dec = angles_of(*_star_rays(camera, random).T)
+    time = middle_ns + np.where(np.arange(count) < count // 2, -150, 150) * 10**9
+    t, dec = angles_of(*_star_rays(camera, count, random).T)
     # Near enough to keep the stars on the plate; their exact places follow.
     ra = (t + erfa.era00(erfa.DJM0, modified_julian_date(time))) % (2 * np.pi)
     degrees = np.degrees([ra, dec]).round(8)
-    zero = np.zeros(STARS)
+    zero = np.zeros(count)
     catalogue = Catalogue(
         np.radians(degrees[0]), np.radians(degrees[1]), zero, zero, zero, zero + 2000
     )
-    weather = np.tile(np.array(standard_weather(site[2]))[:, None], STARS)
+    weather = np.tile(np.array(standard_weather(site[2]))[:, None], count)
     eop = orientation_at(time, None, "the simulation")
     rays = observed_directions(catalogue, time, (site[0], site[1], site[2]), eop, weather)
     rows = zip(
@@ -73,6 +74,6 @@ def star_list_text(camera: Camera, site: Array, middle_ns: int, random: np.rando
     )
 
 
-def _star_rays(camera: Camera, random: np.random.Generator) -> Array:
-    rays = -ray(camera, *random.uniform(-_HALF_PLATE, _HALF_PLATE, (2, STARS))).T
+def _star_rays(camera: Camera, count: int, random: np.random.Generator) -> Array:
+    rays = -ray(camera, *random.uniform(-_HALF_PLATE, _HALF_PLATE, (2, count))).T
     return np.asarray(rays / norms(rays)[:, None])

@@ -24,6 +24,7 @@ class Recipe(NamedTuple):
     plates: int
     points: int
     stations: int
+    stars: int  # of a calibration
     star_lists: int
     seed: int
 
@@ -55,10 +56,12 @@ def write_campaign(folder: Path, recipe: Recipe) -> None:
             (folder / f"measurements/{plate}.csv").write_text(_readings_text(xy, exposure.time_ns))
             if number in from_stars:
                 site = sites[exposure.station]
-                text = cameras.star_list_text(camera, site, exposure.middle_ns, random)
+                text = cameras.star_list_text(
+                    camera, recipe.stars, site, exposure.middle_ns, random
+                )
                 (folder / f"stars/{calibration}.csv").write_text(text)
             else:
-                text = cameras.normals_text(camera, random)
+                text = cameras.normals_text(camera, recipe.stars, random)
                 (folder / f"calibrations/{calibration}.csv").write_text(text)
             used.add(exposure.station)
             plates.append(
