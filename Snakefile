@@ -1,8 +1,7 @@
-"""platecov: from comparator measurements and calibrations to results/campaign.h5.
-
-A job's task file lists its input files with their digests, its rows of the tables, the config
-keys that it uses and a digest of its code. docs/architecture.md explains why.
-"""
+# platecov: from comparator measurements and calibrations to results/campaign.h5.
+#
+# A job's task file lists its input files with their digests, its rows of the tables, the config
+# keys that it uses and a digest of its code. docs/architecture.md explains why.
 
 import sys
 from pathlib import Path

@@ -46,10 +46,10 @@ def read_plates(file: str, data: bytes, pixel_size: float | None) -> PlateList:
     stations, events, satellites = (
         map(normal_form, table.ids(name, label_fault)) for name in ("station", "event", "satellite")
     )
-    noise = (
+    noise = [
         [None if math.isnan(value) else value for value in table.numbers(column.name)]
         for column in columns.READING_NOISE
-    )
+    ]
     _refuse_collisions(table, "plate", plates, may_repeat=False)
     _refuse_collisions(table, "calibration", calibrations, may_repeat=True)
 
@@ -80,7 +80,7 @@ def _refuse_collisions(table: Table, name: str, ids: Sequence[str], *, may_repea
             fault = (
                 "stands also"
                 if ids[other] == ids[row]
-                else f"would share its file, where case is not told apart, with {quoted(ids[other])}"
+                else f"would share its file on a case-blind file system with {quoted(ids[other])}"
             )
             message = f"{quoted(ids[row])} {fault} in line {table.lines[other]}. Mend one row."
             table.complain(row, name, message)

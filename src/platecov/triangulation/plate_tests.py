@@ -94,7 +94,7 @@ class PlateTests:
     def _suspect(self, row: int, test: int, limits: Array) -> Suspect:
         chi_square = self.chi_square[row]
         # A clock error moves the trail along itself, so the pointing test sees it too.
-        if test == POINTING and chi_square[CLOCK] > 0.98 * chi_square[POINTING]:
+        if test == POINTING and chi_square[CLOCK] > 0.95 * chi_square[POINTING]:
             test = CLOCK
         size, is_pair = f"{np.sqrt(chi_square[test]):.0f} sigma", len(self.events[row].plates) == 2
         clock, arcsec = self.clock_error[row], self.pointing_error[row] / ARCSEC
@@ -103,7 +103,7 @@ class PlateTests:
             f"the clocks differ by {abs(clock):.3g} s ({size})"
             if is_pair
             else f"its clock is off by {clock:+.3g} s ({size})",
-            f"the directions are off by {arcsec:.3g} arcsec ({size})",
+            f"the directions are off by {arcsec:,.1f} arcsec ({size}); check clock and calibration",
             f"the residuals of its event are {np.sqrt(factor):.1f} times their sigmas",
         )[test]
         plate = None if test == FIT else self.plates[row]

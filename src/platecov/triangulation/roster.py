@@ -68,7 +68,7 @@ class Roster:
                 raise Unusable("it was seen from one station only")
             event = self.events[name] = Event(name, trails, xyz, self._options)
         except RaysMiss as error:
-            self._remove(name, trails, None, f"{error}; check the event and the station", xyz)
+            self._remove(name, trails, None, f"{error}; check event, clock and station", xyz)
         except Unusable as error:
             self._drop(plates, "unused", f"event {name}: {error}")
         else:

@@ -1,0 +1,169 @@
+"""The report, as headless Chromium shows it."""
+
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+from support.campaigns import append, edit
+from support.campaigns import platecov as command
+
+import platecov
+from platecov.commands.main import main
+from platecov.report import page
+from platecov.report.attention import Circumstances
+
+BROWSER = next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
+MARKUP = "<img src=x onerror=document.title=1>{{script}}<!--"
+STATION = "</script><b>$x$"
+PROBE = """
+const all = (selector) => [...document.querySelectorAll(selector)];
+const texts = (selector) => all(selector).map((node) => node.textContent);
+const ids = () => texts("#plates tbody td:first-child");
+const choose = (id) => { location.hash = `plate=${encodeURIComponent(id)}`; dispatchEvent(new Event("hashchange")); };
+const search = (text) => { byId("search").value = text; byId("search").dispatchEvent(new Event("input")); };
+const found = (() => { %s })();
+document.body.replaceChildren(html("pre", {}, JSON.stringify({ found, errors })));
+"""
+
+
+def in_browser(text, script, tmp_path, width=1280):
+    if BROWSER is None:
+        pytest.skip("Chromium is not installed")
+    catcher = "<script>const errors = []; onerror = (message) => errors.push(message);</script>"
+    text = text.replace("<body>", f"<body>{catcher}", 1) + f"<script>{PROBE % script}</script>"
+    (tmp_path / "probe.html").write_text(text, encoding="utf-8")
+    flags = [
+        *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+        *("--disable-background-networking", "--disable-component-update"),
+        *(["--no-sandbox"] if os.geteuid() == 0 else []),
+        *(f"--user-data-dir={tmp_path / 'profile'}", f"--window-size={width},900", "--dump-dom"),
+    ]
+    url = (tmp_path / "probe.html").as_uri()
+    dom = subprocess.run(
+        [BROWSER, *flags, url], capture_output=True, check=True, timeout=120
+    ).stdout
+    result = json.loads(html.unescape(re.search("<pre>(.*)</pre>", dom.decode())[1]))
+    assert result["errors"] == []
+    return result["found"]
+
+
+@pytest.fixture(scope="module")
+def troubled(adjusted_example, tmp_path_factory):
+    """The example with one of each thing that needs attention."""
+    folder = shutil.copytree(adjusted_example, tmp_path_factory.mktemp("report") / "example")
+    stars = pd.read_csv(folder / "stars/K00001.csv", dtype={"star": str})
+    stars.loc[16, ["star", "dec"]] = MARKUP, stars.loc[16, "dec"] + 0.01
+    stars.to_csv(folder / "stars/K00001.csv", index=False)
+    append(folder / "measurements/P00001.csv", "far,120,0,\n")
+    (folder / "calibrations/weak.csv").write_text(
+        "# sigma0: 1e-9\nparameter,unit,approx,rhs,xi0,eta0\nxi0,mm,0,0,1\neta0,mm,0,0,0.99999999999,1\n"
+        "c,mm,450\na,1/mm2,0\nb,1/mm4,0\nt0,deg,1\ndelta0,deg,2\nalpha0,deg,3\n"
+    )
+    shutil.copy(folder / "measurements/P00002.csv", folder / f"measurements/{MARKUP}.csv")
+    append(folder / "plates.csv", f"{MARKUP},{STATION},weak,0.009,0.009\nlost,Delft,K00002,1,1\n")
+    (folder / "measurements/stray.csv").touch()
+    edit(folder / "calibrations/K00002.csv", "0.0025", "0.0026")
+    command("report", folder, status=3)
+    return folder
+
+
+@pytest.fixture
+def report(troubled):
+    return (troubled / "results/report.html").read_text(encoding="utf-8")
+
+
+def test_it_opens_with_what_needs_attention(report, tmp_path):
+    script = "return all('#attention details').map((d) => [d.firstChild.textContent, d.lastChild.textContent])"
+    topics = dict(in_browser(report, script, tmp_path))
+    expected = {
+        "Left-out plates (1)": "lost: measurements/lost.csv: the file is missing",
+        "Plates that the adjustment cannot use (1)": f"{MARKUP}: it has no event",
+        "Ill-conditioned calibrations (1)": "calibration weak has the condition number 2.0e+11",
+        "Calibrations with removed stars (1)": f"P00001: calibration K00001: star {MARKUP}",
+        "Plates with points outside the star field (1)": "P00001: 1 of 61 points",
+        "Changed by the last run (3)": "P00001: moved by up to",
+        "Other warnings (1)": "stray.csv",
+    }
+    assert list(topics) == list(expected)
+    assert all(words in topics[title] for title, words in expected.items())
+
+
+def test_the_table_sorts_and_searches_and_text_stays_text(report, tmp_path):
+    script = """
+        const sigma = all("#plates th")[5];
+        sigma.click(); const largest = ids()[0];
+        sigma.click(); const last = ids().at(-1);
+        search("e0001 MUNICH"); const searched = ids();
+        choose(largest);
+        return [largest, last, searched, texts("#plate > :is(h2, p)").slice(0, 2), all("img").length, document.title];
+    """
+    largest, last, searched, heading, images, title = in_browser(report, script, tmp_path)
+    assert largest == last == MARKUP
+    assert searched == ["P00001"]
+    assert heading == [f"Plate {MARKUP}", f"Station {STATION}, calibration weak, 60 points."]
+    assert (images, title) == (0, "platecov report: example")
+    assert not re.search(r"(src|href)=\"|url\(|@import", report)
+
+
+@pytest.mark.parametrize("width", [1280, 500])
+def test_every_picture_is_drawn_and_fits(troubled, report, tmp_path, width):
+    script = """
+        const broken = ids().filter((id) => (choose(id), /NaN|Infinity|undefined/.test(byId("plate").innerHTML.replace(/<h2>.*?<.p>/, ""))));
+        choose("P00001");
+        const page = document.documentElement;
+        return [broken, texts("figcaption b"), texts("svg text"), all("#network ellipse").length, page.scrollWidth - page.clientWidth];
+    """
+    broken, figures, labels, ellipses, overflow = in_browser(report, script, tmp_path, width)
+    assert (broken, ellipses, overflow) == ([], 5, 0)
+    assert figures == [
+        "Trail",
+        "Correlation matrix",
+        "Sources of the error",
+        "Star residuals",
+        "Stations",
+    ]
+    assert {"t [°]", "δ [°]", "ξ′ [mm]", "latitude [°]", "share of the variance [%]"} <= set(labels)
+    with platecov.open(troubled / "results/campaign.h5") as campaign:
+        plate = campaign["P00001"]
+    on_sky = np.column_stack([np.cos(plate.delta), np.ones(61)]).ravel() * 206_264.806
+    dense = plate.covariance() * np.outer(on_sky, on_sky)
+    mean = np.sqrt((dense[::2, ::2].mean() + dense[1::2, 1::2].mean()) / 2)
+    assert f"Mean of the trail: σ = {mean:.3g}″" in labels
+    drawn = np.linspace(0, 60, 20).round().astype(int)
+    rows = np.concatenate([2 * drawn, 2 * drawn + 1])
+    correlation = (dense / np.sqrt(np.outer(dense.diagonal(), dense.diagonal())))[
+        np.ix_(rows, rows)
+    ]
+    assert f"+{np.abs(correlation - np.eye(40)).max():#.2g}" in labels
+
+
+def test_past_its_size_it_keeps_the_plates_that_matter(troubled, tmp_path, monkeypatch):
+    monkeypatch.setattr(page, "MAX_BYTES", 12_000)
+    changes = {"is_first": True, "points": 1, "sigma_arcsec": 1}
+    with platecov.open(troubled / "results/campaign.h5") as campaign:
+        text = page.page("small", campaign, None, Circumstances(changes, [], True))
+    script = "const first = all('#plate svg').length; choose('P00024'); return [first, texts('#plate code'), texts('summary')]"
+    pictures, hint, topics = in_browser(text, script, tmp_path)
+    assert (pictures, hint) == (4, ["platecov show DIR PLATE --plot plate.png"])
+    assert "Outdated adjustment (1)" in topics
+
+
+@pytest.mark.parametrize(
+    ("plate", "words"), [("P00001", "Star residuals"), (MARKUP, f"station {STATION}")]
+)
+def test_show_draws_any_plate(troubled, tmp_path, plate, words):
+    import matplotlib
+
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        assert main(["show", str(troubled), plate, "--plot", str(tmp_path / "plate.svg")]) == 0
+    assert words in "".join(ElementTree.parse(tmp_path / "plate.svg").getroot().itertext())
+    assert main(["show", str(troubled), plate, "--plot", str(tmp_path / "plate.doc")]) == 1

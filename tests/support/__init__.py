@@ -1,0 +1,1 @@
+"""Helpers, and the independent routes to the expected values."""

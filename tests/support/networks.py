@@ -1,0 +1,59 @@
+"""Simulated observations dressed as the adjustment's input."""
+
+import numpy as np
+
+from platecov.maths.atmosphere import Weather
+from platecov.maths.covariance import FactoredCovariance
+from platecov.triangulation.adjustment import adjust
+from platecov.triangulation.model import Network, Options, Trail
+from support import inertial, model
+
+SIGMA = 1.2 * model.ARCSEC
+
+
+def network(stations=4, off_m=2000.0, sigma=None, baselines=((0, 2),), seed=0, baseline_noise=0.0):
+    """Station 0 is fixed, and those without a sigma are far off."""
+    random, truth = np.random.default_rng(seed), inertial.xyz_of(inertial.SITES[:stations])
+    sigma = np.array(sigma or [0] + [np.nan] * (stations - 1), dtype=float)
+    given = truth + random.normal(size=truth.shape) * np.nan_to_num(sigma, nan=off_m)[:, None]
+    lines = [
+        (a, b, np.linalg.norm(truth[a] - truth[b]) + random.normal(0, baseline_noise), 0.5)
+        for a, b in baselines
+    ]
+    return Network([f"S{k}" for k in range(stations)], given, sigma, lines), truth
+
+
+def trails(observations, seed=None, shared=()):
+    """With a seed, noise that follows the covariance. `shared` stations have one calibration."""
+    random, errors, made = np.random.default_rng(seed), {}, {}
+    for seen in observations:
+        count, along = len(seen.time), np.linspace(-1, 1, len(seen.time))
+        calibration = f"K{seen.station}" if seen.station in shared else seen.plate
+        factor = np.zeros((count, 2, 4))
+        factor[:, 0, 0] = factor[:, 1, 1] = 0.8 * SIGMA
+        factor[:, 0, 2], factor[:, 1, 3] = 0.5 * SIGMA * along, 0.4 * SIGMA * along**2
+        root = SIGMA * np.array([[1.3, 0], [0.3, 0.9]])
+        angles = model.angles(seen.rays)
+        if seed is not None:
+            z = errors.setdefault(calibration, random.normal(size=4))
+            angles += factor @ z + random.normal(size=(count, 2)) @ root.T
+        covariance = FactoredCovariance(
+            np.tile(root @ root.T, (count, 1, 1)), factor.reshape(-1, 4)
+        )
+        made[seen.plate] = Trail(
+            seen.plate, seen.station, calibration, np.arange(count).astype(str), seen.time,
+            *angles.T, covariance, Weather(), None,
+        )  # fmt: skip
+    return made
+
+
+def events_of(observations):
+    events = {}
+    for seen in observations:
+        events.setdefault(seen.event, []).append(seen.plate)
+    return events
+
+
+def adjusted(given, events, by_plate, **options):
+    options = {"refraction": False, "light_time": False, **options}
+    return adjust(given, events, by_plate.__getitem__, Options(**options))

@@ -1,0 +1,80 @@
+"""Other ways to install and to run give the same arrays."""
+
+import shutil
+import site
+import sys
+from pathlib import Path
+
+import pytest
+from support.campaigns import (
+    ROOT,
+    assert_same_arrays,
+    copy_of,
+    datasets,
+    execute,
+    platecov,
+    summary,
+)
+
+
+def test_plain_snakemake_in_the_checkout_runs_the_example(adjusted_example, tmp_path):
+    checkout = copy_of(ROOT, tmp_path / "check out")
+    execute("snakemake", "--cores", 2, cwd=checkout)
+    assert_same_arrays(datasets(checkout / "data/example"), datasets(adjusted_example))
+    assert summary(checkout / "data/example")["plates"] == 24
+    assert "No plate needed recomputing" in platecov("run", checkout / "data/example")
+
+
+def test_plain_snakemake_on_a_folder(reference, finished_reference):
+    execute("snakemake", "--cores", 2, "--directory", reference, cwd=ROOT)
+    assert_same_arrays(datasets(reference), datasets(finished_reference))
+
+
+def test_arguments_reach_snakemake(finished):
+    platecov("run", finished, "--", "--forcerun", "plate_covariance")
+    assert len(summary(finished)["recomputed"]) == 3
+    platecov("run", finished, "--", "--config", "jacobian=paper")
+    assert len(summary(finished)["changed"]) == 3
+    assert "Would recompute 3 plates" in platecov("run", finished, "--dry-run", "--", "--quiet")
+    assert "--no-such-flag" in platecov("run", finished, "--", "--no-such-flag", status=1)
+
+
+def test_remote_execution(reference, finished_reference, tmp_path):
+    submit = tmp_path / "submit"
+    submit.write_text(f'#!/bin/sh\necho "$1" >> {tmp_path}/submitted\nsh "$1" >&2 &\necho $!\n')
+    submit.chmod(0o755)
+    platecov(
+        "run", reference, "--", "--executor", "cluster-generic", "--jobs", 2,
+        "--cluster-generic-submit-cmd", submit, "--seconds-between-status-checks", 1,
+    )  # fmt: skip
+    assert len((tmp_path / "submitted").read_text().splitlines()) == 5
+    assert_same_arrays(datasets(reference), datasets(finished_reference))
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installation_outside_the_checkout(source, finished, tmp_path):
+    checkout = copy_of(ROOT, tmp_path / "checkout")
+    if source == "wheel":
+        execute(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, checkout)
+        (requirement,) = tmp_path.glob("*.whl")
+    else:
+        git = "git", "-C", checkout, "-c", "user.name=test", "-c", "user.email=test@example.org"
+        for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "All"]):
+            execute(*git, *step)
+        requirement = f"git+{checkout.as_uri()}"
+    # The new environment borrows the dependencies, so that the test needs no network.
+    execute(sys.executable, "-m", "venv", "--without-pip", tmp_path / "env")
+    (packages,) = (tmp_path / "env").glob("lib/python*/site-packages")
+    (packages / "borrowed.pth").write_text(site.getsitepackages()[0])
+    python, program = tmp_path / "env/bin/python", tmp_path / "env/bin/platecov"
+    flags = "--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed"
+    execute(python, "-m", "pip", "install", *flags, requirement)
+    shutil.rmtree(checkout)
+
+    home = execute(python, "-c", "import platecov; print(platecov.__file__)", cwd=tmp_path)
+    assert Path(home.strip()).is_relative_to(packages)
+    assert (packages / "platecov/bundled/data/example/plates.csv").exists()
+    execute(program, "simulate", "new", "--plates", 4, "--points", 9, cwd=tmp_path)
+    assert "4 plates, 36 points" in execute(program, "run", "new", cwd=tmp_path)
+    assert "report.html" in execute(program, "report", "new", cwd=tmp_path)
+    assert "No plate needed recomputing" in execute(program, "run", finished)
