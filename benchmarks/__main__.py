@@ -16,6 +16,7 @@ parser.add_argument("--repeats", type=int, default=3, help="of each whole proces
 options = parser.parse_args()
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
 # The campaign comes first: a child's peak memory counts what its parent had when it started.
 for part in (part for part in PARTS if part in options.only):

@@ -70,6 +70,9 @@ def test_matrices(finished):
 
 def test_tdm(example):
     edit(example / "plates.csv", "PAGEOS-like", "Écho [2]")
+    # Before 1972 astropy's UT1 is off by the day's drift of UTC, up to 0.04".
+    readings = example / "measurements/P00001.csv"
+    readings.write_text(readings.read_text().replace("1968-", "2020-"))
     command("export", example, "--format", "tdm")
     message = NdmIo().from_path(example / "results/export/directions.tdm")
     assert any("Not applied: refraction" in comment for comment in message.header.comment)

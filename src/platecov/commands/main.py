@@ -1,6 +1,7 @@
 """The arguments of all commands, and how a command ends."""
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -22,6 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The matrices are small, and threads would only fight the other jobs.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # a plan is many small objects, and none is garbage
     options = _parse(list(sys.argv[1:] if arguments is None else arguments))
     try:
         if options.command not in ("init", "simulate") and not options.folder.is_dir():

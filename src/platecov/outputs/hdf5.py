@@ -41,6 +41,18 @@ def creating(path: Path, kind: str, config: Mapping[str, Any]) -> Iterator[h5py.
                 file.close()
 
 
+def write_behind(file: h5py.File) -> None:
+    """Send what is written to the disk and free its cache pages, which the next piece then reuses.
+
+    Filling fresh pages with a file of gigabytes takes several times as long, above all in a
+    virtual machine, and pushes the intermediates out of the cache.
+    """
+    if hasattr(os, "posix_fadvise"):
+        descriptor = file.id.get_vfd_handle()
+        os.fdatasync(descriptor)
+        os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def opened(path: str | os.PathLike[str], kind: str) -> h5py.File:
     """The file for reading, if it is a whole one of this kind and a known version."""
     name = os.fspath(path)

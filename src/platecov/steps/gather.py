@@ -25,6 +25,9 @@ from platecov.problems import PlatecovError, Problem, counted, errors_in, listin
 from platecov.steps.cameras import parameters_of
 from platecov.steps.task import Task
 
+# A file up to this size stays in the cache for whoever reads it next.
+_CACHED_BYTES = 512 * limits.MIB
+
 
 class _Part(NamedTuple):
     """A batch, without its points."""
@@ -39,12 +42,14 @@ def gather(task: Task) -> tuple[list[str], dict[str, Any]]:
     """Publish campaign.h5; returns the files written, and what the summary needs to know."""
     parts = [_part(files) for files in task.inputs["batches"]]
     contents = _contents(task, parts)
-    path = Path(layout.CAMPAIGN)
-    limits.require_disk(path.parent, contents.file_bytes(), "the new campaign.h5 beside the old")
+    path, size = Path(layout.CAMPAIGN), contents.file_bytes()
+    limits.require_disk(path.parent, size, "the new campaign.h5 beside the old")
     with hdf5.creating(path, "platecov", task.config) as file:
         writer = CampaignWriter(file, contents)
         for part, columns in zip(parts, _prefetched_points(parts), strict=True):
             writer.add(Batch(part.plates, columns), parameters_of(part.calibrations.entries))
+            if size > _CACHED_BYTES:
+                hdf5.write_behind(file)
         difference = changes.compare(path, file)
     sigmas = [
         np.hypot(p.facts["sigma_measuring"], p.facts["sigma_calibration"]) for p in contents.plates

@@ -1,5 +1,6 @@
 """A task: all that one job's result depends on. Its digest names that result."""
 
+import gc
 import hashlib
 import json
 import sys
@@ -46,6 +47,9 @@ def key_of(task_json: str) -> str:
 @contextmanager
 def job() -> Iterator[tuple[Task, Path]]:
     """The task and output that a script's command line names; a failure ends in one message."""
+    # Without these the collector walks NumPy's and Arrow's objects, last of all at the exit.
+    gc.freeze()
+    gc.set_threshold(100_000)
     task_file, output = map(Path, sys.argv[1:])
     try:
         task = Task(*json.loads(task_file.read_bytes()))
