@@ -27,7 +27,7 @@ def normals(rows="", columns="c", facts="# sigma0: 0.002", c="c,mm,300,0,1"):
 
 
 BAD_FILES = {
-    "NaN": (M, f"{HEADER}\n1,0,0\n2,nan,0\n", "line 3, column xi: 'nan' is not a finite number. Write"),
+    "NaN": (M, f"{HEADER}\n1,0,0\n2,nan,0\n", "line 3, column xi: 'nan' is not a finite number"),
     "infinity": (M, f"{HEADER}\n1,0,-inf\n", "line 2, column eta: '-inf' is not a finite"),
     "overflow": (M, f"{HEADER}\n1,1e999,0\n", "line 2, column xi: '1e999' is too large"),
     "typing error": (M, f"{HEADER}\n1,1O.5,0\n", "line 2, column xi: '1O.5'"),
@@ -69,13 +69,15 @@ BAD_FILES = {
     "misspelt column": (K, normals("xi0,mm,0,0,0,1\n", "c,xi9", c="c,mm,300,0,1,0"), "'xi9'"),
     "singular": (K, normals("a,1/mm2,0,0,2,4\n", "c,a"), "singular.* c, a"),
     "indefinite": (K, normals("a,1/mm2,0,0,3,4\n", "c,a"), "not positive definite in c, a"),
-    "asymmetric": (K, normals("a,1/mm2,0,0,1,4\n", "c,a", c="c,mm,300,0,1,0.5"), "not symmetric in c, a"),
+    "asymmetric": (K, normals("a,1/mm2,0,0,1,4\n", "c,a", c="c,mm,300,0,1,0.5"),
+                   "not symmetric in c, a"),
     "unknown key": ("config.yaml", "rho: 0\njacobain: paper\n", "line 2: .*Did you mean jacobian"),
     "bad choice": ("config.yaml", "jacobian: best\n", "line 1: .*Choose exact or paper"),
     "bad number": ("config.yaml", "batch_size: 0\n", "line 1: batch_size cannot be '0'"),
     "doubled key": ("config.yaml", "rho: 0\nrho: 0.1\n", "line 2: 'rho' is set twice"),
     "no YAML": ("config.yaml", "rho: [\n", "not valid YAML"),
-    "latitude": ("stations.csv", "station,latitude,longitude,height\nS0,95,0,0\n", "column latitude"),
+    "latitude": ("stations.csv", "station,latitude,longitude,height\nS0,95,0,0\n",
+                 "column latitude"),
     "baseline": ("baselines.csv", "from,to,distance,sigma\nS0,X,5,1\n", "column to: 'X'"),
 }  # fmt: skip
 

@@ -17,7 +17,10 @@ from platecov.inputs.stars import read_stars
 from platecov.inputs.stations import read_stations
 from platecov.problems import InputError
 
-READINGS = "point,xi,eta,time\n007,-12.5,3.25e-02,1968-03-21T22:15:07.25\nNA,1.234,-80.0,1968-03-21T22:15:08\n"
+READINGS = """point,xi,eta,time
+007,-12.5,3.25e-02,1968-03-21T22:15:07.25
+NA,1.234,-80.0,1968-03-21T22:15:08
+"""
 
 
 def read(data, pixel_size=None):

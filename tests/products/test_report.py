@@ -28,8 +28,14 @@ PROBE = """
 const all = (selector) => [...document.querySelectorAll(selector)];
 const texts = (selector) => all(selector).map((node) => node.textContent);
 const ids = () => texts("#plates tbody td:first-child");
-const choose = (id) => { location.hash = `plate=${encodeURIComponent(id)}`; dispatchEvent(new Event("hashchange")); };
-const search = (text) => { byId("search").value = text; byId("search").dispatchEvent(new Event("input")); };
+const choose = (id) => {
+  location.hash = `plate=${encodeURIComponent(id)}`;
+  dispatchEvent(new Event("hashchange"));
+};
+const search = (text) => {
+  byId("search").value = text;
+  byId("search").dispatchEvent(new Event("input"));
+};
 const found = (() => { %s })();
 document.body.replaceChildren(html("pre", {}, JSON.stringify({ found, errors })));
 """
@@ -65,7 +71,8 @@ def troubled(adjusted_example, tmp_path_factory):
     stars.to_csv(folder / "stars/K00001.csv", index=False)
     append(folder / "measurements/P00001.csv", "far,120,0,\n")
     (folder / "calibrations/weak.csv").write_text(
-        "# sigma0: 1e-9\nparameter,unit,approx,rhs,xi0,eta0\nxi0,mm,0,0,1\neta0,mm,0,0,0.99999999999,1\n"
+        "# sigma0: 1e-9\nparameter,unit,approx,rhs,xi0,eta0\n"
+        "xi0,mm,0,0,1\neta0,mm,0,0,0.99999999999,1\n"
         "c,mm,450\na,1/mm2,0\nb,1/mm4,0\nt0,deg,1\ndelta0,deg,2\nalpha0,deg,3\n"
     )
     shutil.copy(folder / "measurements/P00002.csv", folder / f"measurements/{MARKUP}.csv")
@@ -82,7 +89,10 @@ def report(troubled):
 
 
 def test_it_opens_with_what_needs_attention(report, tmp_path):
-    script = "return all('#attention details').map((d) => [d.firstChild.textContent, d.lastChild.textContent])"
+    script = """
+        const parts = (topic) => [topic.firstChild.textContent, topic.lastChild.textContent];
+        return all("#attention details").map(parts);
+    """
     topics = dict(in_browser(report, script, tmp_path))
     expected = {
         "Left-out plates (1)": "lost: measurements/lost.csv: the file is missing",
@@ -104,7 +114,8 @@ def test_the_table_sorts_and_searches_and_text_stays_text(report, tmp_path):
         sigma.click(); const last = ids().at(-1);
         search("e0001 MUNICH"); const searched = ids();
         choose(largest);
-        return [largest, last, searched, texts("#plate > :is(h2, p)").slice(0, 2), all("img").length, document.title];
+        const heading = texts("#plate > :is(h2, p)").slice(0, 2);
+        return [largest, last, searched, heading, all("img").length, document.title];
     """
     largest, last, searched, heading, images, title = in_browser(report, script, tmp_path)
     assert largest == last == MARKUP
@@ -117,10 +128,12 @@ def test_the_table_sorts_and_searches_and_text_stays_text(report, tmp_path):
 @pytest.mark.parametrize("width", [1280, 500])
 def test_every_picture_is_drawn_and_fits(troubled, report, tmp_path, width):
     script = """
-        const broken = ids().filter((id) => (choose(id), /NaN|Infinity|undefined/.test(byId("plate").innerHTML.replace(/<h2>.*?<.p>/, ""))));
+        const drawn = (id) => (choose(id), byId("plate").innerHTML.replace(/<h2>.*?<.p>/, ""));
+        const broken = ids().filter((id) => /NaN|Infinity|undefined/.test(drawn(id)));
         choose("P00001");
         const page = document.documentElement;
-        return [broken, texts("figcaption b"), texts("svg text"), all("#network ellipse").length, page.scrollWidth - page.clientWidth];
+        return [broken, texts("figcaption b"), texts("svg text"), all("#network ellipse").length,
+                page.scrollWidth - page.clientWidth];
     """
     broken, figures, labels, ellipses, overflow = in_browser(report, script, tmp_path, width)
     assert (broken, ellipses, overflow) == ([], 5, 0)
@@ -151,7 +164,11 @@ def test_past_its_size_it_keeps_the_plates_that_matter(troubled, tmp_path, monke
     changes = {"is_first": True, "points": 1, "sigma_arcsec": 1}
     with platecov.open(troubled / "results/campaign.h5") as campaign:
         text = page.page("small", campaign, None, Circumstances(changes, [], True))
-    script = "const first = all('#plate svg').length; choose('P00024'); return [first, texts('#plate code'), texts('summary')]"
+    script = """
+        const first = all("#plate svg").length;
+        choose("P00024");
+        return [first, texts("#plate code"), texts("summary")];
+    """
     pictures, hint, topics = in_browser(text, script, tmp_path)
     assert (pictures, hint) == (4, ["platecov show DIR PLATE --plot plate.png"])
     assert "Outdated adjustment (1)" in topics
