@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 LOCK := envs/requirements.lock
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint $(LOCK)
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test test-slurm lint benchmark
 
 demo: $(VENV)/installed
 	$(BIN)/platecov run data/example
@@ -12,6 +12,12 @@ demo: $(VENV)/installed
 
 test: $(VENV)/installed-dev
 	$(BIN)/python -m pytest --numprocesses auto --dist worksteal
+
+# In an environment of its own, since the plug-in slows every start of Snakemake.
+test-slurm:
+	$(PYTHON) -m venv .venv-slurm
+	.venv-slurm/bin/python -m pip install --quiet --constraint $(LOCK) -e '.[slurm]' pytest hypothesis
+	.venv-slurm/bin/python -m pytest tests/slurm
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
