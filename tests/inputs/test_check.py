@@ -35,6 +35,7 @@ BAD_FILES = {
     "zero sigma": (M, f"{HEADER},sigma_xi\n1,0,0,0\n", "line 2, column sigma_xi: '0'.*positive"),
     "negative sigma": (M, f"{HEADER},sigma_eta\n1,0,0,-1\n", "column sigma_eta: '-1'.*positive"),
     "rho": (M, f"{HEADER},rho\n1,0,0,-1\n", "column rho: '-1'.*between -1 and 1"),
+    "code page": (M, f"{HEADER}\nРига,0,0\n".encode("cp1251"), "line 2: .*Save the file as UTF-8"),
     "empty file": (M, "", "the file is empty"),
     "no rows": (M, f"{HEADER}\n", "line 1: there are no rows"),
     "no header": (M, "1,2,3\n", "no header"),

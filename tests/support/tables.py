@@ -39,7 +39,7 @@ DIALECTS = {
     "utf-16": lambda text: text.encode("utf-16"),
     "utf-16-le without BOM": lambda text: text.encode("utf-16-le"),
     "utf-16-be without BOM": lambda text: text.encode("utf-16-be"),
-    "windows-1252": lambda text: f"# Meßprotokoll, 3 µm\n{text}".encode("cp1252"),
+    "windows-1252": lambda text: f"# Meßgröße, 3 µm ––––\n{text}".encode("cp1252"),
     "CRLF": lambda text: text.replace("\n", "\r\n"),
     "CR": lambda text: text.replace("\n", "\r"),
     "no last line end": str.rstrip,

@@ -66,7 +66,7 @@ def _say_reasons(verb: str, reasons: Mapping[str, str], most: int = 6) -> None:
 def _say_changes(summary: Summary) -> None:
     if shifts := summary["shifts"].values():
         arcsec, sigmas = (max(shift[key] for shift in shifts) for key in ("arcsec", "sigmas"))
-        moved = f"by up to {arcsec:.3g} arcsec ({sigmas:.2g} sigma)" if arcsec else "not at all"
-        say(f"Changed: {listing(summary['shifts'], 6)}; the directions moved {moved}.")
+        moved = f"moved by up to {arcsec:.3g} arcsec ({sigmas:.2g} sigma)" if arcsec else "stayed"
+        say(f"Changed: {listing(summary['shifts'], 6)}; the directions {moved}.")
     if summary["removed"]:
         say(f"No longer in the file: {listing(summary['removed'], 6)}.")

@@ -17,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _MULTIBYTE_UTF8 = re.compile(rb"[\xc2-\xc5\xce\xcf][\x80-\xbf]|\xe2[\x80-\x88][\x80-\xbf]")
+# Western words have a plain letter at least every few places; Cyrillic or Chinese ones have none.
+_OTHER_SCRIPT = re.compile(rb"([\x80-\xff])(?!\1)[\x80-\xff]{3}")
 
 
 def file_status(folder: Path, file: str) -> os.stat_result:
@@ -53,6 +55,10 @@ def decode(file: str, data: bytes) -> str:
         if encoding != "utf-8" or _MULTIBYTE_UTF8.search(data):
             line = data.count(b"\n", 0, error.start) + 1
             message = "the text is damaged or mixes encodings. Save the file again as UTF-8."
+            raise InputError(Problem(file, message, line)) from None
+        if b"\0" not in data and (other := _OTHER_SCRIPT.search(data)):
+            message = "the text is neither Unicode nor Windows-1252. Save the file as UTF-8."
+            line = data.count(b"\n", 0, other.start()) + 1
             raise InputError(Problem(file, message, line)) from None
         text = data.decode("cp1252", errors="replace")
     text = text.rstrip("\x1a\x00").replace("\ufeff", "").replace("\f", "")
