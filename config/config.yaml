@@ -32,4 +32,4 @@ plate_significance: 0.001 # chance of removing a good plate from a campaign; 0 r
 
 # --- Running
 on_error: skip            # skip | stop: what a bad plate or calibration does to the run
-batch_size: 750           # plates in one job; those of one calibration stay together
+batch_size: 1000          # plates in one job; those of one calibration stay together

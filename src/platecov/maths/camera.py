@@ -4,6 +4,7 @@ Lengths are mm, angles rad. t is east-positive from Greenwich, in the Earth-fixe
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Camera:
     def __getitem__(self, name: str) -> Array:
         return np.asarray(self.y[parameters.INDEX[name]])
 
-    @property
+    @cached_property
     def lens(self) -> distortion.Lens:
         return distortion.Lens(*(self[name] for name in parameters.LENS))
 

@@ -73,31 +73,35 @@ def propagate(by_point: Array, point_covariance: Array) -> Array:
 
 def design_matrix(camera: Camera, xi: Array, eta: Array, names: Sequence[str]) -> Array:
     """(n, 2, µ): the measured place of fixed stars by the parameters of one camera."""
-    c = camera["c"]
-    xx, xy, yx, yy = distortion.gradient(camera.lens, xi, eta)
-    design = np.zeros((len(xi), 2, len(names)))
+    c, design = float(camera["c"]), np.zeros((2, len(names), len(xi)))
     for column, name in enumerate(names):
         if name in ("xi0", "eta0"):
-            design[:, int(name == "eta0"), column] = 1
+            design[int(name == "eta0"), column] = 1
         elif name in parameters.LENS:
-            dx, dy = distortion.term(name, xi, eta)
-            design[:, 0, column], design[:, 1, column] = -dx, -dy
-        else:
-            if name == "c":
-                dx, dy = xi / c, eta / c
-            else:
-                nx, ny, nz = np.array(_axis(camera, name)) @ camera.rotation
-                stretch = (ny * xi - nx * eta) / c
-                dx, dy = nz * eta + c * ny + xi * stretch, eta * stretch - nz * xi - c * nx
-            design[:, 0, column], design[:, 1, column] = xx * dx + xy * dy, yx * dx + yy * dy
-    design[:, 1] *= camera.eta_sign
-    return design
+            design[0, column], design[1, column] = distortion.term(name, xi, eta)
+            design[:, column] *= -1
+
+    # These move the corrected point, and the lens then stretches that move.
+    turns = [k for k, name in enumerate(names) if name in parameters.ORIENTATION]
+    axes = np.array([_axis(camera, names[k]) for k in turns]).reshape(-1, 3) @ camera.rotation
+    nx, ny, nz = axes.T[:, :, None]
+    stretch = (ny * xi - nx * eta) / c
+    moves: list[tuple[int | list[int], Array, Array]] = [
+        (turns, nz * eta + c * ny + xi * stretch, eta * stretch - nz * xi - c * nx)
+    ]
+    if "c" in names:
+        moves.append((names.index("c"), xi / c, eta / c))
+    xx, xy, yx, yy = distortion.gradient(camera.lens, xi, eta)
+    for columns, dx, dy in moves:
+        design[0, columns], design[1, columns] = xx * dx + xy * dy, yx * dx + yy * dy
+    design[1] *= camera.eta_sign
+    return np.ascontiguousarray(design.transpose(2, 0, 1))
 
 
 def _axis(camera: Camera, angle: str) -> tuple[Array, Array, Array]:
     """The Earth-fixed axis about which an orientation angle turns the camera."""
     cos_t, sin_t = camera.heading
-    zero = np.zeros_like(cos_t)
+    zero = 0 * cos_t
     if angle == "t0":
         return zero, zero, zero + 1
     if angle == "delta0":

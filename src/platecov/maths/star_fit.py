@@ -232,9 +232,12 @@ class _Fit:
         self.corrected = across * scale, along * scale
         self.residuals = self.xy - measured(self.camera, *self.corrected)
         self.misses = np.where(visible, norms(self.residuals), np.inf)
+        self._designs: dict[tuple[str, ...], Array] = {}
 
     def _normals(self, weights: Array, names: list[str]) -> tuple[Array, Array, Array]:
-        design = design_matrix(self.camera, *self.corrected, names)
+        if (key := tuple(names)) not in self._designs:
+            self._designs[key] = design_matrix(self.camera, *self.corrected, names)
+        design = self._designs[key]
         root = np.sqrt(weights)[:, None]
         rows = (design * root[:, None]).reshape(-1, len(names))
         matrix, rhs = rows.T @ rows, rows.T @ (self.residuals * root).ravel()

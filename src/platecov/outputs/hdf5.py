@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -41,16 +42,31 @@ def creating(path: Path, kind: str, config: Mapping[str, Any]) -> Iterator[h5py.
                 file.close()
 
 
-def write_behind(file: h5py.File) -> None:
-    """Send what is written to the disk and free its cache pages, which the next piece then reuses.
+@contextmanager
+def writing_behind(file: h5py.File) -> Iterator[Callable[[], None]]:
+    """Yield a function that has a thread send what is written to the disk and free its cache.
 
-    Filling fresh pages with a file of gigabytes takes several times as long, above all in a
-    virtual machine, and pushes the intermediates out of the cache.
+    The next piece then reuses those pages. Filling fresh ones with a file of gigabytes takes
+    several times as long, above all in a virtual machine, and pushes the intermediates out.
     """
-    if hasattr(os, "posix_fadvise"):
-        descriptor = file.id.get_vfd_handle()
-        os.fdatasync(descriptor)
-        os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+    descriptor, sending = file.id.get_vfd_handle(), list[Future[None]]()
+
+    def send() -> None:
+        if hasattr(os, "posix_fadvise"):
+            os.fdatasync(descriptor)
+            os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+
+    def finish() -> None:
+        while sending:
+            sending.pop().result()
+
+    def start() -> None:
+        finish()
+        sending.append(thread.submit(send))
+
+    with ThreadPoolExecutor(1) as thread:
+        yield start
+        finish()
 
 
 def opened(path: str | os.PathLike[str], kind: str) -> h5py.File:

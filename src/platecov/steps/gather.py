@@ -44,12 +44,12 @@ def gather(task: Task) -> tuple[list[str], dict[str, Any]]:
     contents = _contents(task, parts)
     path, size = Path(layout.CAMPAIGN), contents.file_bytes()
     limits.require_disk(path.parent, size, "the new campaign.h5 beside the old")
-    with hdf5.creating(path, "platecov", task.config) as file:
+    with hdf5.creating(path, "platecov", task.config) as file, hdf5.writing_behind(file) as send:
         writer = CampaignWriter(file, contents)
         for part, columns in zip(parts, _prefetched_points(parts), strict=True):
             writer.add(Batch(part.plates, columns), parameters_of(part.calibrations.entries))
             if size > _CACHED_BYTES:
-                hdf5.write_behind(file)
+                send()
         difference = changes.compare(path, file)
     sigmas = [
         np.hypot(p.facts["sigma_measuring"], p.facts["sigma_calibration"]) for p in contents.plates
