@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support import inertial, model
-from support.campaigns import COMMAND, ENVIRONMENT, ROOT, append, datasets, edit, summary
+from support.campaigns import COMMAND, ENVIRONMENT, append, datasets, edit, summary
 from support.campaigns import platecov as command
 from support.tables import in_dialect
 
@@ -182,8 +182,3 @@ def test_adjust_lists_a_removed_plate_and_follows_its_inputs(example):
     edit(example / "plates.csv", "P00024,", "P00024,Old ")
     assert "stations.csv: plates name the station Old " in command("adjust", example, status=1)
     assert "leaves the adjustment out" in command("report", example)
-
-
-def test_every_config_key_is_documented():
-    manual = (ROOT / "docs/inputs.md").read_text()
-    assert [key for key in load_config(ROOT / "docs") if f"`{key}`" not in manual] == []

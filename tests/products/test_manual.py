@@ -1,0 +1,50 @@
+"""The README and the docs say what is so."""
+
+import re
+import shutil
+from importlib import import_module
+from operator import attrgetter
+
+import pytest
+from support.campaigns import ROOT, datasets, summary
+from support.manual import PAGES, blocks, checkout_in, follow
+
+from platecov.inputs.config import load_config
+
+BEGIN_WITH_RESULTS = ("output.md", "adjustment.md", "exports.md")
+WITH_CODE = [page for page in PAGES if blocks(page) and page.name != "cluster.md"]
+
+
+@pytest.mark.parametrize("page", WITH_CODE, ids=attrgetter("name"))
+def test_every_block_runs(page, adjusted_example, tmp_path):
+    checkout = checkout_in(tmp_path)
+    if page.name in BEGIN_WITH_RESULTS:
+        shutil.rmtree(checkout / "data/example")
+        shutil.copytree(adjusted_example, checkout / "data/example")
+    assert follow(page, checkout)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=attrgetter("name"))
+def test_every_link_leads_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text().lower())
+            assert anchor in [heading.replace(" ", "-") for heading in headings]
+
+
+def test_every_key_and_dataset_is_documented(adjusted_example):
+    inputs, output = ((ROOT / f"docs/{name}.md").read_text() for name in ("inputs", "output"))
+    assert [key for key in load_config(ROOT / "docs") if f"`{key}`" not in inputs] == []
+    assert [key for key in summary(adjusted_example) if f"`{key}`" not in output] == []
+    for name in datasets(adjusted_example):
+        group, own = name.split("/")
+        assert group == "blocks" or re.search(rf"(?m)^\| `/{group}/([^|]*`)?{own}`", output), name
+
+
+def test_the_equations_name_functions_that_exist():
+    names = re.findall(r"\| `(\w+)\.(\w+)` \|", (ROOT / "docs/method.md").read_text())
+    assert len(names) == 9
+    for module, function in names:
+        assert hasattr(import_module(f"platecov.maths.{module}"), function)
