@@ -5,4 +5,4 @@ from platecov.steps.adjust import adjust
 from platecov.steps.task import job
 
 with job() as (task, output):
-    write_receipt(output, adjust(task), task.inputs.values(), {})
+    write_receipt(output, adjust(task), {})

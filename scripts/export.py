@@ -6,4 +6,4 @@ from platecov.steps.task import job
 
 with job() as (task, output):
     file, notes = export(task)
-    write_receipt(output, [file], task.inputs.values(), {"notes": notes})
+    write_receipt(output, [file], {"notes": notes, "request": task.items["request"]})

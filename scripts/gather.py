@@ -6,4 +6,4 @@ from platecov.steps.task import job
 
 with job() as (task, output):
     files, findings = gather(task)
-    write_receipt(output, files, [], findings)
+    write_receipt(output, files, findings)

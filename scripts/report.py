@@ -5,4 +5,4 @@ from platecov.steps.report import report
 from platecov.steps.task import job
 
 with job() as (task, output):
-    write_receipt(output, [report(task)], task.inputs.values(), {})
+    write_receipt(output, [report(task)], {})

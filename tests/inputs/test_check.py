@@ -35,6 +35,9 @@ BAD_FILES = {
     "zero sigma": (M, f"{HEADER},sigma_xi\n1,0,0,0\n", "line 2, column sigma_xi: '0'.*positive"),
     "negative sigma": (M, f"{HEADER},sigma_eta\n1,0,0,-1\n", "column sigma_eta: '-1'.*positive"),
     "rho": (M, f"{HEADER},rho\n1,0,0,-1\n", "column rho: '-1'.*between -1 and 1"),
+    "cut off": (M, f"{HEADER},rho\n1,0,0,0\n2,0,0,0\n3,0,-3", "line 4: .*as if cut off"),
+    "row above the header": (M, f"1,0,0\n{HEADER}\n2,0,0\n", "line 1: .*above the header"),
+    "zone": (M, f"{HEADER},time\n1,0,0,1968-01-02T03:04+01:99\n", "line 2, column time"),
     "code page": (M, f"{HEADER}\nРига,0,0\n".encode("cp1251"), "line 2: .*Save the file as UTF-8"),
     "empty file": (M, "", "the file is empty"),
     "no rows": (M, f"{HEADER}\n", "line 1: there are no rows"),
@@ -68,6 +71,11 @@ BAD_FILES = {
     "missing row": (K, normals(c=""), "no row for c"),
     "negative c": (K, normals(c="c,mm,-300,0,1"), "must be positive"),
     "misspelt column": (K, normals("xi0,mm,0,0,0,1\n", "c,xi9", c="c,mm,300,0,1,0"), "'xi9'"),
+    "renamed column": (K, normals("xi0,mm,0,0,0,1\n", "c,u", c="c,mm,300,0,1,0"), "'u'.* for xi0"),
+    "mirrored, unclear": (K, normals(facts="# sigma0: 1\n# plate 7, mirrored"), "line 2: .*Write"),
+    "weather, unclear": (K, normals(facts="# sigma0: 1\n# pressure [Pa]: 9"), "line 2: .*Write"),
+    "misnamed config": ("Config.yaml.txt", "jacobian: paper\n", "Rename it to config.yaml"),
+    "tiny sigma": ("stations.csv", "station,lat,lon,h,sigma\nS0,0,0,0,1e-200\n", "Give 0 to fix"),
     "singular": (K, normals("a,1/mm2,0,0,2,4\n", "c,a"), "singular.* c, a"),
     "indefinite": (K, normals("a,1/mm2,0,0,3,4\n", "c,a"), "not positive definite in c, a"),
     "asymmetric": (K, normals("a,1/mm2,0,0,1,4\n", "c,a", c="c,mm,300,0,1,0.5"),
@@ -160,9 +168,11 @@ def test_a_file_or_calibration_given_twice(reference, capsys):
         ("stations.csv", "Munich,48", "Munich,-48", "K00013.csv: most of these stars were below"),
         ("stars/K00001.csv", ",1968-", ",1950-", "line 2, column time: .*earth_orientation.csv"),
         ("stars/K00001.csv", ",ra,", ",remark,", "K00001.csv, line 1: .*ra and dec, or hip"),
+        ("stars/K00001.csv", "star,", "star,equinox,", "line 2, column equinox: .* not J2000"),
+        ("baselines.csv", "1484169.", "1484.169", "line 2, column distance: .*distance .km."),
     ],
 )
-def test_a_bad_star_list(tmp_path, capsys, file, old, new, message):
+def test_a_bad_star_list_or_network(tmp_path, capsys, file, old, new, message):
     folder = copy_of(ROOT / "data/example", tmp_path / "example")
     edit(folder / file, old, new)
     assert re.search(message, check(folder, capsys))
@@ -185,6 +195,27 @@ def test_warnings_alone_are_no_failure(reference, capsys):
     said = check(reference, capsys, status=0)
     assert "warning: measurements/P9.csv: no row of the plate table names this file" in said
     assert re.search(f"warning: {M}, line 4: point '1' lies \\d+ sigma from its other", said)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "message"),
+    [
+        ("stations.csv", "570.000,", "", "warning: stations.csv, line 2: the row has 4 cells"),
+        ("baselines.csv", "sigma\n", "sigma\n#A,B,1,1\n", "warning: baselines.csv, line 2: "),
+        ("stars/K00001.csv", "dec\n", "dec,mu_alpha\n", "warning: .*motion is taken as 0"),
+        ("stars/K00001.csv", "dec\n", "dec,Wetter\n", "note: the column 'Wetter' is not used"),
+        ("plates.csv", "K00001,0.003", "K00001,0.2", "warning: .*0.2 mm, but the stars fit to"),
+    ],
+)
+def test_what_may_be_a_slip_is_pointed_out(tmp_path, capsys, file, old, new, message):
+    folder = copy_of(ROOT / "data/example", tmp_path / "example")
+    edit(folder / file, old, new)
+    assert re.search(message, check(folder, capsys, status=0))
+
+
+def test_a_misnamed_table_is_pointed_out(reference, capsys):
+    (reference / "Baseline.csv").touch()
+    assert "Baseline.csv: this name is not read" in check(reference, capsys, status=0)
 
 
 def test_clean_campaigns_have_no_problems(capsys):

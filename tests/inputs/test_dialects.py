@@ -102,6 +102,32 @@ def test_a_near_miss_is_pointed_out():
     assert "sigma_xi" in warning.message
 
 
+@pytest.mark.parametrize("name", ["humidity [%]", "humidity (%)", "humidity%", "Feuchte in %"])
+def test_a_unit_that_is_only_a_sign(name):
+    text = f'station;"latitude [""]";longitude [°];height;{name}\nS;3600;2;0;1\n'
+    station = read_stations("f", text.encode())
+    assert station.stations["S"].site == pytest.approx((np.radians(1), np.radians(2), 0))
+    assert station.stations["S"].weather[2] == 0.01
+
+
+def test_two_facts_on_one_line():
+    text = (REFERENCE / "calibrations/K0.csv").read_text().replace("\n", " # mirrored: true\n", 1)
+    assert read_normals("f", text.encode()).facts == {"sigma0": 0.0025, "mirrored": True}
+
+
+def test_a_julian_epoch_among_decimal_commas():
+    text = "star;x;y;time;ra;dec;epoch\nA;1,234;5;1.2.2020 3:04;6,5;7;J2016.0\n"
+    stars = read_stars("f", text.encode(), None)
+    assert (stars.xy[0, 0], stars.catalogue.epoch[0]) == (1.234, 2016)
+
+
+def test_a_workbook_keeps_times_to_the_microsecond():
+    times = [datetime(year, 3, 21, 22, 15, 7, 128_871) for year in (1968, 2026)]
+    rows = [["point", "xi", "eta", "time"], *([k, 0, 0, time] for k, time in enumerate(times))]
+    expected = np.array(times, "datetime64[ns]").view(np.int64)
+    assert np.abs(read(workbook(rows)).time - expected).max() <= 1000
+
+
 def test_a_workbook_with_numbers_dates_and_a_sheet_of_notes():
     rows = [
         ["point", "xi", "eta", "time"],

@@ -23,6 +23,7 @@ PIECES = [
     *(b"nan", b"inf", b"1e999", b"1e-999", b"0x1p3", b"1_0", b"9" * 400, b"\xef\xbb\xbf", b"[px]"),
     *(b"1968-01-02", b"24:00", b"+01", b"\n# mirrored: x\n", b" deg", "−°′٣²".encode()),
 ]
+NETWORK = read_stations("f", (EXAMPLE / "stations.csv").read_bytes())
 READERS = {
     "measurements": (EXAMPLE / "measurements/P00001.csv", lambda d: read_one("f", d, None)),
     "normals": (REFERENCE / "calibrations/K0.csv", lambda d: read_normals("f", d)),
@@ -31,7 +32,7 @@ READERS = {
     "stations": (EXAMPLE / "stations.csv", lambda d: read_stations("f", d)),
     "baselines": (
         EXAMPLE / "baselines.csv",
-        lambda d: read_baselines("f", d, {"Munich", "Madrid"}),
+        lambda d: read_baselines("f", d, NETWORK),
     ),
 }
 

@@ -76,7 +76,8 @@ def troubled(adjusted_example, tmp_path_factory):
         "c,mm,450\na,1/mm2,0\nb,1/mm4,0\nt0,deg,1\ndelta0,deg,2\nalpha0,deg,3\n"
     )
     shutil.copy(folder / "measurements/P00002.csv", folder / f"measurements/{MARKUP}.csv")
-    append(folder / "plates.csv", f"{MARKUP},{STATION},weak,0.009,0.009\nlost,Delft,K00002,1,1\n")
+    append(folder / "plates.csv", f"{MARKUP},{STATION},weak,0.009,0.009,,\n")
+    append(folder / "plates.csv", "lost,Delft,K00002,1,1,,\n")
     (folder / "measurements/stray.csv").touch()
     edit(folder / "calibrations/K00002.csv", "0.0025", "0.0026")
     command("report", folder, status=3)

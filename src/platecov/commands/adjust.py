@@ -7,32 +7,42 @@ from pathlib import Path
 import numpy as np
 
 from platecov.commands.outcome import finished, say_closing, supervisor_for
-from platecov.commands.terminal import PLATES_LEFT_OUT, say, say_list, say_table
+from platecov.commands.terminal import DONE, PLATES_LEFT_OUT, say, say_list, say_table
 from platecov.inputs import source
 from platecov.inputs.stations import read_stations
 from platecov.maths import ellipsoid
 from platecov.outputs import layout
 from platecov.outputs.adjustment import AdjustmentFile, read_adjustment
-from platecov.problems import counted
+from platecov.problems import PlatecovError, counted
 
 
 def execute(options: Namespace) -> int:
     folder = options.folder
     with supervisor_for(options) as supervisor:
-        summary, _ = finished(folder, supervisor.make("adjust"))
+        try:
+            summary, _ = finished(folder, supervisor.make("adjust"))
+        except PlatecovError as error:
+            if not (folder / layout.ADJUSTMENT_FILE).exists():
+                raise
+            kept = f"{folder / layout.ADJUSTMENT} still holds the earlier adjustment."
+            raise PlatecovError(f"{error}\n{kept}") from None
         result = read_adjustment(folder / layout.ADJUSTMENT_FILE)
-    say(result.headline())
-    say(result.verdict())
-    for remark in result.remarks:
-        say(remark)
+    status = say_quality(folder, result)
+    status = say_closing(folder, summary, layout.ADJUSTMENT) or status
+    say()
+    _say_stations(folder, result)
+    return status
+
+
+def say_quality(folder: Path, result: AdjustmentFile) -> int:
+    """Returns the exit status."""
+    for line in (result.headline(), result.verdict(), *result.remarks):
+        say(line)
     table = str(folder / layout.ADJUSTMENT / "plates.csv")
     for absence, title in (("unused", "Unused"), ("removed", "Removed as grossly wrong")):
         lines = [f"{plate}: {reason}" for plate, reason in result.reasons(absence).items()]
         say_list(f"{title}, {counted(len(lines), 'plate')}:", lines, 10, table)
-    status = say_closing(folder, summary, layout.ADJUSTMENT)
-    say()
-    _say_stations(folder, result)
-    return PLATES_LEFT_OUT if result.reasons("removed") else status
+    return PLATES_LEFT_OUT if result.reasons("removed") else DONE
 
 
 def _say_stations(folder: Path, result: AdjustmentFile) -> None:

@@ -1,15 +1,26 @@
 """platecov export: a file for another program."""
 
 from argparse import Namespace
+from pathlib import Path
 
 from platecov.commands.outcome import finished, say_closing, supervisor_for
-from platecov.commands.terminal import say
+from platecov.commands.terminal import DONE, say
+from platecov.outputs import layout
 
 
 def execute(options: Namespace) -> int:
     request = {"format": options.format, "plate": options.plate, "weight": options.weight}
     with supervisor_for(options) as supervisor:
         summary, receipt = finished(options.folder, supervisor.make("export", request))
+        status = _say_adjustment(options.folder) if options.format == "sinex" else DONE
     for note in receipt.findings["notes"]:
         say(note)
-    return say_closing(options.folder, summary, *receipt.files)
+    return say_closing(options.folder, summary, *receipt.files) or status
+
+
+def _say_adjustment(folder: Path) -> int:
+    # The other formats need not wait for these imports.
+    from platecov.commands.adjust import say_quality
+    from platecov.outputs.adjustment import read_adjustment
+
+    return say_quality(folder, read_adjustment(folder / layout.ADJUSTMENT_FILE))

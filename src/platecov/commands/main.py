@@ -98,7 +98,7 @@ def _parser() -> argparse.ArgumentParser:
         simulate.add_argument(
             flag, type=_whole(low, high), default=default, metavar="N", help=meaning
         )
-    command("check", "list all problems of the input, writing nothing")
+    command("check", "list all problems of the input files, writing nothing")
     run = command("run", "bring results/campaign.h5 up to date")
     run.add_argument(
         "-n", "--dry-run", action="store_true", help="say what would be recomputed, and why"

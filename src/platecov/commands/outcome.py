@@ -4,7 +4,14 @@ from argparse import Namespace
 from collections.abc import Mapping
 from pathlib import Path
 
-from platecov.commands.terminal import DONE, PLATES_LEFT_OUT, say, say_list, show_progress
+from platecov.commands.terminal import (
+    DONE,
+    PLATES_LEFT_OUT,
+    command_line,
+    say,
+    say_list,
+    show_progress,
+)
 from platecov.outputs import layout
 from platecov.outputs.receipt import Receipt
 from platecov.problems import PlatecovError, counted, listing
@@ -28,9 +35,11 @@ def say_rejected(verb: str, rejected: Mapping[str, str], where_all: str) -> None
 
 
 def say_closing(folder: Path, summary: Summary, result: str) -> int:
-    """What is missing or stale, and where the result is. Returns the exit status."""
+    """What is doubtful, missing or stale, and where the result is. Returns the exit status."""
+    title = f"{counted(len(summary['warnings']), 'warning')}:"
+    say_list(title, summary["warnings"], 3, command_line("check", folder))
     say_rejected("Left out", summary["rejected"], str(folder / layout.SUMMARY))
     if summary["outdated"]:
-        say(f"Made from earlier input, so make them again: {listing(summary['outdated'])}")
+        say(f"Out of date or altered, so make them again: {listing(summary['outdated'])}")
     say(f"Result: {folder / result}")
     return PLATES_LEFT_OUT if summary["rejected"] else DONE

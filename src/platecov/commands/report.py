@@ -18,5 +18,7 @@ def execute(options: Namespace) -> int:
                 failure = error
         summary, _ = finished(options.folder, supervisor.make("report"))
     if failure:
-        say(f"The report leaves the adjustment out, as it could not be renewed: {failure}")
+        say("The report leaves the adjustment out, as it could not be renewed:")
+        for line in str(failure).splitlines():
+            say(f"  {line}")
     return say_closing(options.folder, summary, layout.REPORT)

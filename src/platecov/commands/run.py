@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from platecov.commands.outcome import say_closing, say_rejected, supervisor_for
-from platecov.commands.terminal import DONE, command_line, say, say_list
+from platecov.commands.terminal import DONE, command_line, say
 from platecov.outputs import layout
 from platecov.problems import counted, listing
 from platecov.workflow.conclusion import Summary
@@ -36,8 +36,6 @@ def execute(options: Namespace) -> int:
     _say_changes(summary)
     if not summary["dense_blocks"] and plan.config["dense_blocks"] == "auto":
         say("The dense /blocks are left out, as they would exceed 1 GiB; the reader forms them.")
-    title = f"{counted(len(summary['warnings']), 'warning')}:"
-    say_list(title, summary["warnings"], 3, command_line("check", folder))
     return say_closing(folder, summary, layout.CAMPAIGN)
 
 
@@ -49,7 +47,9 @@ def _dry_run(folder: Path) -> int:
         say("No plate would be recomputed, but campaign.h5 would be written anew.")
     else:
         say("Nothing to do: campaign.h5 is up to date.")
-    say_rejected("Would leave out", plan.rejected, command_line("check", folder))
+    receipt = plan.receipt(folder, "gather")
+    rejected = receipt.findings["rejected"] if receipt else plan.rejected
+    say_rejected("Would leave out", rejected, command_line("check", folder))
     return DONE
 
 

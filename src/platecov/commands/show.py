@@ -7,12 +7,12 @@ import numpy as np
 
 from platecov.commands.outcome import say_rejected
 from platecov.commands.terminal import DONE, command_line, say, say_table
-from platecov.inputs.folder import normal_form
 from platecov.maths.arrays import ARCSEC
 from platecov.outputs import layout
 from platecov.outputs.campaign import Campaign, Plate, point_columns
 from platecov.problems import PlatecovError, counted
 from platecov.report.plate_view import view_of
+from platecov.steps.export import plate_named
 from platecov.workflow.plan import make_plan
 
 
@@ -25,10 +25,7 @@ def execute(options: Namespace) -> int:
             _say_campaign(campaign)
             say_rejected("Left out", campaign.rejected, command_line("check", folder))
         else:
-            try:
-                plate = campaign[normal_form(options.plate)]
-            except KeyError as error:
-                raise PlatecovError(error.args[0]) from None
+            plate = plate_named(campaign, options.plate)
             _say_plate(plate, campaign.warnings.get(plate.id, []))
             if options.plot:
                 from platecov.report.plot import plot_plate

@@ -1,6 +1,7 @@
 """The adjusted stations with their full covariance, as SINEX 2.02."""
 
 import re
+import textwrap
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
@@ -19,8 +20,8 @@ _COMMENTS = (
     "Optical satellite triangulation. The axes are those of the Earth's",
     "orientation series; origin and scale are those of the given datum.",
     "The covariance is a priori, so the variance factor is given as 1.",
-    "Site codes, and their stations in percent-encoded UTF-8:",
 )
+_CODES = "Site codes, and their stations in percent-encoded UTF-8:"
 
 
 def site_codes(stations: Sequence[str]) -> list[str]:
@@ -59,7 +60,9 @@ def sinex_text(result: AdjustmentFile) -> str:
             "INFO_TYPE_________ INFO________________________________________________________",
             [f"{'OUTPUT':18} Station coordinates", f"{'SOFTWARE':18} platecov {VERSION}"],
         ),
-        *_block("FILE/COMMENT", "", [*_COMMENTS, *names]),
+        *_block(
+            "FILE/COMMENT", "", [*_COMMENTS, *textwrap.wrap(result.verdict(), 79), _CODES, *names]
+        ),
         *_block(
             "SOLUTION/STATISTICS",
             "_STATISTICAL PARAMETER________ __VALUE(S)____________",

@@ -121,7 +121,8 @@ def time(cell: str, *, date_suffices: bool = False) -> int:
         day = date(int(match["year"]), int(match["month"]), int(match["day"]))
     except ValueError:
         day = date.min
-    if not 1800 <= day.year <= 2200 or max(hour, zone_hour) > 23 or max(minute, second) > 59:
+    is_clock = max(hour, zone_hour) < 24 and max(minute, second, zone_minute) < 60
+    if not (1800 <= day.year <= 2200 and is_clock):
         raise ValueError(f"{quoted(cell)} is no time between 1800 and 2200. Check its digits.")
     zone = (60 * zone_hour + zone_minute) * (-1 if match["sign"] == "-" else 1)
     minutes = 1440 * (day.toordinal() - _DAY_OF_1970) + 60 * hour + minute - zone

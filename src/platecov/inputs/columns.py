@@ -19,8 +19,10 @@ READING_NOISE = (
     Column("sigma_eta", False, ("sigma_y", "s_eta", "sy", "sig_eta"), units.PLATE_LENGTH, SIGMA),
     Column("rho", False, ("correlation", "corr"), units.NONE, RHO),
 )
+_PRESSURE_UNITS = {"hpa": 1, "pa": 0.01, "mmhg": 1.333224}
+_HUMIDITY_NAMES = ("relative_humidity", "rh", "feuchte", "luftfeuchte", "rel_feuchte")
 WEATHER = (
-    Column("pressure", False, ("luftdruck",), {"hpa": 1, "pa": 0.01, "mmhg": 1.333224}, PRESSURE),
+    Column("pressure", False, ("luftdruck", "druck"), _PRESSURE_UNITS, PRESSURE),
     Column("temperature", False, ("temp", "temperatur"), {"degc": 1}, TEMPERATURE),
-    Column("humidity", False, ("relative_humidity",), {"1": 1, "%": 0.01}, HUMIDITY),
+    Column("humidity", False, _HUMIDITY_NAMES, {"1": 1, "%": 0.01}, HUMIDITY),
 )

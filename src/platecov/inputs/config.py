@@ -9,6 +9,7 @@ import yaml
 
 from platecov import bundle, parameters
 from platecov.inputs import cells, columns, source
+from platecov.inputs.folder import look_alike
 from platecov.inputs.header import Bounds
 from platecov.problems import InputError, Problem, quoted, raise_errors
 
@@ -112,8 +113,8 @@ def read_config(
     try:
         if (folder / FILE).exists() or (folder / FILE).is_symlink():
             entries += _entries(FILE, source.read_bytes(folder, FILE))
-        elif (folder / "config.yml").exists():
-            problems.append(Problem("config.yml", f"this name is not read. Rename it to {FILE}."))
+        elif misnamed := look_alike(folder, "config"):
+            problems.append(Problem(misnamed, f"this name is not read. Rename it to {FILE}."))
     except InputError as error:
         problems += error.problems
     entries += [("--config", None, key, value) for key, value in (overrides or {}).items()]

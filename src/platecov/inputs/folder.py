@@ -1,6 +1,7 @@
 """Which file of a campaign folder belongs to which id."""
 
 import os
+import re
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
@@ -31,6 +32,16 @@ def file_id_fault(identifier: str) -> str | None:
     return label_fault(identifier)
 
 
+def look_alike(campaign: Path, name: str) -> str | None:
+    """A file at the top that may be meant as `name`, such as Baseline.csv or config.yaml.txt."""
+    for entry in sorted(os.listdir(campaign)):
+        stem, _, endings = entry.lower().replace("-", "_").partition(".")
+        is_like = stem.removesuffix("s") == name.removesuffix("s")
+        if is_like and re.fullmatch(r"((ya?ml|csv|tsv|txt|dat|xlsx?|ods)\.?)+", endings):
+            return entry
+    return None
+
+
 class Shelf:
     """The tables in one folder of the campaign; `name` is empty for the top level."""
 
@@ -49,6 +60,11 @@ class Shelf:
             if (dot + extension).lower() in EXTENSIONS:
                 self._files.setdefault(normal_form(stem), []).append(self.prefix + entry)
         self._by_lower_case: dict[str, str] = {}
+
+    def files(self, identifier: str | None = None) -> list[str]:
+        """Those of one id, or all."""
+        groups = self._files.values() if identifier is None else [self._files.get(identifier, [])]
+        return [file for group in groups for file in group]
 
     def find(self, identifier: str) -> str | None:
         """The id's file, relative to the campaign folder."""

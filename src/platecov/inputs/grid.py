@@ -11,6 +11,7 @@ from platecov.inputs import source
 from platecov.inputs.header import Header, Schema, match_header
 from platecov.problems import InputError, Problem, listing, quoted
 
+_ZIP = b"PK\x03\x04"
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN_ROWS = 200
 _RULE = re.compile(r"[-=_*+|:\s,;]*")
@@ -30,10 +31,18 @@ class Grid:
     rows: list[Row] = field(default_factory=list)
     comments: list[tuple[int, str]] = field(default_factory=list)  # with the title rows
     problems: list[Problem] = field(default_factory=list)
+    last_line: int = 0  # the one without a line end
+
+
+def read_header(file: str, data: bytes, schema: Schema) -> Header:
+    if data.startswith(_ZIP):
+        return _from_workbook(file, data, schema).header
+    lines = source.decode(file, data).split("\n", _HEADER_WITHIN_ROWS)
+    return _find_header(file, lines, schema)[0].header
 
 
 def read_grid(file: str, data: bytes, schema: Schema) -> Grid:
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(_ZIP):
         return _from_workbook(file, data, schema)
     text = source.decode(file, data)
     if text.count("\n") > limits.TABLE_ROWS or (
@@ -57,13 +66,20 @@ def _from_workbook(file: str, data: bytes, schema: Schema) -> Grid:
         raise InputError(Problem(file, f"the sheets {listing(grids)} each hold a table. Keep one."))
     if not grids:
         raise failures[0]
-    return next(iter(grids.values()))
+    (grid,) = grids.values()
+    for _, cells in grid.rows:  # a sheet does not store the empty cells at a row's end
+        cells += [""] * (len(grid.header.cells) - len(cells))
+    return grid
 
 
 def _from_lines(file: str, lines: list[str], schema: Schema) -> Grid:
     grid, split = _find_header(file, lines, schema)
     header_line = lines[grid.header_line - 1]
     grid.comments = [(n, line) for n, line in enumerate(lines[: grid.header_line - 1], 1) if line]
+    if above := [n for n, line in grid.comments if _is_row(split(line), grid.header, schema)]:
+        message = "this looks like a row, but is above the header. Move it, or begin it with #."
+        grid.problems.append(Problem(file, message, above[0]))
+    grid.last_line = len(lines)
     for number, line in _records(lines, grid.header_line, grid.separator):
         if line == header_line or _RULE.fullmatch(line):
             continue
@@ -81,6 +97,18 @@ def _from_lines(file: str, lines: list[str], schema: Schema) -> Grid:
         elif any(cells):
             grid.rows.append((number, cells))
     return grid
+
+
+def _is_row(cells: list[str] | None, header: Header, schema: Schema) -> bool:
+    if not cells or cells[0].startswith("#"):
+        return False
+    filled = {name: cells[k] for name, k in header.position.items() if k < len(cells) and cells[k]}
+    numeric = [cell for name, cell in filled.items() if schema.by_name[name].units]
+    return (
+        filled.keys() >= set(schema.required)
+        and bool(numeric)
+        and all(re.match(r"[-+−]?[.,]?\d", cell) for cell in numeric)
+    )
 
 
 def _records(lines: list[str], start: int, separator: str) -> Iterator[tuple[int, str]]:

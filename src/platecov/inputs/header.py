@@ -97,14 +97,14 @@ def near_miss(schema: Schema, header: Header, cell: str) -> str | None:
 
 
 def _column_and_unit(schema: Schema, cell: str) -> tuple[Column, bool, str] | None:
-    readings = [(cell, "")]
+    readings = [(cell, "")]  # last, since it would take a unit such as % for punctuation
     if bracketed := _BRACKETED.fullmatch(cell):
-        readings.append((bracketed[1], bracketed[2]))
-    elif suffixed := re.fullmatch(r"(.+?)(?:\s+in\s+|\s*/\s*|[\s_]+)([^\s_]+)", cell):
+        readings.insert(0, (bracketed[1], bracketed[2]))
+    elif suffixed := re.fullmatch(r"(.+?)(?:\s+in\s+|\s*/\s*|[\s_]+|(?=%))([^\s_]+)", cell):
         column = schema.by_key.get(key_of(suffixed[1]))
         unit = known_units.usual_spelling(suffixed[2])
         if column and column.units and unit != "1" and unit in (*column.units, "px"):
-            readings.append((suffixed[1], unit))
+            readings.insert(0, (suffixed[1], unit))
     for name, unit in readings:
         if column := schema.by_key.get(key_of(name)):
             return column, key_of(name) != key_of(column.name), unit

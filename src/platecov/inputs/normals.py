@@ -31,6 +31,11 @@ _NUMERIC_FACTS = {
     **{column.name: column.bounds for column in columns.WEATHER if column.bounds},
 }
 _FACT = re.compile(r"""[\s#"]*(\w[\w ]{0,30}?)\s*[:=][\s,;"|]*(.*)""")
+# Comments that may mean one of the optional facts, and so must not be passed over.
+_HINTS = {
+    "mirrored": re.compile(r"(?i)mirrored|gespiegelt|^\W*mir\w*\s*[:=]"),
+    **{c.name: re.compile(rf"(?i)^\W*{c.name}\W.*[:=]") for c in columns.WEATHER},
+}
 _TRUTH = dict.fromkeys(("true", "yes", "1", "wahr", "ja"), 1.0) | dict.fromkeys(
     ("false", "no", "0", "falsch", "nein"), 0.0
 )
@@ -86,21 +91,26 @@ def format_normals(
 def _read_facts(table: Table) -> dict[str, float]:
     facts: dict[str, float] = {}
     seen = set()
-    for line, comment in table.comments:
-        match = _FACT.fullmatch(comment) or re.fullmatch(r"(?i)\W*(mirrored)\W*(\w*)\W*", comment)
-        if not match:
+    unclear = []
+    parts = ((line, part) for line, comment in table.comments for part in comment.split("#"))
+    for line, part in parts:
+        match = _FACT.fullmatch(part) or re.fullmatch(r"(?i)\W*(mirrored)\W*(\w*)\W*", part)
+        key = key_of(match[1]) if match else ""
+        if not match or (key != "mirrored" and key not in _NUMERIC_FACTS):
+            unclear += [(line, name) for name, hint in _HINTS.items() if hint.search(part)]
             continue
-        key, text = key_of(match[1]), match[2].partition("#")[0].rstrip(' \t,;"|')
         try:
             if key in seen:
                 raise ValueError("it is given twice. Keep one.")
-            if key == "mirrored" or key in _NUMERIC_FACTS:
-                seen.add(key)
-                facts[key] = _fact(key, text)
-            elif key.startswith(("mir", "gespiegelt")):
-                raise ValueError("this key is not known. Write '# mirrored: true' or remove it.")
+            seen.add(key)
+            facts[key] = _fact(key, match[2].rstrip(' \t,;"|'))
         except ValueError as error:
             table.problems.append(Problem(table.file, f"{key}: {error}", line))
+    for line, key in unclear:
+        if key not in seen:
+            value = "true" if key == "mirrored" else "NUMBER"
+            message = f"this is not understood. Write '# {key}: {value}' on a line of its own."
+            table.problems.append(Problem(table.file, message, line))
     if "sigma0" not in seen and not {"observations", "lpl"} <= seen:
         message = (
             "sigma0 is not given. Add the line '# sigma0: 0.0025' with your value, or the "
@@ -152,6 +162,14 @@ def _check_columns(table: Table, row_of: dict[str, int]) -> None:
         suspects = [p for p in table.problems if p.warning and p.line == table.header_line]
         table.problems += [problem._replace(warning=False) for problem in suspects]
         table.problems = [problem for problem in table.problems if problem not in suspects]
+        orphans = [n for n, row in row_of.items() if n not in table and table.text("rhs")[row]]
+        if orphans and table.header.unknown and not suspects:
+            message = (
+                f"there is no column for {listing(orphans)}, and this one is not known. Rename "
+                "it; to hold a parameter fixed, empty its rhs."
+            )
+            column = quoted(table.header.unknown[0])
+            table.problems.append(Problem(table.file, message, table.header_line, column))
     for name in parameters.ALL:
         if table.header.unit.get(name):
             message = "the unit of an unknown belongs in the column 'unit'. Remove it here."
@@ -160,9 +178,7 @@ def _check_columns(table: Table, row_of: dict[str, int]) -> None:
 
 def _approx(table: Table, name: str, row: int, pixel_size: float | None) -> tuple[float, float]:
     """The factor of the unknown's unit, and its approximate value in mm and rad."""
-    known = units.OF_PARAMETER[parameters.UNITS[name]]
-    if known is units.PLATE_LENGTH:
-        known = units.plate_length(pixel_size)
+    known = units.with_pixels(units.OF_PARAMETER[parameters.UNITS[name]], pixel_size)
     unit, cell = table.text("unit")[row], table.text("approx")[row]
     factor = known.get(units.usual_spelling(unit))
     if factor is None:

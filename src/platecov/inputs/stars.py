@@ -1,5 +1,6 @@
 """stars/<calibration>.csv: measured reference stars and their catalogue places."""
 
+import re
 from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
@@ -9,13 +10,13 @@ import numpy as np
 from platecov import limits
 from platecov.inputs import cells, columns, units
 from platecov.inputs.folder import label_fault
-from platecov.inputs.header import Bounds, Column, Schema
+from platecov.inputs.header import Bounds, Column, Schema, key_of
 from platecov.inputs.table import Table
 from platecov.maths.arrays import ARCSEC, Array
 from platecov.maths.star_places import Catalogue
 from platecov.problems import InputError, Problem, quoted, raise_errors
 
-_RA = Bounds(0, 360, "A right ascension lies between 0 and 360 degrees.")
+_RA = Bounds(0, 360, "A right ascension lies between 0 and 360 degrees, or 24 under 'ra [h]'.")
 _DEC = Bounds(-90, 90, "A declination lies between -90 and 90 degrees.")
 _MOTION = Bounds(-20_000, 20_000, "Give the proper motion in mas/yr.")
 _PARALLAX = Bounds(-100, 1000, "Give the parallax in mas.")
@@ -33,10 +34,12 @@ SCHEMA = Schema(
         Column("pm_dec", False, ("pm_de",), units.PROPER_MOTION, _MOTION),
         Column("parallax", False, ("plx",), units.PARALLAX, _PARALLAX),
         Column("epoch", False, ("ref_epoch",), {"yr": 1, "year": 1}, _EPOCH),
+        Column("equinox", False, ("äquinoktium",)),
         Column("hip", False, ("hipparcos",)),
         *columns.WEATHER,
     )
 )
+_OTHER_MOTION = re.compile("pm|mu(ra|alpha|de)|μ|proper|eigenbew")
 _MAS = ARCSEC / 1000
 _HIPPARCOS_EPOCH = 1991.25
 
@@ -62,16 +65,34 @@ def read_stars(file: str, data: bytes, pixel_size: float | None) -> StarList:
     ids = table.ids("star", label_fault)
     xy = np.column_stack([table.numbers("xi"), table.numbers("eta")])
     time = np.array(table.times("time"), dtype=np.int64)
+    _check_meaning(table)
     catalogue = _places(table)
     weather = np.array([table.numbers(column.name) for column in columns.WEATHER])
     raise_errors(table.problems)
     return StarList(ids, table.lines, xy, time, catalogue, weather, table.problems)
 
 
+def _check_meaning(table: Table) -> None:
+    """Columns that would change the places must not pass for extra ones."""
+    for row, cell in enumerate(table.text("equinox")):
+        if not re.fullmatch(r"(?i)|ICR[SF]|J?2000([.,]0*)?", cell):
+            message = f"{quoted(cell)} is not J2000. Give the places in the ICRS, or hip numbers."
+            table.complain(row, "equinox", message)
+            break
+    missing = [name for name in ("pm_ra", "pm_dec") if name not in table]
+    strange = [cell for cell in table.header.unknown if _OTHER_MOTION.match(key_of(cell))]
+    if len(missing) == 1 or (missing and strange):
+        message = (
+            f"there is no column {' or '.join(missing)}, so that motion is taken as 0. Name the "
+            "columns pm_ra (times cos dec) and pm_dec, in mas/yr."
+        )
+        table.problems.append(Problem(table.file, message, table.header_line, warning=True))
+
+
 def _places(table: Table) -> Catalogue:
     position = np.radians([table.angles("ra"), table.angles("dec")])
     motion = np.nan_to_num([table.numbers(n) for n in ("pm_ra", "pm_dec", "parallax")]) * _MAS
-    places = np.vstack([position, motion, np.nan_to_num(table.numbers("epoch"), nan=2000.0)])
+    places = np.vstack([position, motion, np.nan_to_num(table.years("epoch"), nan=2000.0)])
     rows = zip(table.text("ra"), table.text("dec"), table.text("hip"), strict=True)
     for row, (ra, dec, hip) in enumerate(rows):
         if hip and not ra and not dec:

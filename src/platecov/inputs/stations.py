@@ -14,6 +14,7 @@ _LONGITUDE = Bounds(-180, 360, "A longitude lies between -180 and 360 degrees, e
 _HEIGHT = Bounds(-20_000, 20_000, "Give the height above the GRS80 ellipsoid in m.")
 _STATION_SIGMA = Bounds(0, 1e6, "Give 0 for a fixed station, m for a weighted one, or nothing.")
 _LENGTH = Bounds(1e-6, 1.3e7, "Give a positive length in m.")
+_ROUGH_M = 20_000  # no starting coordinates should be further off
 
 STATIONS = Schema(
     (
@@ -64,6 +65,8 @@ def read_stations(file: str, data: bytes) -> StationList:
     for row, station in enumerate(ids):
         if station in stations:
             table.complain(row, "station", f"{quoted(station)} has a second row. Keep one.")
+        if 0 < sigma[row] < _LENGTH.low:
+            table.complain(row, "sigma", "this is too small for a weight. Give 0 to fix it.")
         site = math.radians(latitude[row]), math.radians(longitude[row]), height[row]
         stations[station] = Station(site, sigma[row], weather[row])
     station_at = dict(zip(table.lines, ids, strict=True))
@@ -74,9 +77,14 @@ def read_stations(file: str, data: bytes) -> StationList:
     return StationList(sound, rejected, table.problems)
 
 
-def read_baselines(file: str, data: bytes, stations: set[str]) -> list[Baseline]:
+def read_baselines(
+    file: str, data: bytes, network: StationList
+) -> tuple[list[Baseline], list[Problem]]:
+    """The baselines, and the warnings."""
+
     def unknown(station: str) -> str | None:
-        return None if normal_form(station) in stations else "is not in the station table. Add it."
+        is_listed = normal_form(station) in network.stations.keys() | network.rejected.keys()
+        return None if is_listed else "is not in the station table. Add it."
 
     table = Table(file, data, BASELINES, may_be_empty=True)
     start, end = (map(normal_form, table.ids(name, unknown)) for name in ("from", "to"))
@@ -85,5 +93,22 @@ def read_baselines(file: str, data: bytes, stations: set[str]) -> list[Baseline]
     for row, baseline in enumerate(baselines):
         if baseline.start == baseline.end:
             table.complain(row, "to", "the baseline ends where it starts. Name two stations.")
+        elif network.stations.keys() >= {baseline.start, baseline.end}:
+            given = _chord(*(network.stations[name] for name in baseline[:2]))
+            if abs(baseline.distance - given) > max(_ROUGH_M, min(given, baseline.distance)):
+                message = (
+                    f"the stations' coordinates lie about {given:,.0f} m apart. Check them and "
+                    "this distance; for km, head the column 'distance [km]'."
+                )
+                table.complain(row, "distance", message)
     raise_errors(table.problems)
-    return baselines
+    return baselines, table.problems
+
+
+def _chord(*ends: Station) -> float:
+    """On a sphere, in m."""
+    sites = (end.site for end in ends)
+    points = [
+        (math.cos(b) * math.cos(a), math.cos(b) * math.sin(a), math.sin(b)) for b, a, _ in sites
+    ]
+    return 6_371_000 * math.dist(*points)

@@ -9,9 +9,9 @@ from functools import cached_property, partial
 from typing import TypeVar
 
 from platecov.inputs import cells, units
-from platecov.inputs.grid import read_grid
+from platecov.inputs.grid import Grid, read_grid
 from platecov.inputs.header import Schema, near_miss
-from platecov.problems import InputError, Problem, quoted
+from platecov.problems import InputError, Problem, counted, quoted
 
 _T = TypeVar("_T")
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -43,6 +43,8 @@ class Table:
             row if len(row) == width else self._fit(line, row, grid.separator)
             for line, row in grid.rows
         ]
+        if not schema.triangular:
+            self._note_short_rows(grid)
         self._columns = list(zip(*rows, strict=True)) or [()] * width
 
     def __contains__(self, name: str) -> bool:
@@ -74,6 +76,10 @@ class Table:
     def angles(self, name: str, compass: str = "") -> list[float]:
         """In degrees; NaN where blank."""
         return self._measures(name, partial(cells.angle, compass=compass))
+
+    def years(self, name: str) -> list[float]:
+        """Julian, like 2016.0 or J2016.0; NaN where blank."""
+        return self._measures(name, lambda cell, _: cells.number(cell.removeprefix("J")))
 
     def times(self, name: str, *, date_suffices: bool = False) -> list[int]:
         """In ns since 1970; NO_TIME where blank."""
@@ -115,7 +121,10 @@ class Table:
         if not any("," in "".join(column) for column in numeric):
             return {"."}
         marks = {
-            cells.decimal_mark(cell) for column in numeric for cell in column if ":" not in cell
+            cells.decimal_mark(cell)
+            for column in numeric
+            for cell in column
+            if ":" not in cell and not cell[:1].isalpha()
         }
         sure = {mark for mark, doubtful in marks if mark and not doubtful}
         return sure or {mark for mark, _ in marks if mark}
@@ -143,6 +152,21 @@ class Table:
             self.problems.append(Problem(self.file, message, line))
         return (row + [""] * width)[:width]
 
+    def _note_short_rows(self, grid: Grid) -> None:
+        """A forgotten cell moves the following ones into the wrong columns."""
+        needed = 1 + max(self.header.position.values())
+        if not (short := [(line, len(row)) for line, row in grid.rows if len(row) < needed]):
+            return
+        (line, count), others = short[0], len(short) - 1
+        found = f"the row has {count} cells and the header {len(self.header.cells)}"
+        if line == grid.last_line and len(grid.rows) > 2:
+            message = f"{found}, and the file ends here as if cut off. Complete the row."
+            self.problems.append(Problem(self.file, message, line))
+            return
+        found += f" ({counted(others, 'more row')} short)" if others else ""
+        message = f"{found}, so the last are taken as empty. If that is meant, add the separators."
+        self.problems.append(Problem(self.file, message, line, warning=True))
+
     def _check_header(self, pixel_size: float | None) -> Mapping[str, float]:
         """Note the header's problems, and return each column's factor to its standard unit."""
         complaint = partial(Problem, self.file, line=self.header_line)
@@ -156,10 +180,8 @@ class Table:
         ]
         scales = {}
         for name, unit in self.header.unit.items():
-            known = self.schema.by_name[name].units
-            if known is units.PLATE_LENGTH:
-                known = units.plate_length(pixel_size)
-            if not unit or known is None:
+            known = units.with_pixels(self.schema.by_name[name].units or {}, pixel_size)
+            if not unit or not known:
                 scales[name] = 1.0
             elif units.usual_spelling(unit) in known:
                 scales[name] = known[units.usual_spelling(unit)]

@@ -65,8 +65,8 @@ def usual_spelling(unit: str) -> str:
     return _USUAL.get(unit, unit)
 
 
-def plate_length(pixel_size: float | None) -> Units:
-    return PLATE_LENGTH if pixel_size is None else {**PLATE_LENGTH, "px": pixel_size}
+def with_pixels(known: Units, pixel_size: float | None) -> Units:
+    return {**known, "px": pixel_size} if known is PLATE_LENGTH and pixel_size else known
 
 
 def unknown_unit(unit: str, known: Units) -> str:

@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 import zipfile
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Any
 
 import openpyxl
@@ -25,6 +25,8 @@ def sheets_as_lines(file: str, data: bytes) -> dict[str, list[str]]:
                 openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only)
                 for data_only in (True, False)
             )
+            # openpyxl would round times to the millisecond, in which a satellite moves by metres.
+            values._date_formats = set()
             sheets = {s.title: _lines(file, s, formulas[s.title]) for s in values.worksheets}
     except InputError:
         raise
@@ -54,11 +56,27 @@ def _text(cell: Any, written: Any) -> str:
     if isinstance(value, datetime | date):
         return value.isoformat()
     if isinstance(value, int | float) and not isinstance(value, bool):
+        if written.data_type == "d" or (written.data_type == "f" and _is_date(cell)):
+            return _moment(value, cell.parent.parent.epoch)
         if value != int(value) or abs(value) >= 1e16:
             return repr(value)
         zero_padded = re.fullmatch("0+", cell.number_format or "")
         return str(int(value)).zfill(len(zero_padded[0]) if zero_padded else 0)
     return str(value).replace("\n", " ")
+
+
+def _is_date(cell: Any) -> bool:
+    return bool(openpyxl.styles.is_date_format(cell.number_format))
+
+
+def _moment(days: float, epoch: datetime) -> str:
+    """A day number resolves about a microsecond; that near to a whole millisecond, it is one."""
+    if days < 61:  # a time without a date, or among the days that Excel miscounts
+        return str(openpyxl.utils.datetime.from_excel(days, epoch))
+    microseconds = days % 1 * 86_400e6
+    whole = round(microseconds, -3)
+    since = timedelta(days // 1, 0, whole if abs(whole - microseconds) < 1 else microseconds)
+    return (epoch + since).isoformat()
 
 
 def _quote(text: str) -> str:

@@ -24,11 +24,6 @@ def angles_of(x: Array, y: Array, z: Array) -> tuple[Array, Array]:
     return np.where(t == 2 * np.pi, 0.0, t), np.arctan2(z, np.sqrt(x * x + y * y))
 
 
-def wrapped(angle: Array) -> Array:
-    """The angle brought into [-π, π]; a small one keeps all its digits."""
-    return np.asarray(angle - 2 * np.pi * np.round(angle / (2 * np.pi)))
-
-
 def norms(vectors: Array) -> Array:
     """Lengths along the last axis."""
     return np.asarray(np.sqrt(np.einsum("...i,...i->...", vectors, vectors)))

@@ -1,5 +1,6 @@
 """The air at a station, and the refraction of a target at a finite range."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import erfa
@@ -18,6 +19,10 @@ class Weather(NamedTuple):
     pressure: float = np.nan  # hPa, at the station
     temperature: float = np.nan  # °C
     humidity: float = np.nan  # 0 to 1
+
+    @classmethod
+    def of(cls, values: Mapping[str, float | None]) -> "Weather":
+        return cls(*np.array([values[name] for name in cls._fields], dtype=float))
 
     def completed_by(self, other: "Weather") -> "Weather":
         return Weather(*(o if np.isnan(s) else s for s, o in zip(self, other, strict=True)))

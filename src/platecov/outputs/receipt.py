@@ -1,15 +1,14 @@
-"""The receipt of a product rule: which files it published, from what, and its findings."""
+"""The receipt of a product rule: which files it published, and its findings."""
 
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from platecov.outputs import atomic
+from platecov.outputs import atomic, layout
 
 
 class Receipt(NamedTuple):
     files: dict[str, list[int] | None]  # size and time of modification
-    inputs: list[str]
     findings: dict[str, Any]
 
 
@@ -21,12 +20,10 @@ def signature(path: Path) -> list[int] | None:
     return [status.st_size, status.st_mtime_ns]
 
 
-def write_receipt(
-    path: Path, files: Iterable[str], inputs: Iterable[str], findings: dict[str, Any]
-) -> None:
+def write_receipt(path: Path, files: Iterable[str], findings: dict[str, Any]) -> None:
     """Paths are relative to the working directory, which is the campaign folder."""
     signatures = {file: signature(Path(file)) for file in files}
-    atomic.write_json(path, Receipt(signatures, list(inputs), findings)._asdict())
+    atomic.write_json(path, Receipt(signatures, findings)._asdict())
 
 
 def read_receipt(folder: Path, file: str) -> Receipt | None:
@@ -37,3 +34,9 @@ def read_receipt(folder: Path, file: str) -> Receipt | None:
         return None
     intact = all(signature(folder / name) == then for name, then in receipt.files.items())
     return receipt if intact else None
+
+
+def receipts_of(folder: Path, rule: str) -> dict[str, Receipt | None]:
+    """All that a rule has left, by key."""
+    keys = (path.stem for path in (folder / layout.WORK / rule).glob("*.json"))
+    return {key: read_receipt(folder, layout.output_file(rule, key)) for key in keys}

@@ -13,17 +13,18 @@ from platecov.maths.atmosphere import Weather
 from platecov.maths.covariance import FactoredCovariance
 from platecov.outputs import layout
 from platecov.outputs.campaign import Campaign
-from platecov.problems import InputError, Problem, listing, raise_errors
+from platecov.problems import InputError, Problem, listing, quoted, raise_errors
 from platecov.steps.adjustment_tables import publish
 from platecov.steps.task import Task
 from platecov.triangulation import adjustment
-from platecov.triangulation.model import Network, Options, Trail
+from platecov.triangulation.model import Absence, Network, Options, Trail
+from platecov.triangulation.stray_point import stray_point
 
 
 def adjust(task: Task) -> list[str]:
     """Publish results/adjustment/; returns the files."""
     options = Options(**{field.name: task.config[field.name] for field in fields(Options)})
-    file, stations, network = _network(task)
+    file, stations, network, warnings = _network(task)
     with Campaign(layout.CAMPAIGN) as campaign:
         labels = campaign.plates[["station", "event"]]
         plates_by_event: dict[str, list[str]] = {}
@@ -35,10 +36,19 @@ def adjust(task: Task) -> list[str]:
         load = partial(_trail, campaign, stations, task.config)
         with np.errstate(all="ignore"):
             result = adjustment.adjust(network, plates_by_event, load, options)
-    return publish(result, labels, task.config)
+        _name_stray_points(campaign, result.roster.absent)
+    return publish(result, labels, task.config, warnings)
 
 
-def _network(task: Task) -> tuple[str, dict[str, Station], Network]:
+def _name_stray_points(campaign: Campaign, absent: dict[str, Absence]) -> None:
+    for plate in (campaign[name] for name, why in absent.items() if why.status == "removed"):
+        if stray := stray_point(plate.time, plate.t, plate.delta):
+            point = f"point {quoted(plate.point_ids[stray[0]])} lies {stray[1]:,.0f} arcsec off"
+            reason = f"{point} the trail, so check it first; {absent[plate.id].reason}"
+            absent[plate.id] = Absence("removed", reason)
+
+
+def _network(task: Task) -> tuple[str, dict[str, Station], Network, list[Problem]]:
     raise_errors([Problem(*problem) for problem in task.items.get("problems", ())])
     if not (reference := task.items["stations"]):
         message = "the file is missing. Give station, latitude, longitude, height and sigma in it."
@@ -46,13 +56,12 @@ def _network(task: Task) -> tuple[str, dict[str, Station], Network]:
     table = read_stations(reference[0], task.read(reference))
     raise_errors(table.problems)
     names, stations = list(table.stations), list(table.stations.values())
-    baselines = []
-    if lines := task.items["baselines"]:
-        for start, end, distance, sigma in read_baselines(lines[0], task.read(lines), set(names)):
-            baselines.append((names.index(start), names.index(end), distance, sigma))
+    lines = task.items["baselines"]
+    rows, warnings = read_baselines(lines[0], task.read(lines), table) if lines else ([], [])
+    baselines = [(names.index(a), names.index(b), length, sigma) for a, b, length, sigma in rows]
     xyz = ellipsoid.cartesian(*np.array([station.site for station in stations]).reshape(-1, 3).T)
     network = Network(names, xyz, np.array([station.sigma for station in stations]), baselines)
-    return reference[0], table.stations, network
+    return reference[0], table.stations, network, table.problems + warnings
 
 
 def _trail(
@@ -60,7 +69,7 @@ def _trail(
 ) -> Trail:
     plate = campaign[plate_id]
     station, calibration = stations[plate.station], plate.calibration
-    configured = Weather(*np.array([config[name] for name in Weather._fields], dtype=float))
+    configured = Weather.of(config)
     # Taking out the very refraction that the stars were given cancels that model's errors.
     of_stars = Weather(*calibration.weather)
     latitude, longitude, _ = np.array(station.site)

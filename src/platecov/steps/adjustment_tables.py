@@ -12,16 +12,20 @@ from platecov.maths.arrays import ARCSEC, Array
 from platecov.outputs import layout
 from platecov.outputs.adjustment import AdjustmentFile, write_adjustment
 from platecov.outputs.tables import Columns, write_csv
-from platecov.problems import counted
+from platecov.problems import Problem, counted
 from platecov.triangulation.adjustment import Adjustment
 from platecov.triangulation.model import Options
 from platecov.triangulation.plate_tests import FIT
 
 _DATUM_SIGMAS = 4
+_GROSS_RATIO = 5
+_TELLING_REDUNDANCY = 10
 
 
-def publish(result: Adjustment, labels: pd.DataFrame, config: Mapping[str, Any]) -> list[str]:
-    """`labels` has each plate's station and event."""
+def publish(
+    result: Adjustment, labels: pd.DataFrame, config: Mapping[str, Any], warnings: list[Problem]
+) -> list[str]:
+    """`labels` has each plate's station and event; `warnings` are of the input tables."""
     plates = _plate_columns(result, labels, config["plate_significance"])
     content = AdjustmentFile(
         stations=list(result.network.names),
@@ -34,7 +38,7 @@ def publish(result: Adjustment, labels: pd.DataFrame, config: Mapping[str, Any])
         observations=result.observations,
         redundancy=result.redundancy,
         square_sum=result.square_sum,
-        remarks=list(_remarks(result, plates["status"].count("suspect"), config)),
+        remarks=[*map(str, warnings), *_remarks(result, plates, config)],
     )
     stations = {"station": content.stations, **_place(content.xyz, content.local_covariances())}
     renamed = {("plate" if name == "id" else name): values for name, values in plates.items()}
@@ -103,15 +107,30 @@ def _spans(result: Adjustment) -> Array:
     return span
 
 
-def _remarks(result: Adjustment, suspects: int, config: Mapping[str, Any]) -> Iterator[str]:
+def _remarks(
+    result: Adjustment, plates: dict[str, Any], config: Mapping[str, Any]
+) -> Iterator[str]:
     if config["weights"] == "diagonal":
         yield "The weights are diagonal, so the sigmas are too small."
     if result.has_given_up_screening:
         yield (
             "Too many plates disagree for single ones to be blamed, so the tests removed none. "
-            "Check the known stations, the baselines and the sigmas."
+            "Check the known stations, the baselines, the sigmas, and that the times are UTC."
         )
-    if suspects:
+    ratio = np.sqrt(result.square_sum / max(result.redundancy, 1))
+    if result.redundancy > _TELLING_REDUNDANCY and not 1 / _GROSS_RATIO < ratio < _GROSS_RATIO:
+        yield (
+            f"The residuals are {ratio:.2g} times their sigmas, so the results' sigmas are wrong. "
+            "Check the units of readings and sigmas, the clocks, and path_degree."
+        )
+    removed = (pd.Series(plates["status"]) == "removed").groupby(pd.Series(plates["station"]))
+    for station, lost in removed:
+        if lost.sum() > max(1, len(lost) / 2):
+            yield (
+                f"Station {station} lost {lost.sum()} of its {len(lost)} plates. The fault may be "
+                "the station's: check its coordinates, its sigma and its clock."
+            )
+    if suspects := plates["status"].count("suspect"):
         yield (
             f"Used although a test fails: {counted(suspects, 'plate')}. The errors exceed what "
             "the covariance holds, so the sigmas are too small; see plates.csv."

@@ -7,14 +7,14 @@ from platecov.inputs.earth_orientation import read_earth_orientation
 from platecov.inputs.folder import normal_form
 from platecov.outputs import atomic, layout, tables
 from platecov.outputs.adjustment import read_adjustment
-from platecov.outputs.campaign import Campaign
+from platecov.outputs.campaign import Campaign, Plate
 from platecov.problems import PlatecovError, counted, quoted
 from platecov.steps.task import Task
 
 
 def export(task: Task) -> tuple[str, list[str]]:
     """The file that was published, and notes for the user."""
-    if task.items["format"] == "sinex":
+    if task.items["request"]["format"] == "sinex":
         path = Path(layout.EXPORT, "stations.snx")
         atomic.write_text(path, sinex.sinex_text(read_adjustment(Path(layout.ADJUSTMENT_FILE))))
         return str(path), ["The block FILE/COMMENT says which station has which site code."]
@@ -23,12 +23,16 @@ def export(task: Task) -> tuple[str, list[str]]:
     return str(path), notes
 
 
-def _export_plates(task: Task, campaign: Campaign) -> tuple[Path, list[str]]:
-    kind, chosen = task.items["format"], task.items["plate"]
+def plate_named(campaign: Campaign, typed: str) -> Plate:
     try:
-        plate = None if chosen is None else campaign[normal_form(str(chosen))]
+        return campaign[normal_form(typed)]
     except KeyError as error:
         raise PlatecovError(error.args[0]) from None
+
+
+def _export_plates(task: Task, campaign: Campaign) -> tuple[Path, list[str]]:
+    kind, chosen, is_weight = (task.items["request"][key] for key in ("format", "plate", "weight"))
+    plate = None if chosen is None else plate_named(campaign, chosen)
     plates, suffix = (campaign.values(), "") if plate is None else ([plate], f"_{plate.id}")
     if kind in ("parquet", "csv"):
         path = Path(layout.EXPORT, f"points{suffix}.{kind}")
@@ -48,7 +52,7 @@ def _export_plates(task: Task, campaign: Campaign) -> tuple[Path, list[str]]:
             f"the export {quoted(str(kind))} is not known, or needs a plate. "
             "See 'platecov export --help'."
         )
-    name, units = ("weight", "1/rad2") if task.items["weight"] else ("covariance", "rad2")
+    name, units = ("weight", "1/rad2") if is_weight else ("covariance", "rad2")
     path = Path(layout.EXPORT, f"{name}{suffix}.txt")
-    matrix.write_matrix(path, plate, weight=task.items["weight"])
+    matrix.write_matrix(path, plate, weight=is_weight)
     return path, [f"{2 * len(plate)} rows and columns, t1, delta1, t2, delta2, ..., in {units}."]

@@ -70,7 +70,7 @@ def _directions(
 ) -> tuple[Array, Array]:
     """The stars' observed directions, and the weather (3, n) that refracted them."""
     site, at_station = station
-    configured = Weather(*np.array([config[name] for name in Weather._fields], dtype=float))
+    configured = Weather.of(config)
     default = Weather(*at_station).completed_by(configured).completed_by(standard_weather(site[2]))
     weather = np.where(np.isnan(stars.weather), np.array(default)[:, None], stars.weather)
     if not config["refraction"]:

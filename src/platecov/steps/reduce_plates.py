@@ -12,6 +12,7 @@ from platecov.steps.task import Task
 # These two are shares of the camera constant.
 MAX_RADIUS = 3  # 72° off the axis
 LARGE_SIGMA = 0.003  # 10 minutes of arc
+_UNLIKE_STARS = 30
 _POLE = np.pi / 2 - 1e-9
 
 
@@ -45,6 +46,7 @@ def reduce_plates(task: Task, measured: Batch, calibrations: Batch, stars: Batch
             points = {name: measured.columns[name][rows] for name in ("id", "line")}
             _complain(plate, points, radius[rows], delta[rows], sigma[rows])
         if plate.is_sound and calibration.id in hulls:
+            _compare_with_stars(plate, measured.columns["covariance"][rows], calibration)
             outside[rows] = hull.outside(hulls[calibration.id], xy[rows])
             if count := int(outside[rows].sum()):
                 message = (
@@ -63,6 +65,17 @@ def _hulls(stars: Batch) -> dict[str, Array]:
     }
 
 
+def _compare_with_stars(plate: Entry, covariance: Array, calibration: Entry) -> None:
+    """Trail and stars were measured alike, so very different sigmas betray a wrong unit."""
+    own, of_stars = np.sqrt(covariance[:, 0].mean()), calibration.facts["sigma0"]
+    if not 1 / _UNLIKE_STARS < own / of_stars < _UNLIKE_STARS:
+        message = (
+            f"a point's sigma is {own:.2g} mm, but the stars fit to {of_stars:.2g} mm. Check that "
+            "the headers of readings, sigmas and stars name their units."
+        )
+        plate.problems.append(Problem(plate.facts["file"], message, warning=True))
+
+
 def _complain(
     plate: Entry, points: dict[str, Array], radius: Array, delta: Array, sigma: Array
 ) -> None:
@@ -78,7 +91,7 @@ def _complain(
     complain(
         far,
         f"lies up to {radius.max():.3g} camera constants from the principal point, which is "
-        "implausible. If the file is in µm, head its columns 'xi [um]' and 'eta [um]'; "
+        "implausible. If the file is in µm or pixels, head its columns like 'xi [um]', 'xi [px]'; "
         "otherwise check the point and the unit of c.",
     )
     complain(

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from platecov.outputs import atomic, layout
-from platecov.outputs.receipt import read_receipt, signature
+from platecov.outputs.receipt import receipts_of, signature
 from platecov.workflow import reasons
 from platecov.workflow.plan import FINISHED_FILE, Plan
 
@@ -16,7 +16,7 @@ def conclude(folder: Path, plan: Plan, *, record_idle: bool = True) -> Summary |
 
     Without `record_idle`, a run that had nothing to do leaves the last summary.json alone.
     """
-    receipt = read_receipt(folder, layout.output_file("gather", plan.products["gather"]))
+    receipt = plan.receipt(folder, "gather")
     if receipt is None:
         return None
 
@@ -62,17 +62,15 @@ def record_failure(folder: Path, message: str) -> None:
 
 def _outdated_files(folder: Path, plan: Plan) -> list[str]:
     """Adjustment, report and export files that were made from other inputs than today's."""
-    current = {layout.output_file(rule, plan.products[rule]) for rule in ("gather", "adjust")}
-    vouched_for = set[str]()
+    current, vouched_for = {*plan.products.values(), *plan.current_exports}, set[str]()
+    if "adjust" not in plan.sources["report"] and plan.receipt(folder, "adjust"):
+        current.remove(plan.products["report"])  # the adjustment is newer than the plan
     for rule in ("adjust", "report", "export"):
-        for path in (folder / layout.WORK / rule).glob("*.json"):
-            receipt = read_receipt(folder, layout.output_file(rule, path.stem))
-            if receipt is None:
-                path.unlink()
-            elif current >= set(receipt.inputs) and (
-                rule != "adjust" or path.stem == plan.products[rule]
-            ):
+        for key, receipt in receipts_of(folder, rule).items():
+            if receipt and key in current:
                 vouched_for.update(receipt.files)
+            elif receipt is None or rule == "report":  # it tells of the run before it
+                (folder / layout.output_file(rule, key)).unlink()
     exports = sorted(path.name for path in (folder / layout.EXPORT).glob("[!.]*"))
     files = [
         layout.ADJUSTMENT_FILE,

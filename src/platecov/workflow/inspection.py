@@ -12,7 +12,7 @@ from platecov.inputs.measurements import read_one
 from platecov.inputs.normals import read_normals
 from platecov.inputs.plates import PlateRow
 from platecov.inputs.stars import read_stars
-from platecov.inputs.stations import read_baselines, read_stations
+from platecov.inputs.stations import StationList, read_baselines, read_stations
 from platecov.problems import InputError, Problem, quoted
 from platecov.steps.form_normals import form_normals
 from platecov.steps.invert_normals import invert_normals
@@ -67,18 +67,22 @@ def _bypassed_problems(survey: Survey) -> Iterator[Problem]:
 
 
 def _network_problems(folder: Path, named: set[str]) -> list[Problem]:
-    top, problems, listed = Shelf(folder), list[Problem](), set[str]()
+    top, problems, network = Shelf(folder), list[Problem](), StationList({}, {}, [])
 
     def stations(file: str, data: bytes) -> None:
-        table = read_stations(file, data)
-        problems.extend(table.problems)
-        listed.update(table.stations, table.rejected)
+        nonlocal network
+        network = read_stations(file, data)
+        problems.extend(network.problems)
+        listed = {*network.stations, *network.rejected}
         for station in sorted(named - listed) if listed else ():
             message = f"station {quoted(station)} has plates but no row. Add it for the adjustment."
             problems.append(Problem(file, message, warning=True))
 
+    def baselines(file: str, data: bytes) -> None:
+        problems.extend(read_baselines(file, data, network)[1])
+
     problems += _problems_of(folder, top, "stations", stations)
-    problems += _problems_of(folder, top, "baselines", partial(read_baselines, stations=listed))
+    problems += _problems_of(folder, top, "baselines", baselines)
     return problems + _problems_of(folder, top, "earth_orientation", read_earth_orientation)
 
 

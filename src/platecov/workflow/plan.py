@@ -14,7 +14,7 @@ from platecov import limits
 from platecov.inputs.config import load_config
 from platecov.inputs.plates import PlateRow
 from platecov.outputs import atomic, layout
-from platecov.outputs.receipt import read_receipt, signature
+from platecov.outputs.receipt import Receipt, read_receipt, receipts_of, signature
 from platecov.problems import reason
 from platecov.workflow import batches
 from platecov.workflow.reasons import History
@@ -43,6 +43,7 @@ class Plan:
     rejected: dict[str, str]  # those known before any file is parsed
     warnings: list[str]
     export: dict[str, Any]  # format, plate and weight
+    current_exports: list[str]  # the keys that the earlier exports would have today
     # By key, the signature of each output that was whole when the plan was made.
     present: dict[str, list[int] | None] = field(default_factory=dict)
     reasons: dict[str, str] = field(default_factory=dict)  # of the plates to recompute
@@ -52,6 +53,9 @@ class Plan:
         for batch in self.batches:
             yield from batch.keys.items()
         yield from ((rule, self.products[rule]) for rule in products)
+
+    def receipt(self, folder: Path, rule: str) -> Receipt | None:
+        return read_receipt(folder, layout.output_file(rule, self.products[rule]))
 
     def pending(self, *products: str) -> list[tuple[str, str]]:
         return [(rule, key) for rule, key in self.jobs(*products) if key not in self.present]
@@ -82,7 +86,9 @@ def make_plan(
         for rule, key in products.items()
     }
     rejected = {plate: reason(problems) for plate, problems in survey.rejected.items()}
-    plan = Plan(survey.config, planned, products, sources, rejected, warnings, export)
+    receipts = receipts_of(folder, "export").values()
+    current = [_export(tasks, products, r.findings["request"]) for r in receipts if r]
+    plan = Plan(survey.config, planned, products, sources, rejected, warnings, export, current)
     for rule, key in plan.jobs(*products):
         if is_whole(folder, rule, key):
             plan.present[key] = signature(folder / layout.output_file(rule, key))
@@ -149,8 +155,13 @@ def _products(
     return {
         **both,
         "report": tasks.for_report(remarks, both if is_adjusted else campaign),
-        "export": tasks.for_export(export, both if export["format"] == "sinex" else campaign),
+        "export": _export(tasks, both, export),
     }
+
+
+def _export(tasks: Tasks, products: Mapping[str, str], request: dict[str, Any]) -> str:
+    sources = ("gather", "adjust") if request["format"] == "sinex" else ("gather",)
+    return tasks.for_export(request, {rule: products[rule] for rule in sources})
 
 
 def _reasons(folder: Path, plan: Plan, tasks: Tasks) -> dict[str, str]:

@@ -4,6 +4,7 @@ import os
 import shlex
 import sys
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,24 +28,42 @@ def campaign_folder(basedir: str) -> str:
     return str(bundle.EXAMPLE) if in_checkout else os.getcwd()
 
 
+def _export_request(config: Mapping[str, Any]) -> dict[str, Any]:
+    request = {name: config[key] for key, name in _EXPORT_KEYS.items() if key in config}
+    if not isinstance(request.get("plate", ""), str):
+        raise PlatecovError(
+            "Snakemake took export_plate for a number, so 007 and 7 cannot be told apart. "
+            "Quote it twice, like export_plate=\"'007'\"."
+        )
+    if "weight" in request:
+        if (word := str(request["weight"]).lower()) not in ("true", "false"):
+            raise PlatecovError("export_weight is neither true nor false. Write one of them.")
+        request["weight"] = word == "true"
+    return request
+
+
 class Jobs:
     """Inputs are `ancient`, since a result's name, never its date, says whether it is current."""
 
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         self._folder = Path.cwd()
         self._is_supervised = PLANNED in os.environ
+        self._lock = None
         try:
             if workflow.is_main_process and not self._is_supervised:
                 self._lock = lock.acquire(self._folder)
             if workflow.is_main_process and (config or not self._is_supervised):
                 overrides = {k: v for k, v in config.items() if k not in _EXPORT_KEYS}
-                export = {name: config[key] for key, name in _EXPORT_KEYS.items() if key in config}
+                export = _export_request(config)
                 if self._is_supervised and not export:
                     export = load_plan(self._folder).export
                 self._plan = make_plan(self._folder, overrides, export)
             else:
                 self._plan = load_plan(self._folder)
         except (PlatecovError, OSError) as error:
+            if self._lock:
+                with suppress(OSError):
+                    conclusion.record_failure(self._folder, explanation(error))
             raise WorkflowError(explanation(error)) from None
         self._batch_of = {key: batch for batch in self._plan.batches for key in batch.keys.values()}
         methods = {method.name for method in workflow.deployment_settings.deployment_method}

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Self
 
 from platecov import bundle, limits
 from platecov.outputs import layout
-from platecov.outputs.receipt import Receipt, read_receipt
+from platecov.outputs.receipt import Receipt
 from platecov.problems import REBUILT_NEXT_RUN, PlatecovError, explanation
 from platecov.steps.task import ERROR_MARK
 from platecov.workflow import conclusion, lock
@@ -75,11 +75,12 @@ class Supervisor:
                     conclusion.record_failure(self.folder, explanation(error) or "interrupted")
             raise
         assert plan is not None
-        receipt = read_receipt(self.folder, layout.output_file(product, plan.products[product]))
+        receipt = plan.receipt(self.folder, product)
         return Outcome(plan, self._conclude(plan, product), receipt)
 
     def _conclude(self, plan: Plan, product: str) -> conclusion.Summary | None:
-        return conclusion.conclude(self.folder, plan, record_idle=product == "gather")
+        is_run = product == "gather" and {"-n", "--dry-run", "--dryrun"}.isdisjoint(self.arguments)
+        return conclusion.conclude(self.folder, plan, record_idle=is_run)
 
     def _snakemake(self, plan: Plan, products: list[str]) -> int:
         pending = plan.pending(*products)

@@ -7,7 +7,7 @@ from typing import Any
 
 from platecov.inputs import source
 from platecov.inputs.config import Config
-from platecov.inputs.folder import Shelf
+from platecov.inputs.folder import Shelf, look_alike
 from platecov.inputs.plates import PlateRow, read_plates
 from platecov.inputs.stations import StationList, read_stations
 from platecov.problems import InputError, Problem, listing, quoted
@@ -47,6 +47,10 @@ class Survey:
         )
         self.warnings += self._normals.strays(table.calibrations)
         self.warnings += self._stars.strays(table.calibrations)
+        for name in ("stations", "baselines", "earth_orientation"):
+            if not self._top.files(name) and (misnamed := look_alike(self.folder, name)):
+                message = f"this name is not read. Save the table as {name}.csv."
+                self.warnings.append(Problem(misnamed, message, warning=True))
         self._locate(file, table.rows)
 
     def table(self, name: str) -> FileReference | None:
@@ -58,7 +62,9 @@ class Survey:
     def _stations(self) -> tuple[str, StationList] | InputError:
         try:
             if file := self._top.find("stations"):
-                return file, read_stations(file, source.read_bytes(self.folder, file))
+                table = read_stations(file, source.read_bytes(self.folder, file))
+                self.warnings += [problem for problem in table.problems if problem.warning]
+                return file, table
             return self._top.missing("stations", "Star lists need their station's coordinates.")
         except InputError as error:
             return error

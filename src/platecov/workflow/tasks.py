@@ -84,7 +84,7 @@ class Tasks:
 
     def for_export(self, request: dict[str, Any], sources: Mapping[str, str]) -> str:
         needs = self._astronomy() if request["format"] == "tdm" else {}
-        return self._add("export", {**request, **needs}, outputs_of(sources))
+        return self._add("export", {"request": request, **needs}, outputs_of(sources))
 
     def _astronomy(self) -> dict[str, Any]:
         table = self.survey.table("earth_orientation")

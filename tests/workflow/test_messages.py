@@ -1,0 +1,65 @@
+"""Nothing doubtful or stale passes in silence, whichever command brings it about."""
+
+import re
+
+import pandas as pd
+from support.campaigns import ROOT, append, edit, execute, platecov, summary
+
+
+def test_an_export_tells_the_warnings_and_the_adjustments_verdict(example):
+    readings = pd.read_csv(example / "measurements/P00002.csv")
+    readings.loc[20, "xi"] += 10
+    readings.assign(sigma_x1=1).to_csv(example / "measurements/P00002.csv", index=False)
+    edit(example / "baselines.csv", "sigma\n", "sigma\n#A,B,1,1\n")
+    said = platecov("export", example, "--format", "sinex", status=3)
+    assert "'sigma_x1': this column is ignored" in said
+    assert "baselines.csv, line 2: this row is skipped" in said
+    assert "P00002: point '21' lies" in said
+    assert said.count("off the trail") == 1
+    assert "Variance factor" in said
+    assert "Variance factor" in (example / "results/export/stations.snx").read_text()
+
+
+def test_a_wrong_fixed_station_is_named(example):
+    stations = pd.read_csv(example / "stations.csv", index_col="station")
+    stations.loc["Catania"] = 37.5, 15.102, 90, 0
+    stations.to_csv(example / "stations.csv")
+    assert "Station Catania lost 4 of its 4 plates" in platecov("adjust", example, status=3)
+
+
+def test_sigmas_in_the_wrong_unit_are_named(example):
+    plates = example / "plates.csv"
+    plates.write_text(plates.read_text().replace("0.003", "0.3"))
+    assert re.search(r"residuals are 0\.0(09|1)\d* times their", platecov("adjust", example))
+
+
+def test_products_follow_their_own_inputs(example):
+    platecov("export", example, "--format", "tdm", "--plate", "P00002")
+    platecov("report", example)
+    platecov("run", example)
+    assert summary(example)["outdated"] == []
+    (example / "earth_orientation.csv").write_text("time,ut1_utc,x,y\n1950-01-01,0,0,0\n")
+    assert "directions_P00002.tdm" in platecov("run", example)
+
+
+def test_a_first_adjustment_outdates_the_report(example):
+    (example / "results/adjustment/adjustment.h5").unlink()
+    platecov("report", example)
+    assert "again: results/report.html" in platecov("adjust", example)
+
+
+def test_a_dry_run_knows_the_left_out_plates_and_keeps_the_summary(finished):
+    append(finished / "measurements/P00001.csv", "9,x,0\n")
+    platecov("run", finished, status=3)
+    before = summary(finished)
+    assert "Would leave out 1 plate" in platecov("run", finished, "--dry-run")
+    platecov("run", finished, "--dry-run", "--", "--quiet")
+    assert summary(finished) == before
+
+
+def test_plain_snakemake_does_not_guess_an_export(finished):
+    command = "snakemake", "export", "-c1", "-d", finished, "--config", "export=matrix"
+    assert "Quote it twice" in execute(*command, "export_plate=007", cwd=ROOT, status=1)
+    assert summary(finished)["status"] == "failed"
+    execute(*command, "export_plate='P00001'", "export_weight=false", cwd=ROOT)
+    assert [p.name for p in (finished / "results/export").iterdir()] == ["covariance_P00001.txt"]
