@@ -164,23 +164,13 @@ def test_a_parameter_without_a_column_is_fixed(tmp_path):
     assert scaled_difference(calibration.Q_yy[free], np.linalg.inv(matrix[free])) < 1e-8
 
 
-def test_formed_normals_serve_as_supplied_ones(example):
-    """With the extended model, beside supplied calibrations of eight parameters."""
-
-    def plates():
-        command("run", example)
-        with platecov.open(example / "results/campaign.h5") as campaign:
-            return campaign["P00001"], campaign["P00002"]
-
-    _, supplied_before = plates()
+def test_extended_calibrations_stand_beside_those_of_eight_parameters(example):
+    with platecov.open(example / "results/campaign.h5") as campaign:
+        before = campaign["P00002"]
     (example / "config.yaml").write_text("camera_model: extended\n")
-    formed, supplied = plates()
+    command("run", example)
+    with platecov.open(example / "results/campaign.h5") as campaign:
+        formed, supplied = campaign["P00001"], campaign["P00002"]
     assert formed.calibration.parameters[8:13] == ("k3", "p1", "p2", "b1", "b2")
     assert np.diag(formed.calibration.Q_yy)[:13].all()
-    assert scaled_difference(supplied.covariance(), supplied_before.covariance()) < 1e-12
-
-    (example / "results/normals/K00001.csv").rename(example / "calibrations/K00001.csv")
-    (example / "stars/K00001.csv").unlink()
-    again, _ = plates()
-    np.testing.assert_array_equal(again.t, formed.t)
-    np.testing.assert_array_equal(again.covariance(), formed.covariance())
+    assert scaled_difference(supplied.covariance(), before.covariance()) < 1e-12

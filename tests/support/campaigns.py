@@ -14,6 +14,7 @@ ROOT = Path(__file__).parents[2]
 REFERENCE = ROOT / "tests/data/reference"
 COMMAND = [sys.executable, "-m", "platecov"]
 ENVIRONMENT = {**os.environ, "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+ENVIRONMENT.pop("PYTHONDONTWRITEBYTECODE", None)  # a thousand jobs would each compile anew
 _NOT_SOURCE = shutil.ignore_patterns("results", ".*", "__pycache__", "dist")
 
 
