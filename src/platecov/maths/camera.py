@@ -25,7 +25,7 @@ class Camera:
     @classmethod
     def of(cls, y: Array, mirrored: Array | bool = False) -> "Camera":
         """From y of shape (14,) or (cameras, 14)."""
-        t0, delta0, alpha0, tilt = (y[..., parameters.INDEX[n]] for n in parameters.ORIENTATION)
+        t0, delta0, alpha0, tilt = (y.T[parameters.INDEX[n]] for n in parameters.ORIENTATION)
         rotation = rotation_matrix(t0, delta0, alpha0, tilt)
         return cls(y.T, np.where(mirrored, -1.0, 1.0), rotation, np.array([np.cos(t0), np.sin(t0)]))
 
@@ -34,7 +34,7 @@ class Camera:
 
     @cached_property
     def lens(self) -> distortion.Lens:
-        return distortion.Lens(*(self[name] for name in parameters.LENS))
+        return distortion.Lens(*(self.y[parameters.INDEX[name]] for name in parameters.LENS))
 
     def take(self, index: Array) -> "Camera":
         """The cameras at `index`, typically one for each point."""
@@ -46,11 +46,13 @@ def rotation_matrix(t0: Array, delta0: Array, alpha0: Array, tilt: Array) -> Arr
     """R = Rz(t0)·Ry(π/2 - δ0)·Rx(tilt)·Rz(α0), shape (3, 3, ...); (6), (7) with tilt = 0."""
     cos_t, sin_t, cos_d, sin_d = np.cos(t0), np.sin(t0), np.cos(delta0), np.sin(delta0)
     south = np.array([cos_t * sin_d, sin_t * sin_d, -cos_d])
-    east = np.array([-sin_t, cos_t, np.zeros_like(t0)])
+    east = np.array([-sin_t, cos_t, 0 * t0])
     axis = np.array([cos_t * cos_d, sin_t * cos_d, sin_d])
     cos_x, sin_x, cos_a, sin_a = np.cos(tilt), np.sin(tilt), np.cos(alpha0), np.sin(alpha0)
     east, axis = cos_x * east + sin_x * axis, cos_x * axis - sin_x * east
-    return np.stack([cos_a * south + sin_a * east, cos_a * east - sin_a * south, axis], axis=1)
+    return np.array([cos_a * south + sin_a * east, cos_a * east - sin_a * south, axis]).swapaxes(
+        0, 1
+    )
 
 
 def orientation_of(rotation: Array) -> tuple[float, float, float]:
@@ -86,4 +88,4 @@ def pinhole(camera: Camera, directions: Array) -> tuple[Array, Array]:
 def measured(camera: Camera, xi: Array, eta: Array) -> Array:
     """What the comparator reads at corrected points, shape (n, 2)."""
     x, y = distortion.distort(camera.lens, xi, eta)
-    return np.stack([x + camera["xi0"], camera.eta_sign * (y + camera["eta0"])], axis=-1)
+    return np.array([x + camera["xi0"], camera.eta_sign * (y + camera["eta0"])]).T

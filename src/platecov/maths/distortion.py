@@ -26,7 +26,7 @@ class Lens(NamedTuple):
     b2: Array
 
     def is_radial(self) -> bool:
-        return not (self.p1.any() or self.p2.any() or self.b1.any() or self.b2.any())
+        return not any(map(np.count_nonzero, (self.p1, self.p2, self.b1, self.b2)))
 
     def radial(self, r2: Array) -> Array:
         return np.asarray(r2 * (self.a + r2 * (self.b + r2 * self.k3)))

@@ -115,6 +115,8 @@ class _Fit:
         if self.options.significance:
             cut = max(5 * overfit * self._typical_miss(), np.sort(self.misses)[needed - 1])
             self.used &= self.misses <= cut
+        if self.automatic and self._centre_is_determined(margin=3):
+            self.automatic = {}  # which saves the second round below
         self._test_stars(needed)
         if self.automatic and self._centre_is_determined():
             self.automatic = {}
@@ -188,7 +190,7 @@ class _Fit:
         others = np.maximum(self._cost(weights) - own * weights, floor)
         return np.asarray((1 + np.maximum(own, 0) / others) ** (-redundancy / 2))
 
-    def _centre_is_determined(self) -> bool:
+    def _centre_is_determined(self, margin: float = 1) -> bool:
         automatic, self.automatic = self.automatic, {}
         matrix, rhs, _ = self._normals(self.used.astype(float), self.free)
         self.automatic = automatic
@@ -196,13 +198,15 @@ class _Fit:
         if isinstance(solution, inversion.Defect):
             return False
         worst = max(solution.cofactors[k, k] for k in map(self.free.index, automatic))
-        return bool(self.sigma0 * np.sqrt(worst) < WEAK_CENTRE * self.radius)
+        return bool(margin * self.sigma0 * np.sqrt(worst) < WEAK_CENTRE * self.radius)
 
     def _step(self, weights: Array, names: list[str]) -> float:
         """One Gauss-Newton step, shortened until it helps; returns what it gained."""
         matrix, rhs, _ = self._normals(weights, names)
         step = np.zeros_like(self.y)
-        step[[parameters.INDEX[n] for n in names]] = self._solve(matrix, rhs, names).correction
+        if (correction := inversion.quick_correction(matrix, rhs)) is None:
+            correction = self._solve(matrix, rhs, names).correction
+        step[[parameters.INDEX[n] for n in names]] = correction
         start, before = self.y, self._cost(weights)
         for _ in range(12):
             self._move_to(start + step)
@@ -257,7 +261,7 @@ class _Fit:
         }
 
     def _cost(self, weights: Array) -> float:
-        stars = (weights * self.misses**2)[weights > 0].sum()
+        stars = weights @ np.where(weights > 0, self.misses, 0) ** 2
         return float(stars + sum(weight * miss**2 for weight, miss in self._priors().values()))
 
     def _redundancy(self) -> int:
