@@ -20,8 +20,11 @@ def geodetic(xyz: Array) -> tuple[Array, Array, Array]:
 def horizon_axes(latitude: Array | float, longitude: Array | float) -> Array:
     """Rows north, east and up, shape (..., 3, 3)."""
     latitude, longitude = np.broadcast_arrays(latitude, longitude)
-    north, up = unit_vectors(longitude, latitude + np.pi / 2), unit_vectors(longitude, latitude)
-    return np.stack([north, np.cross(north, up), up], axis=-2)
+    cos_b, sin_b = np.cos(latitude), np.sin(latitude)
+    cos_l, sin_l = np.cos(longitude), np.sin(longitude)
+    north, east = [-sin_b * cos_l, -sin_b * sin_l, cos_b], [-sin_l, cos_l, 0 * cos_l]
+    axes = np.array([north, east, [cos_b * cos_l, cos_b * sin_l, sin_b]])
+    return axes.transpose(*range(2, axes.ndim), 0, 1)
 
 
 def from_horizon(

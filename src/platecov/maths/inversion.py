@@ -28,6 +28,15 @@ class Solution(NamedTuple):
     condition: float  # of N scaled to a unit diagonal, so free of the units
 
 
+class Factors(NamedTuple):
+    """One row a matrix N."""
+
+    root: Array  # R with Rᵀ R = N⁻¹, where N is sound
+    sound: Array
+    condition: Array
+    scaled: Array  # N with a unit diagonal
+
+
 def solve(matrix: Array, rhs: Array) -> Solution:
     """Solve one system, or raise its `Defect`."""
     (outcome,) = solve_many(matrix[None], rhs[None])
@@ -47,11 +56,8 @@ def quick_correction(matrix: Array, rhs: Array) -> Array | None:
         return None
 
 
-def solve_many(matrices: Array, rhs: Array) -> list[Solution | Defect]:
-    """Solve systems (m, µ, µ), (m, µ); a bad one does not disturb the others."""
-    size = rhs.shape[1]
-    if size == 0:
-        return [Solution(row, matrix, 1.0) for row, matrix in zip(rhs, matrices, strict=True)]
+def factorise(matrices: Array) -> Factors:
+    """Of matrices (m, µ, µ) with µ > 0; a bad one does not disturb the others."""
     diagonal = np.einsum("mii->mi", matrices)
     scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
     with np.errstate(over="ignore"):
@@ -61,14 +67,24 @@ def solve_many(matrices: Array, rhs: Array) -> list[Solution | Defect]:
     eigenvalues = np.linalg.eigvalsh(scaled)
     sound = eigenvalues[:, 0] * MAX_CONDITION > eigenvalues[:, -1]
     sound &= np.abs(raw - raw.swapaxes(1, 2)).max(axis=(1, 2)) <= MAX_ASYMMETRY
-    factor = np.linalg.cholesky(np.where(sound[:, None, None], scaled, np.eye(size)))
+    factor = np.linalg.cholesky(np.where(sound[:, None, None], scaled, np.eye(scale.shape[1])))
     with np.errstate(all="ignore"):
         root = np.linalg.inv(factor) * scale[:, None, :]
+        return Factors(root, sound, eigenvalues[:, -1] / eigenvalues[:, 0], raw)
+
+
+def solve_many(matrices: Array, rhs: Array) -> list[Solution | Defect]:
+    """Solve systems (m, µ, µ), (m, µ); a bad one does not disturb the others."""
+    if rhs.shape[1] == 0:
+        return [Solution(row, matrix, 1.0) for row, matrix in zip(rhs, matrices, strict=True)]
+    root, sound, condition, scaled = factorise(matrices)
+    with np.errstate(all="ignore"):
         cofactors = root.swapaxes(1, 2) @ root
         corrections = (root.swapaxes(1, 2) @ (root @ rhs[:, :, None]))[:, :, 0]
-        conditions = (eigenvalues[:, -1] / eigenvalues[:, 0]).tolist()
     return [
-        Solution(corrections[m], cofactors[m], conditions[m]) if is_sound else _diagnose(raw[m])
+        Solution(corrections[m], cofactors[m], float(condition[m]))
+        if is_sound
+        else _diagnose(scaled[m])
         for m, is_sound in enumerate(sound.tolist())
     ]
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from platecov.maths.arrays import Array, norms
-from platecov.maths.inversion import MAX_CONDITION
+from platecov.maths.inversion import factorise
 from platecov.triangulation import rays
 from platecov.triangulation.model import Options, Trail, Unusable
 from platecov.triangulation.paths import Targets, path_for
@@ -115,10 +115,6 @@ class Event:
 
 def _inverse_root(blocks: Array) -> Array:
     """R with Rᵀ R the inverse of each block."""
-    scale = 1 / np.sqrt(np.maximum(np.einsum("kii->ki", blocks), 1e-300))
-    scaled = blocks * scale[:, :, None] * scale[:, None, :]
-    if np.isfinite(scaled).all():
-        eigenvalues = np.linalg.eigvalsh(scaled)
-        if (eigenvalues[:, 0] * MAX_CONDITION > eigenvalues[:, -1]).all():
-            return np.asarray(np.linalg.inv(np.linalg.cholesky(scaled)) * scale[:, None, :])
+    if np.isfinite(blocks).all() and (factors := factorise(blocks)).sound.all():
+        return factors.root
     raise Unusable("its rays do not determine the path; with few points, lower path_degree")

@@ -27,9 +27,8 @@ class Equations(NamedTuple):
 
 def frame(t: Array, delta: Array) -> tuple[Array, Array]:
     """Unit vectors (n, 3), and those across them towards rising t and δ (n, 2, 3)."""
-    cos_t, sin_t, cos_d, sin_d = np.cos(t), np.sin(t), np.cos(delta), np.sin(delta)
-    across = np.array([[-sin_t, cos_t, 0 * t], [-sin_d * cos_t, -sin_d * sin_t, cos_d]])
-    return np.array([cos_d * cos_t, cos_d * sin_t, sin_d]).T, across.transpose(2, 0, 1)
+    axes = ellipsoid.horizon_axes(delta, t)
+    return axes[:, 2], axes[:, 1::-1]
 
 
 def weighting(trail: Trail, options: Options) -> FactoredCovariance:

@@ -1,9 +1,9 @@
 """A single mistyped point, found from its own trail alone."""
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from platecov.maths.arrays import ARCSEC, Array, unit_vectors
+from platecov.triangulation.paths import Polynomial
 
 _LEAST_POINTS = 8
 _STRAY_SIGMAS = 8
@@ -14,9 +14,8 @@ def stray_point(time: Array, t: Array, delta: Array) -> tuple[int, float] | None
     rows = np.flatnonzero(~np.isnat(time))
     if len(np.unique(time[rows])) < _LEAST_POINTS:
         return None
-    clock = (time[rows] - time[rows].min()) / np.ptp(time[rows])
     degree = min(6, len(rows) - 5)
-    basis, _ = np.linalg.qr(legendre.legvander(2 * clock - 1, degree))
+    basis, _ = np.linalg.qr(Polynomial(np.sort(time[rows]), degree).basis(time[rows]))
     rays = unit_vectors(t[rows], delta[rows])
     freedom = np.maximum(1 - (basis**2).sum(axis=1), 1e-9)
     squares = ((rays - basis @ (basis.T @ rays)) ** 2).sum(axis=1)
