@@ -12,7 +12,7 @@ from platecov.outputs import layout
 from platecov.outputs.campaign import Campaign, Plate, point_columns
 from platecov.problems import PlatecovError, counted
 from platecov.report.plate_view import view_of
-from platecov.steps.export import plate_named
+from platecov.steps.named_plate import plate_named
 from platecov.workflow.plan import make_plan
 
 

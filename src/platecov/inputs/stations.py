@@ -106,7 +106,7 @@ def read_baselines(
 
 
 def _chord(*ends: Station) -> float:
-    """On a sphere, in m."""
+    """On a sphere, in m. Every plan imports this module, and `ellipsoid` would load NumPy."""
     sites = (end.site for end in ends)
     points = [
         (math.cos(b) * math.cos(a), math.cos(b) * math.sin(a), math.sin(b)) for b, a, _ in sites

@@ -50,9 +50,8 @@ def rotation_matrix(t0: Array, delta0: Array, alpha0: Array, tilt: Array) -> Arr
     axis = np.array([cos_t * cos_d, sin_t * cos_d, sin_d])
     cos_x, sin_x, cos_a, sin_a = np.cos(tilt), np.sin(tilt), np.cos(alpha0), np.sin(alpha0)
     east, axis = cos_x * east + sin_x * axis, cos_x * axis - sin_x * east
-    return np.array([cos_a * south + sin_a * east, cos_a * east - sin_a * south, axis]).swapaxes(
-        0, 1
-    )
+    columns = np.array([cos_a * south + sin_a * east, cos_a * east - sin_a * south, axis])
+    return columns.swapaxes(0, 1)
 
 
 def orientation_of(rotation: Array) -> tuple[float, float, float]:

@@ -4,11 +4,11 @@ from pathlib import Path
 
 from platecov.exports import matrix, points, sinex, tdm
 from platecov.inputs.earth_orientation import read_earth_orientation
-from platecov.inputs.folder import normal_form
 from platecov.outputs import atomic, layout, tables
 from platecov.outputs.adjustment import read_adjustment
-from platecov.outputs.campaign import Campaign, Plate
+from platecov.outputs.campaign import Campaign
 from platecov.problems import PlatecovError, counted, quoted
+from platecov.steps.named_plate import plate_named
 from platecov.steps.task import Task
 
 
@@ -23,13 +23,6 @@ def export(task: Task) -> tuple[str, list[str]]:
     return str(path), notes
 
 
-def plate_named(campaign: Campaign, typed: str) -> Plate:
-    try:
-        return campaign[normal_form(typed)]
-    except KeyError as error:
-        raise PlatecovError(error.args[0]) from None
-
-
 def _export_plates(task: Task, campaign: Campaign) -> tuple[Path, list[str]]:
     kind, chosen, is_weight = (task.items["request"][key] for key in ("format", "plate", "weight"))
     plate = None if chosen is None else plate_named(campaign, chosen)
@@ -40,10 +33,8 @@ def _export_plates(task: Task, campaign: Campaign) -> tuple[Path, list[str]]:
         write(path, map(points.point_table, plates))
         return path, ["Angles and sigmas are in rad. Correlations between points are not in it."]
     if kind == "tdm":
-        path, table = (
-            Path(layout.EXPORT, f"directions{suffix}.tdm"),
-            task.items["earth_orientation"],
-        )
+        path = Path(layout.EXPORT, f"directions{suffix}.tdm")
+        table = task.items["earth_orientation"]
         supplied = read_earth_orientation(table[0], task.read(table)) if table else None
         untimed = tdm.write_tdm(path, plates, supplied)
         return path, [f"Left out for want of a time: {counted(untimed, 'point')}."] * bool(untimed)
