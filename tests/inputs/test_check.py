@@ -19,6 +19,12 @@ def check(folder, capsys, status=1):
     return capsys.readouterr().out
 
 
+def example_with(tmp_path, file, old, new):
+    folder = copy_of(ROOT / "data/example", tmp_path / "example")
+    edit(folder / file, old, new)
+    return folder
+
+
 def normals(rows="", columns="c", facts="# sigma0: 0.002", c="c,mm,300,0,1"):
     fixed = {"xi0": "mm", "eta0": "mm", "a": "1/mm2", "b": "1/mm4"}
     fixed |= dict.fromkeys(("t0", "delta0", "alpha0"), "rad")
@@ -173,9 +179,7 @@ def test_a_file_or_calibration_given_twice(reference, capsys):
     ],
 )
 def test_a_bad_star_list_or_network(tmp_path, capsys, file, old, new, message):
-    folder = copy_of(ROOT / "data/example", tmp_path / "example")
-    edit(folder / file, old, new)
-    assert re.search(message, check(folder, capsys))
+    assert re.search(message, check(example_with(tmp_path, file, old, new), capsys))
 
 
 def test_all_problems_come_at_once_and_nothing_is_written(reference, capsys):
@@ -208,9 +212,7 @@ def test_warnings_alone_are_no_failure(reference, capsys):
     ],
 )
 def test_what_may_be_a_slip_is_pointed_out(tmp_path, capsys, file, old, new, message):
-    folder = copy_of(ROOT / "data/example", tmp_path / "example")
-    edit(folder / file, old, new)
-    assert re.search(message, check(folder, capsys, status=0))
+    assert re.search(message, check(example_with(tmp_path, file, old, new), capsys, status=0))
 
 
 def test_a_misnamed_table_is_pointed_out(reference, capsys):
