@@ -11,13 +11,20 @@ def test_an_export_tells_the_warnings_and_the_adjustments_verdict(example):
     readings.loc[20, "xi"] += 10
     readings.assign(sigma_x1=1).to_csv(example / "measurements/P00002.csv", index=False)
     edit(example / "baselines.csv", "sigma\n", "sigma\n#A,B,1,1\n")
+    edit(example / "stations.csv", "sigma\n", "sigma\n#Graz,47,15,490,\n")
     said = platecov("export", example, "--format", "sinex", status=3)
+    assert said.count("stations.csv, line 2: this row is skipped") == 1
     assert "'sigma_x1': this column is ignored" in said
     assert "baselines.csv, line 2: this row is skipped" in said
     assert "P00002: point '21' lies" in said
     assert said.count("off the trail") == 1
     assert "Variance factor" in said
     assert "Variance factor" in (example / "results/export/stations.snx").read_text()
+
+
+def test_a_warning_about_the_stations_is_given_once(example):
+    edit(example / "stations.csv", "sigma\n", "sigma\n#Graz,47,15,490,\n")
+    assert platecov("adjust", example).count("stations.csv, line 2: this row is skipped") == 1
 
 
 def test_a_wrong_fixed_station_is_named(example):

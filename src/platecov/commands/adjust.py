@@ -28,7 +28,7 @@ def execute(options: Namespace) -> int:
             raise PlatecovError(f"{error}\n{kept}") from None
         result = read_adjustment(folder / layout.ADJUSTMENT_FILE)
     status = say_quality(folder, result)
-    status = say_closing(folder, summary, layout.ADJUSTMENT) or status
+    status = say_closing(folder, summary, layout.ADJUSTMENT, result.remarks) or status
     say()
     _say_stations(folder, result)
     return status

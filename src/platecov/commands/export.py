@@ -12,15 +12,18 @@ def execute(options: Namespace) -> int:
     request = {"format": options.format, "plate": options.plate, "weight": options.weight}
     with supervisor_for(options) as supervisor:
         summary, receipt = finished(options.folder, supervisor.make("export", request))
-        status = _say_adjustment(options.folder) if options.format == "sinex" else DONE
+        status, said = _say_adjustment(options.folder) if options.format == "sinex" else (DONE, [])
     for note in receipt.findings["notes"]:
         say(note)
-    return say_closing(options.folder, summary, *receipt.files) or status
+    (file,) = receipt.files
+    return say_closing(options.folder, summary, file, said) or status
 
 
-def _say_adjustment(folder: Path) -> int:
+def _say_adjustment(folder: Path) -> tuple[int, list[str]]:
+    """Returns the exit status, and the remarks that were said."""
     # The other formats need not wait for these imports.
     from platecov.commands.adjust import say_quality
     from platecov.outputs.adjustment import read_adjustment
 
-    return say_quality(folder, read_adjustment(folder / layout.ADJUSTMENT_FILE))
+    result = read_adjustment(folder / layout.ADJUSTMENT_FILE)
+    return say_quality(folder, result), result.remarks

@@ -1,7 +1,7 @@
 """How the commands that run the workflow begin and end."""
 
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from platecov.commands.terminal import (
@@ -34,10 +34,10 @@ def say_rejected(verb: str, rejected: Mapping[str, str], where_all: str) -> None
     say_list(f"{verb} {counted(len(rejected), 'plate')}:", lines, 20, where_all)
 
 
-def say_closing(folder: Path, summary: Summary, result: str) -> int:
+def say_closing(folder: Path, summary: Summary, result: str, said: Collection[str] = ()) -> int:
     """What is doubtful, missing or stale, and where the result is. Returns the exit status."""
-    title = f"{counted(len(summary['warnings']), 'warning')}:"
-    say_list(title, summary["warnings"], 3, command_line("check", folder))
+    warnings = [warning for warning in summary["warnings"] if warning not in said]
+    say_list(f"{counted(len(warnings), 'warning')}:", warnings, 3, command_line("check", folder))
     say_rejected("Left out", summary["rejected"], str(folder / layout.SUMMARY))
     if summary["outdated"]:
         say(f"Out of date or altered, so make them again: {listing(summary['outdated'])}")
