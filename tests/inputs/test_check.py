@@ -33,7 +33,8 @@ def normals(rows="", columns="c", facts="# sigma0: 0.002", c="c,mm,300,0,1"):
 
 
 BAD_FILES = {
-    "NaN": (M, f"{HEADER}\n1,0,0\n2,nan,0\n", "line 3, column xi: 'nan' is not a finite number"),
+    "NaN": (M, f"{HEADER}\n1,0,0\n2,nan,0\n",
+            "line 3, column xi: 'nan' is not a finite number. Write"),
     "infinity": (M, f"{HEADER}\n1,0,-inf\n", "line 2, column eta: '-inf' is not a finite"),
     "overflow": (M, f"{HEADER}\n1,1e999,0\n", "line 2, column xi: '1e999' is too large"),
     "typing error": (M, f"{HEADER}\n1,1O.5,0\n", "line 2, column xi: '1O.5'"),

@@ -68,11 +68,11 @@ def test_matrices(finished):
     assert "again: results/export/covariance_P00001.txt, results" in command("run", finished)
 
 
-def test_tdm(example):
+@pytest.mark.parametrize("year", [1968, 2020])
+def test_tdm(example, year):
     edit(example / "plates.csv", "PAGEOS-like", "Écho [2]")
-    # Before 1972 astropy's UT1 is off by the day's drift of UTC, up to 0.04".
     readings = example / "measurements/P00001.csv"
-    readings.write_text(readings.read_text().replace("1968-", "2020-"))
+    readings.write_text(readings.read_text().replace("1968-", f"{year}-"))
     command("export", example, "--format", "tdm")
     message = NdmIo().from_path(example / "results/export/directions.tdm")
     assert any("Not applied: refraction" in comment for comment in message.header.comment)
@@ -92,6 +92,10 @@ def test_tdm(example):
         iers.earth_orientation_table.set(iers.IERS_B.open()),
     ):
         when = Time(np.datetime_as_string(plate.time), scale="utc")
+        if year < 1972:
+            # astropy's own step to UT1 is then off by the day's drift of UTC, up to 0.04".
+            ahead = iers.IERS_B.open().ut1_utc(when).to_value(u.ns).astype("timedelta64[ns]")
+            when = Time(np.datetime_as_string(plate.time + ahead), scale="ut1")
         rays = CartesianRepresentation(model.vectors(plate.t, plate.delta).T * 1e7 * u.m)
         expected = ITRS(rays, obstime=when).transform_to(GCRS(obstime=when))
     ours, theirs = model.vectors(ra, dec), model.vectors(expected.ra.rad, expected.dec.rad)
