@@ -19,12 +19,6 @@ def check(folder, capsys, status=1):
     return capsys.readouterr().out
 
 
-def example_with(tmp_path, file, old, new):
-    folder = copy_of(ROOT / "data/example", tmp_path / "example")
-    edit(folder / file, old, new)
-    return folder
-
-
 def normals(rows="", columns="c", facts="# sigma0: 0.002", c="c,mm,300,0,1"):
     fixed = {"xi0": "mm", "eta0": "mm", "a": "1/mm2", "b": "1/mm4"}
     fixed |= dict.fromkeys(("t0", "delta0", "alpha0"), "rad")
@@ -168,19 +162,31 @@ def test_a_file_or_calibration_given_twice(reference, capsys):
     assert "the calibration is also given as stars/K0.csv. Keep one." in said
 
 
+BAD_EDITS = [
+    ("stations.csv", "Munich,", "München,", "station 'Munich' is missing, but has a star list"),
+    ("stations.csv", "Munich,48", "Munich,-48", "K00013.csv: most of these stars were below"),
+    ("stars/K00001.csv", ",1968-", ",1950-", "line 2, column time: .*earth_orientation.csv"),
+    ("stars/K00001.csv", ",ra,", ",remark,", "K00001.csv, line 1: .*ra and dec, or hip"),
+    ("stars/K00001.csv", "star,", "star,equinox,", "line 2, column equinox: .* not J2000"),
+    ("baselines.csv", "1484169.", "1484.169", "line 2, column distance: .*distance .km."),
+]
+POSSIBLE_SLIPS = [
+    ("stations.csv", "570.000,", "", "warning: stations.csv, line 2: the row has 4 cells"),
+    ("baselines.csv", "sigma\n", "sigma\n#A,B,1,1\n", "warning: baselines.csv, line 2: "),
+    ("stars/K00001.csv", "dec\n", "dec,mu_alpha\n", "warning: .*motion is taken as 0"),
+    ("stars/K00001.csv", "dec\n", "dec,Wetter\n", "note: the column 'Wetter' is not used"),
+    ("plates.csv", "K00001,0.003", "K00001,0.2", "warning: .*0.2 mm, but the stars fit to"),
+]
+
+
 @pytest.mark.parametrize(
-    ("file", "old", "new", "message"),
-    [
-        ("stations.csv", "Munich,", "München,", "station 'Munich' is missing, but has a star list"),
-        ("stations.csv", "Munich,48", "Munich,-48", "K00013.csv: most of these stars were below"),
-        ("stars/K00001.csv", ",1968-", ",1950-", "line 2, column time: .*earth_orientation.csv"),
-        ("stars/K00001.csv", ",ra,", ",remark,", "K00001.csv, line 1: .*ra and dec, or hip"),
-        ("stars/K00001.csv", "star,", "star,equinox,", "line 2, column equinox: .* not J2000"),
-        ("baselines.csv", "1484169.", "1484.169", "line 2, column distance: .*distance .km."),
-    ],
+    ("file", "old", "new", "message", "status"),
+    [*((*case, 1) for case in BAD_EDITS), *((*case, 0) for case in POSSIBLE_SLIPS)],
 )
-def test_a_bad_star_list_or_network(tmp_path, capsys, file, old, new, message):
-    assert re.search(message, check(example_with(tmp_path, file, old, new), capsys))
+def test_an_edited_example(tmp_path, capsys, file, old, new, message, status):
+    folder = copy_of(ROOT / "data/example", tmp_path / "example")
+    edit(folder / file, old, new)
+    assert re.search(message, check(folder, capsys, status))
 
 
 def test_all_problems_come_at_once_and_nothing_is_written(reference, capsys):
@@ -200,20 +206,6 @@ def test_warnings_alone_are_no_failure(reference, capsys):
     said = check(reference, capsys, status=0)
     assert "warning: measurements/P9.csv: no row of the plate table names this file" in said
     assert re.search(f"warning: {M}, line 4: point '1' lies \\d+ sigma from its other", said)
-
-
-@pytest.mark.parametrize(
-    ("file", "old", "new", "message"),
-    [
-        ("stations.csv", "570.000,", "", "warning: stations.csv, line 2: the row has 4 cells"),
-        ("baselines.csv", "sigma\n", "sigma\n#A,B,1,1\n", "warning: baselines.csv, line 2: "),
-        ("stars/K00001.csv", "dec\n", "dec,mu_alpha\n", "warning: .*motion is taken as 0"),
-        ("stars/K00001.csv", "dec\n", "dec,Wetter\n", "note: the column 'Wetter' is not used"),
-        ("plates.csv", "K00001,0.003", "K00001,0.2", "warning: .*0.2 mm, but the stars fit to"),
-    ],
-)
-def test_what_may_be_a_slip_is_pointed_out(tmp_path, capsys, file, old, new, message):
-    assert re.search(message, check(example_with(tmp_path, file, old, new), capsys, status=0))
 
 
 def test_a_misnamed_table_is_pointed_out(reference, capsys):
