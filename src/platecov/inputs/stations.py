@@ -47,6 +47,10 @@ class StationList(NamedTuple):
     rejected: dict[str, list[Problem]]
     problems: list[Problem]
 
+    def listed(self) -> set[str]:
+        """The stations that have a row, sound or not."""
+        return {*self.stations, *self.rejected}
+
 
 class Baseline(NamedTuple):
     start: str
@@ -81,10 +85,10 @@ def read_baselines(
     file: str, data: bytes, network: StationList
 ) -> tuple[list[Baseline], list[Problem]]:
     """The baselines, and the warnings."""
+    listed = network.listed()
 
     def unknown(station: str) -> str | None:
-        is_listed = normal_form(station) in network.stations.keys() | network.rejected.keys()
-        return None if is_listed else "is not in the station table. Add it."
+        return None if normal_form(station) in listed else "is not in the station table. Add it."
 
     table = Table(file, data, BASELINES, may_be_empty=True)
     start, end = (map(normal_form, table.ids(name, unknown)) for name in ("from", "to"))

@@ -73,7 +73,7 @@ def _network_problems(folder: Path, named: set[str]) -> list[Problem]:
         nonlocal network
         network = read_stations(file, data)
         problems.extend(network.problems)
-        listed = {*network.stations, *network.rejected}
+        listed = network.listed()
         for station in sorted(named - listed) if listed else ():
             message = f"station {quoted(station)} has plates but no row. Add it for the adjustment."
             problems.append(Problem(file, message, warning=True))
