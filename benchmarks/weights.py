@@ -13,11 +13,12 @@ from platecov.outputs import layout
 from platecov.outputs.adjustment import read_adjustment
 
 _CAMPAIGN = "--stations 8 --plates 150 --points 100 --stars 30"
+_CAMPAIGNS = 20
 
 
-def measure(scratch: Path, options: Namespace) -> list[list[str]]:
+def measure(scratch: Path, _: Namespace) -> list[list[str]]:
     results: dict[str, list[tuple[float, float, float]]] = {"full": [], "diagonal": []}
-    for seed in range(options.campaigns):
+    for seed in range(_CAMPAIGNS):
         folder = scratch / "campaign"
         cost_of(*PLATECOV, "simulate", folder, *_CAMPAIGN.split(), "--seed", seed)
         truth = read_stations("truth", (folder / layout.TRUE_STATIONS).read_bytes()).stations
@@ -33,7 +34,7 @@ def measure(scratch: Path, options: Namespace) -> list[list[str]]:
     rows = [["weights", "χ²/f of the true errors", "true rms error [m]", "reported sigma [m]"]]
     for weights, own in results.items():
         ratio, squared, variance = np.mean(own, axis=0)
-        spread = np.std(own, axis=0, ddof=1)[0] / np.sqrt(options.campaigns)
+        spread = np.std(own, axis=0, ddof=1)[0] / np.sqrt(_CAMPAIGNS)
         rows.append(
             [weights, f"{ratio:.2f} ± {spread:.2f}", f"{squared**0.5:.2f}", f"{variance**0.5:.2f}"]
         )
