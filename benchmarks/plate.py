@@ -15,9 +15,9 @@ from uncertainties import umath
 import platecov
 from benchmarks.campaign import PLATECOV, cost_of
 from platecov import parameters
-from platecov.maths import camera, derivatives, distortion
-from platecov.maths.arrays import Array
-from platecov.maths.covariance import FactoredCovariance
+from platecov.numerics.arrays import Array
+from platecov.reduction import camera, derivatives, distortion
+from platecov.reduction.covariance import FactoredCovariance
 from platecov.simulation.folder import READING_SIGMA
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from benchmarks.campaign import PLATECOV, cost_of
 from platecov.inputs.stations import read_stations
-from platecov.maths.ellipsoid import cartesian
 from platecov.outputs import layout
 from platecov.outputs.adjustment import read_adjustment
+from platecov.sky.ellipsoid import cartesian
 
 _CAMPAIGN = "--stations 8 --plates 150 --points 100 --stars 30"
 _CAMPAIGNS = 20

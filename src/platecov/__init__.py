@@ -10,9 +10,9 @@ from platecov.problems import FormatError, PlatecovError
 from platecov.version import VERSION as __version__  # noqa: N811
 
 if TYPE_CHECKING:
-    from platecov.maths.ellipsoid import cartesian, from_horizon
     from platecov.outputs.campaign import Calibration, Campaign, Plate
     from platecov.outputs.campaign import Campaign as open  # noqa: N813
+    from platecov.sky.ellipsoid import cartesian, from_horizon
     from platecov.triangulation.intersection import intersect
 
 __all__ = [
@@ -31,7 +31,7 @@ __all__ = [
 # Loaded on first use, since every job imports this package and most need none of them.
 _HOMES = {
     **dict.fromkeys(("Calibration", "Campaign", "Plate", "open"), "outputs.campaign"),
-    **dict.fromkeys(("cartesian", "from_horizon"), "maths.ellipsoid"),
+    **dict.fromkeys(("cartesian", "from_horizon"), "sky.ellipsoid"),
     "intersect": "triangulation.intersection",
 }
 

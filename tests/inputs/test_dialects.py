@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 from support.campaigns import REFERENCE
 from support.tables import DIALECTS, in_dialect, workbook
 
-from platecov.inputs import cells
 from platecov.inputs.measurements import read_many
 from platecov.inputs.normals import read_normals
 from platecov.inputs.plates import read_plates
 from platecov.inputs.stars import read_stars
 from platecov.inputs.stations import read_stations
 from platecov.problems import InputError
+from platecov.tables import cells
 
 READINGS = """point,xi,eta,time
 007,-12.5,3.25e-02,1968-03-21T22:15:07.25

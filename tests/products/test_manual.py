@@ -47,4 +47,4 @@ def test_the_equations_name_functions_that_exist():
     names = re.findall(r"\| `(\w+)\.(\w+)` \|", (ROOT / "docs/method.md").read_text())
     assert len(names) == 9
     for module, function in names:
-        assert hasattr(import_module(f"platecov.maths.{module}"), function)
+        assert hasattr(import_module(f"platecov.reduction.{module}"), function)

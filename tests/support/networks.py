@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from platecov.maths.atmosphere import Weather
-from platecov.maths.covariance import FactoredCovariance
+from platecov.reduction.covariance import FactoredCovariance
+from platecov.sky.atmosphere import Weather
 from platecov.triangulation.adjustment import adjust
 from platecov.triangulation.model import Network, Options, Trail
 from support import inertial, model

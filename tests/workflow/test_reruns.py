@@ -100,7 +100,9 @@ def test_code_counts_by_its_content(folder, tmp_path):
 
     reduced, before = intermediates(folder, "reduce_plates"), datasets(folder)["points/D"]
     edit(
-        code / "src/platecov/maths/derivatives.py", "    return blocks\n", "    return 4 * blocks\n"
+        code / "src/platecov/reduction/derivatives.py",
+        "    return blocks\n",
+        "    return 4 * blocks\n",
     )
     assert rerun(folder, **elsewhere) == ALL
     assert set(summary(folder)["reasons"].values()) == {"platecov's code changed"}

@@ -8,12 +8,12 @@ import numpy as np
 
 from platecov.commands.outcome import finished, say_closing, supervisor_for
 from platecov.commands.terminal import DONE, PLATES_LEFT_OUT, say, say_list, say_table
-from platecov.inputs import source
 from platecov.inputs.stations import read_stations
-from platecov.maths import ellipsoid
 from platecov.outputs import layout
 from platecov.outputs.adjustment import AdjustmentFile, read_adjustment
 from platecov.problems import PlatecovError, counted
+from platecov.sky import ellipsoid
+from platecov.tables import source
 
 
 def execute(options: Namespace) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from platecov.commands.outcome import say_rejected
 from platecov.commands.terminal import DONE, command_line, say, say_table
-from platecov.maths.arrays import ARCSEC
+from platecov.numerics.arrays import ARCSEC
 from platecov.outputs import layout
 from platecov.outputs.campaign import Campaign, Plate, point_columns
 from platecov.problems import PlatecovError, counted

@@ -10,9 +10,9 @@ from urllib.parse import quote
 
 import numpy as np
 
-from platecov.maths import ellipsoid
-from platecov.maths.arrays import Array
+from platecov.numerics.arrays import Array
 from platecov.outputs.adjustment import AdjustmentFile
+from platecov.sky import ellipsoid
 from platecov.version import VERSION
 
 _TECHNIQUE = "C"  # SINEX has no code for optical directions

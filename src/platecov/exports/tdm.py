@@ -12,11 +12,11 @@ from urllib.parse import quote
 import numpy as np
 
 from platecov.inputs.earth_orientation import orientation_at
-from platecov.maths.arrays import angles_of, unit_vectors
-from platecov.maths.star_places import EarthOrientation, to_celestial
+from platecov.numerics.arrays import angles_of, unit_vectors
 from platecov.outputs import atomic
 from platecov.outputs.campaign import Plate
 from platecov.problems import PlatecovError
+from platecov.sky.star_places import EarthOrientation, to_celestial
 from platecov.version import VERSION
 
 _HEADER = """\

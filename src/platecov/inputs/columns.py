@@ -1,7 +1,7 @@
 """Columns that several tables share."""
 
-from platecov.inputs import units
-from platecov.inputs.header import Bounds, Column
+from platecov.tables import units
+from platecov.tables.header import Bounds, Column
 
 COORDINATE = Bounds(-1e9, 1e9, "Check its exponent and unit.")
 SIGMA = Bounds(1e-12, 1e6, "A sigma must be positive, in mm unless the header names a unit.")

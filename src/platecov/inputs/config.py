@@ -8,10 +8,11 @@ from typing import Any
 import yaml
 
 from platecov import bundle, parameters
-from platecov.inputs import cells, columns, source
+from platecov.inputs import columns
 from platecov.inputs.folder import look_alike
-from platecov.inputs.header import Bounds
 from platecov.problems import InputError, Problem, quoted, raise_errors
+from platecov.tables import cells, source
+from platecov.tables.header import Bounds
 
 FILE = "config.yaml"
 

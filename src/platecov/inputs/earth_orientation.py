@@ -5,12 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from platecov.inputs import columns, units
-from platecov.inputs.header import Bounds, Column, Schema
-from platecov.inputs.table import Table
-from platecov.maths.arrays import ARCSEC, Array
-from platecov.maths.star_places import MJD_OF_1970, EarthOrientation, modified_julian_date
+from platecov.inputs import columns
+from platecov.numerics.arrays import ARCSEC, Array
 from platecov.problems import InputError, Problem, raise_errors
+from platecov.sky.star_places import MJD_OF_1970, EarthOrientation, modified_julian_date
+from platecov.tables import units
+from platecov.tables.header import Bounds, Column, Schema
+from platecov.tables.table import Table
 
 MAX_GAP_DAYS = 10
 

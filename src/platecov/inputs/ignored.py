@@ -3,10 +3,11 @@
 from contextlib import suppress
 from pathlib import Path
 
-from platecov.inputs import measurements, plates, source, stars, stations
+from platecov.inputs import measurements, plates, stars, stations
 from platecov.inputs.folder import Shelf
-from platecov.inputs.grid import read_header
 from platecov.problems import InputError
+from platecov.tables import source
+from platecov.tables.grid import read_header
 
 _AT_TOP = {"plates": plates.SCHEMA, "stations": stations.STATIONS, "baselines": stations.BASELINES}
 _IN_FOLDERS = {"measurements": measurements.SCHEMA, "stars": stars.SCHEMA}

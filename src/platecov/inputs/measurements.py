@@ -8,11 +8,12 @@ import pyarrow as pa
 import pyarrow.csv
 
 from platecov import limits
-from platecov.inputs import cells, columns, units
-from platecov.inputs.header import Column, Schema
-from platecov.inputs.table import Table
-from platecov.maths.arrays import Array
+from platecov.inputs import columns
+from platecov.numerics.arrays import Array
 from platecov.problems import InputError, Problem, raise_errors
+from platecov.tables import cells, units
+from platecov.tables.header import Column, Schema
+from platecov.tables.table import Table
 
 SCHEMA = Schema(
     (

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from platecov import parameters
-from platecov.inputs import cells, columns, units
-from platecov.inputs.header import Bounds, Column, Schema, key_of
-from platecov.inputs.table import Table
-from platecov.maths.arrays import Array
+from platecov.inputs import columns
+from platecov.numerics.arrays import Array
 from platecov.problems import InputError, Problem, listing, quoted, raise_errors
+from platecov.tables import cells, units
+from platecov.tables.header import Bounds, Column, Schema, key_of
+from platecov.tables.table import Table
 
 SCHEMA = Schema(
     (

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from platecov.inputs import columns
 from platecov.inputs.folder import file_id_fault, label_fault, normal_form
-from platecov.inputs.header import Column, Schema
-from platecov.inputs.table import Table
 from platecov.problems import Problem, errors_in, quoted
+from platecov.tables.header import Column, Schema
+from platecov.tables.table import Table
 
 SCHEMA = Schema(
     (

@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from platecov import limits
-from platecov.inputs import cells, columns, units
+from platecov.inputs import columns
 from platecov.inputs.folder import label_fault
-from platecov.inputs.header import Bounds, Column, Schema, key_of
-from platecov.inputs.table import Table
-from platecov.maths.arrays import ARCSEC, Array
-from platecov.maths.star_places import Catalogue
+from platecov.numerics.arrays import ARCSEC, Array
 from platecov.problems import InputError, Problem, quoted, raise_errors
+from platecov.sky.star_places import Catalogue
+from platecov.tables import cells, units
+from platecov.tables.header import Bounds, Column, Schema, key_of
+from platecov.tables.table import Table
 
 _RA = Bounds(0, 360, "A right ascension lies between 0 and 360 degrees, or 24 under 'ra [h]'.")
 _DEC = Bounds(-90, 90, "A declination lies between -90 and 90 degrees.")

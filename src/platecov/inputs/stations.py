@@ -3,11 +3,12 @@
 import math
 from typing import NamedTuple
 
-from platecov.inputs import columns, units
+from platecov.inputs import columns
 from platecov.inputs.folder import label_fault, normal_form
-from platecov.inputs.header import Bounds, Column, Schema
-from platecov.inputs.table import Table
 from platecov.problems import Problem, errors_in, quoted, raise_errors
+from platecov.tables import units
+from platecov.tables.header import Bounds, Column, Schema
+from platecov.tables.table import Table
 
 _LATITUDE = Bounds(-90, 90, "A latitude lies between -90 and 90 degrees.")
 _LONGITUDE = Bounds(-180, 360, "A longitude lies between -180 and 360 degrees, east-positive.")

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from platecov.maths import ellipsoid
-from platecov.maths.arrays import Array
-from platecov.maths.chi_square import upper_quantile
+from platecov.numerics.arrays import Array
+from platecov.numerics.chi_square import upper_quantile
 from platecov.outputs import hdf5
 from platecov.problems import counted
+from platecov.sky import ellipsoid
 
 GLOBAL_SIGNIFICANCE = 0.05
 

@@ -17,7 +17,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from platecov.maths.arrays import Array
+from platecov.numerics.arrays import Array
 from platecov.outputs import atomic
 from platecov.problems import REBUILT_NEXT_RUN, PlatecovError, Problem, errors_in
 

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from platecov import limits
-from platecov.maths.arrays import Array
-from platecov.maths.covariance import FactoredCovariance
+from platecov.numerics.arrays import Array
 from platecov.outputs import hdf5
 from platecov.problems import FormatError, quoted
+from platecov.reduction.covariance import FactoredCovariance
 
 if TYPE_CHECKING:
     import pandas as pd

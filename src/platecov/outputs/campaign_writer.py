@@ -8,10 +8,10 @@ import h5py
 import numpy as np
 
 from platecov import limits, parameters
-from platecov.maths.arrays import Array
-from platecov.maths.covariance import FactoredCovariance
+from platecov.numerics.arrays import Array
 from platecov.outputs.batch_file import Batch, Entry, rows_of
 from platecov.outputs.hdf5 import TIME_UNITS, put_numbers, put_text
+from platecov.reduction.covariance import FactoredCovariance
 
 PLATE_LABELS = ("station", "calibration", "event", "satellite")
 _PER_PARAMETER = "mm and rad; see /calibrations/units"

@@ -6,7 +6,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from platecov.maths.arrays import ARCSEC, norms, unit_vectors
+from platecov.numerics.arrays import ARCSEC, norms, unit_vectors
 from platecov.outputs.hdf5 import get_text
 
 

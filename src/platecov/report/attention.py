@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from platecov.maths.inversion import ILL_CONDITIONED
 from platecov.outputs.adjustment import AdjustmentFile
 from platecov.outputs.campaign import Campaign
 from platecov.problems import listing
+from platecov.reduction.inversion import ILL_CONDITIONED
 
 MAX_ITEMS = 300
 # Warnings with these words have a topic of their own.

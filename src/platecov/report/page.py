@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from platecov.maths import ellipsoid
-from platecov.maths.arrays import ARCSEC, Array
+from platecov.numerics.arrays import ARCSEC, Array
 from platecov.outputs.adjustment import AdjustmentFile
 from platecov.outputs.campaign import Campaign, Plate
 from platecov.report.attention import MAX_ITEMS, Circumstances, topics
 from platecov.report.plate_view import view_of
+from platecov.sky import ellipsoid
 from platecov.version import VERSION
 
 MAX_BYTES = 14_000_000

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from platecov.maths.arrays import ARCSEC, Array
-from platecov.maths.covariance import FactoredCovariance
+from platecov.numerics.arrays import ARCSEC, Array
 from platecov.outputs.campaign import Plate
+from platecov.reduction.covariance import FactoredCovariance
 
 
 class PlateView(NamedTuple):

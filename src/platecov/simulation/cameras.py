@@ -6,11 +6,11 @@ import numpy as np
 from platecov import parameters
 from platecov.inputs.earth_orientation import orientation_at
 from platecov.inputs.normals import format_normals
-from platecov.maths.arrays import Array, angles_of, norms
-from platecov.maths.atmosphere import standard_weather
-from platecov.maths.camera import Camera, measured, pinhole, ray
-from platecov.maths.derivatives import design_matrix
-from platecov.maths.star_places import Catalogue, modified_julian_date, observed_directions
+from platecov.numerics.arrays import Array, angles_of, norms
+from platecov.reduction.camera import Camera, measured, pinhole, ray
+from platecov.reduction.derivatives import design_matrix
+from platecov.sky.atmosphere import standard_weather
+from platecov.sky.star_places import Catalogue, modified_julian_date, observed_directions
 
 STAR_SIGMA = 0.0025  # mm
 _HALF_PLATE = 85.0  # mm

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from platecov import parameters
-from platecov.maths import ellipsoid
-from platecov.maths.arrays import Array, angles_of, norms
+from platecov.numerics.arrays import Array, angles_of, norms
 from platecov.outputs import layout
 from platecov.simulation import cameras, passes
 from platecov.simulation.sites import SITES
+from platecov.sky import ellipsoid
 
 READING_SIGMA = 0.003  # mm
 _STATION_ERROR_M = 1000.0

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from platecov.maths import ellipsoid
-from platecov.maths.arrays import Array, angles_of, norms, unit_vectors
-from platecov.maths.atmosphere import standard_weather, unrefract
-from platecov.maths.light_time import EARTH_RATE, LIGHT_SPEED, turned
+from platecov.numerics.arrays import Array, angles_of, norms, unit_vectors
+from platecov.sky import ellipsoid
+from platecov.sky.atmosphere import standard_weather, unrefract
+from platecov.sky.light_time import EARTH_RATE, LIGHT_SPEED, turned
 
 DURATION_S = 160.0
 _RADIUS_M = 10_600_000.0

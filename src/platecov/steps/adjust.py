@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from platecov.inputs.stations import Station, read_baselines, read_stations
-from platecov.maths import ellipsoid
-from platecov.maths.arrays import unit_vectors
-from platecov.maths.atmosphere import Weather
-from platecov.maths.covariance import FactoredCovariance
+from platecov.numerics.arrays import unit_vectors
 from platecov.outputs import layout
 from platecov.outputs.campaign import Campaign
 from platecov.problems import InputError, Problem, listing, quoted, raise_errors
+from platecov.reduction.covariance import FactoredCovariance
+from platecov.sky import ellipsoid
+from platecov.sky.atmosphere import Weather
 from platecov.steps.adjustment_tables import publish
 from platecov.steps.task import Task
 from platecov.triangulation import adjustment

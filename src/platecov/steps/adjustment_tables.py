@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from platecov.maths import ellipsoid
-from platecov.maths.arrays import ARCSEC, Array
+from platecov.numerics.arrays import ARCSEC, Array
 from platecov.outputs import layout
 from platecov.outputs.adjustment import AdjustmentFile, write_adjustment
 from platecov.outputs.tables import Columns, write_csv
 from platecov.problems import Problem, counted
+from platecov.sky import ellipsoid
 from platecov.triangulation.adjustment import Adjustment
 from platecov.triangulation.model import Options
 from platecov.triangulation.plate_tests import FIT

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from platecov import parameters
-from platecov.maths.arrays import Array
-from platecov.maths.camera import Camera
+from platecov.numerics.arrays import Array
 from platecov.outputs.batch_file import Batch, Entry
+from platecov.reduction.camera import Camera
 
 _PIECE = 4096
 

@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 
 from platecov import parameters
+from platecov.calibration import star_fit
 from platecov.inputs.earth_orientation import orientation_at, read_earth_orientation
 from platecov.inputs.normals import format_normals
 from platecov.inputs.stars import StarList, read_stars
-from platecov.maths import ellipsoid, star_fit
-from platecov.maths.arrays import Array
-from platecov.maths.atmosphere import Weather, standard_weather
-from platecov.maths.star_places import EarthOrientation, observed_directions
+from platecov.numerics.arrays import Array
 from platecov.outputs.batch_file import NO_STARS, Batch, Entry, joined
 from platecov.problems import InputError, Problem, listing
+from platecov.sky import ellipsoid
+from platecov.sky.atmosphere import Weather, standard_weather
+from platecov.sky.star_places import EarthOrientation, observed_directions
 from platecov.steps.task import Task
 
 

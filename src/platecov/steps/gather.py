@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from platecov import limits, parameters
-from platecov.maths.arrays import ARCSEC, Array
+from platecov.numerics.arrays import ARCSEC, Array
 from platecov.outputs import atomic, changes, hdf5, layout
 from platecov.outputs.batch_file import (
     NO_STARS,

@@ -7,10 +7,10 @@ import numpy as np
 
 from platecov import parameters
 from platecov.inputs.normals import Normals, read_normals
-from platecov.maths import inversion
-from platecov.maths.arrays import Array
+from platecov.numerics.arrays import Array
 from platecov.outputs.batch_file import Batch, Entry
 from platecov.problems import InputError, Problem
+from platecov.reduction import inversion
 from platecov.steps.task import Task
 
 _DEFECTS = {

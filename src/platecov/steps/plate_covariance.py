@@ -6,10 +6,10 @@ import math
 import numpy as np
 
 from platecov import parameters
-from platecov.maths import derivatives
-from platecov.maths.arrays import Array
+from platecov.numerics.arrays import Array
 from platecov.outputs.batch_file import Batch, Entry, rows_of
 from platecov.problems import Problem
+from platecov.reduction import derivatives
 from platecov.steps.cameras import cameras_of, parameters_of, pieces
 from platecov.steps.task import Task
 

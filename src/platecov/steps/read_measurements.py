@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from platecov.inputs.cells import NO_TIME
 from platecov.inputs.measurements import Readings, read_many
-from platecov.maths import settings
-from platecov.maths.arrays import Array
+from platecov.numerics.arrays import Array
 from platecov.outputs.batch_file import Batch, Entry, joined
 from platecov.problems import InputError, Problem, quoted
+from platecov.reduction import settings
 from platecov.steps.task import Task
+from platecov.tables.cells import NO_TIME
 
 GROSS_SIGMAS = 5
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from platecov.maths import camera, distortion, hull
-from platecov.maths.arrays import Array
+from platecov.numerics import hull
+from platecov.numerics.arrays import Array
 from platecov.outputs.batch_file import Batch, Entry, rows_of
 from platecov.problems import Problem, counted, errors_in, quoted
+from platecov.reduction import camera, distortion
 from platecov.steps.cameras import cameras_of, pieces
 from platecov.steps.task import Task
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from platecov.inputs import source
 from platecov.problems import PlatecovError, explanation
 from platecov.steps.code_digest import code_digest
+from platecov.tables import source
 
 ERROR_MARK = "platecov error: "
 

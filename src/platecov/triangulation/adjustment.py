@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from platecov.maths.arrays import Array
+from platecov.numerics.arrays import Array
 from platecov.problems import PlatecovError, counted, listing
 from platecov.triangulation.datum import DatumError, require_datum
 from platecov.triangulation.event import Event

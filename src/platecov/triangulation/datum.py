@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from platecov.maths.arrays import norms
+from platecov.numerics.arrays import norms
 from platecov.problems import PlatecovError, listing
 from platecov.triangulation.model import Network
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from platecov.maths.arrays import Array, norms
-from platecov.maths.inversion import factorise
+from platecov.numerics.arrays import Array, norms
+from platecov.reduction.inversion import factorise
 from platecov.triangulation import rays
 from platecov.triangulation.model import Options, Trail, Unusable
 from platecov.triangulation.paths import Targets, path_for

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from platecov.maths import inversion
-from platecov.maths.arrays import Array, norms
+from platecov.numerics.arrays import Array, norms
+from platecov.reduction import inversion
 from platecov.triangulation import datum
 from platecov.triangulation.event import Event
 from platecov.triangulation.model import Network

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from platecov.maths.arrays import norms, unit_vectors
-from platecov.maths.inversion import MAX_CONDITION
+from platecov.numerics.arrays import norms, unit_vectors
+from platecov.reduction.inversion import MAX_CONDITION
 
 _REWEIGHTINGS = 4
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from platecov.maths.arrays import Array
-from platecov.maths.atmosphere import Weather
-from platecov.maths.covariance import FactoredCovariance
+from platecov.numerics.arrays import Array
+from platecov.reduction.covariance import FactoredCovariance
+from platecov.sky.atmosphere import Weather
 
 
 @dataclass(frozen=True)

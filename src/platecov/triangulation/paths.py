@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from platecov.maths.arrays import Array
+from platecov.numerics.arrays import Array
 from platecov.triangulation.model import Options, Trail, Unusable
 
 _SECOND = np.timedelta64(1, "s")

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from platecov.maths.arrays import ARCSEC, Array, norms
-from platecov.maths.chi_square import upper_quantile
+from platecov.numerics.arrays import ARCSEC, Array, norms
+from platecov.numerics.chi_square import upper_quantile
 from platecov.triangulation.event import Event
 from platecov.triangulation.front import Marginal
 from platecov.triangulation.rays import FAULTS

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from platecov.maths import ellipsoid, light_time
-from platecov.maths.arrays import Array, norms, unit_vectors
-from platecov.maths.atmosphere import Weather, standard_weather, unrefract
-from platecov.maths.covariance import FactoredCovariance
+from platecov.numerics.arrays import Array, norms, unit_vectors
+from platecov.reduction.covariance import FactoredCovariance
+from platecov.sky import ellipsoid, light_time
+from platecov.sky.atmosphere import Weather, standard_weather, unrefract
 from platecov.triangulation.model import Options, Trail
 
 FAULTS = 3  # a clock error, and a pointing error in two directions

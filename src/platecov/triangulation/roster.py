@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from platecov.maths.arrays import Array
+from platecov.numerics.arrays import Array
 from platecov.triangulation.event import Event, RaysMiss
 from platecov.triangulation.model import Absence, Options, Trail, Unusable
 

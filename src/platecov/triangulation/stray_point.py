@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from platecov.maths.arrays import ARCSEC, Array, unit_vectors
+from platecov.numerics.arrays import ARCSEC, Array, unit_vectors
 from platecov.triangulation.paths import Polynomial
 
 _LEAST_POINTS = 8

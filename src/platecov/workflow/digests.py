@@ -4,8 +4,8 @@ import hashlib
 import time
 from pathlib import Path
 
-from platecov.inputs import source
 from platecov.outputs import atomic, layout
+from platecov.tables import source
 
 _FILE = f"{layout.WORK}/digests.json"
 # A file could change again within one tick of a coarse file system's clock.

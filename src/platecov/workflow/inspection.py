@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from platecov.inputs import source
 from platecov.inputs.config import read_config
 from platecov.inputs.earth_orientation import read_earth_orientation
 from platecov.inputs.folder import Shelf
@@ -18,6 +17,7 @@ from platecov.steps.form_normals import form_normals
 from platecov.steps.invert_normals import invert_normals
 from platecov.steps.read_measurements import read_measurements
 from platecov.steps.reduce_plates import reduce_plates
+from platecov.tables import source
 from platecov.workflow.plan import group_plates
 from platecov.workflow.survey import Survey
 from platecov.workflow.tasks import Tasks

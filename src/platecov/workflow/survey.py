@@ -5,13 +5,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from platecov.inputs import source
 from platecov.inputs.config import Config
 from platecov.inputs.folder import Shelf, look_alike
 from platecov.inputs.plates import PlateRow, read_plates
 from platecov.inputs.stations import StationList, read_stations
 from platecov.problems import InputError, Problem, listing, quoted
 from platecov.steps.task import FileReference
+from platecov.tables import source
 from platecov.workflow.digests import Digests
 
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from support import model
 
 from platecov import parameters
-from platecov.maths import camera, derivatives, distortion
-from platecov.maths.arrays import angles_of
+from platecov.numerics.arrays import angles_of
+from platecov.reduction import camera, derivatives, distortion
 
 POINTS = np.array([[0.4, 0.3], [-0.45, 0.2], [-0.1, -0.5], [0.3, -0.35], [0.002, 0.001]])
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from platecov.maths.arrays import Array, norms
+from platecov.numerics.arrays import Array, norms
 
 LIGHT_SPEED = 299_792_458.0  # m/s
 EARTH_RATE = 7.292115e-5  # rad/s

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import erfa
 import numpy as np
 
-from platecov.maths import ellipsoid
-from platecov.maths.arrays import ARCSEC, Array, unit_vectors
-from platecov.maths.atmosphere import WAVELENGTH_UM
+from platecov.numerics.arrays import ARCSEC, Array, unit_vectors
+from platecov.sky import ellipsoid
+from platecov.sky.atmosphere import WAVELENGTH_UM
 
 DAY_NS = 86_400 * 10**9
 MJD_OF_1970 = 40_587

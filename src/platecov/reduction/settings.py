@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from platecov.maths.arrays import Array
+from platecov.numerics.arrays import Array
 
 
 class Averages(NamedTuple):

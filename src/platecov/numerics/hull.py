@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from platecov.maths.arrays import Array
+from platecov.numerics.arrays import Array
 
 
 def convex_hull(xy: Array) -> Array:

@@ -3,7 +3,7 @@
 import erfa
 import numpy as np
 
-from platecov.maths.arrays import Array, angles_of, unit_vectors
+from platecov.numerics.arrays import Array, angles_of, unit_vectors
 
 
 def cartesian(latitude: Array | float, longitude: Array | float, height: Array | float) -> Array:

@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from platecov.maths.arrays import Array
+from platecov.numerics.arrays import Array
 
 
 def upper_quantile(chance: float, freedom: Array | int) -> Array:

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from platecov import parameters
-from platecov.maths import inversion
-from platecov.maths.arrays import Array, norms
-from platecov.maths.camera import Camera, measured, orientation_of
-from platecov.maths.derivatives import design_matrix
-from platecov.maths.star_start import starting_values
+from platecov.calibration.star_start import starting_values
+from platecov.numerics.arrays import Array, norms
+from platecov.reduction import inversion
+from platecov.reduction.camera import Camera, measured, orientation_of
+from platecov.reduction.derivatives import design_matrix
 
 MIN_REDUNDANCY = 4
 # These four are shares of the star field's radius.

@@ -13,9 +13,9 @@ from support import model
 
 from platecov import from_horizon
 from platecov.inputs.earth_orientation import orientation_at, read_earth_orientation
-from platecov.maths.atmosphere import Weather, unrefract
-from platecov.maths.star_places import Catalogue, observed_directions
 from platecov.problems import InputError
+from platecov.sky.atmosphere import Weather, unrefract
+from platecov.sky.star_places import Catalogue, observed_directions
 
 LATITUDE, LONGITUDE, HEIGHT = 48.1, 11.6, 570
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from platecov import parameters
-from platecov.maths import distortion
-from platecov.maths.arrays import Array
-from platecov.maths.camera import Camera, ray
+from platecov.numerics.arrays import Array
+from platecov.reduction import distortion
+from platecov.reduction.camera import Camera, ray
 
 
 def direction_derivatives(

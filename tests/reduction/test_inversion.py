@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from platecov.maths import inversion
-from platecov.maths.chi_square import upper_quantile
+from platecov.numerics.chi_square import upper_quantile
+from platecov.reduction import inversion
 
 
 def nist(real, name):

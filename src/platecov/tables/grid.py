@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from platecov import limits
-from platecov.inputs import source
-from platecov.inputs.header import Header, Schema, match_header
 from platecov.problems import InputError, Problem, listing, quoted
+from platecov.tables import source
+from platecov.tables.header import Header, Schema, match_header
 
 _ZIP = b"PK\x03\x04"
 _SEPARATORS = ",;\t|"
@@ -54,7 +54,7 @@ def read_grid(file: str, data: bytes, schema: Schema) -> Grid:
 
 
 def _from_workbook(file: str, data: bytes, schema: Schema) -> Grid:
-    from platecov.inputs.workbook import sheets_as_lines
+    from platecov.tables.workbook import sheets_as_lines
 
     grids, failures = {}, []
     for name, lines in sheets_as_lines(file, data).items():

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-from platecov.inputs import units as known_units
+from platecov.tables import units as known_units
 
 _BRACKETED = re.compile(r"(.*?)\s*[\[({](.*)[\])}]", re.DOTALL)
 _GREEK = str.maketrans(

@@ -8,10 +8,10 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import TypeVar
 
-from platecov.inputs import cells, units
-from platecov.inputs.grid import Grid, read_grid
-from platecov.inputs.header import Schema, near_miss
 from platecov.problems import InputError, Problem, counted, quoted
+from platecov.tables import cells, units
+from platecov.tables.grid import Grid, read_grid
+from platecov.tables.header import Schema, near_miss
 
 _T = TypeVar("_T")
 _MARK_NAMES = {".": "point", ",": "comma"}

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from platecov.maths.arrays import Array
+from platecov.numerics.arrays import Array
 
 
 def square_root(covariance: Array) -> Array:

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from platecov import parameters
-from platecov.maths import distortion
-from platecov.maths.arrays import Array, angles_of
+from platecov.numerics.arrays import Array, angles_of
+from platecov.reduction import distortion
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from platecov.maths.arrays import Array
+from platecov.numerics.arrays import Array
 
 _ROUNDING = 4 * np.finfo(float).eps
 

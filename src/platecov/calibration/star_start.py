@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from platecov import parameters
-from platecov.maths.arrays import Array, norms
-from platecov.maths.camera import orientation_of
+from platecov.numerics.arrays import Array, norms
+from platecov.reduction.camera import orientation_of
 
 _PAIRS = 48
 

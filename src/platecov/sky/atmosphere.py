@@ -6,7 +6,7 @@ from typing import NamedTuple
 import erfa
 import numpy as np
 
-from platecov.maths.arrays import Array, norms
+from platecov.numerics.arrays import Array, norms
 
 WAVELENGTH_UM = 0.55
 _EARTH_RADIUS_M = 6_371_000.0

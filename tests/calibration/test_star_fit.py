@@ -4,8 +4,8 @@ from scipy import stats
 from support import model
 
 from platecov import parameters
-from platecov.maths import inversion
-from platecov.maths.star_fit import FitError, Options, fit_stars
+from platecov.calibration.star_fit import FitError, Options, fit_stars
+from platecov.reduction import inversion
 
 SIGMA, HALF_PLATE = 0.002, 20.0
 

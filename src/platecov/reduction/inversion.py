@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from platecov.maths.arrays import Array
+from platecov.numerics.arrays import Array
 
 # Of the matrix scaled to a unit diagonal. Beyond it fewer than four digits of Q are right.
 MAX_CONDITION = 1e12

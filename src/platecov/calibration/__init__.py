@@ -1,0 +1,1 @@
+"""A camera's normal equations from its reference stars."""

@@ -1,1 +1,0 @@
-"""The mathematics: arrays in, arrays out, and nothing of files, Snakemake or the config."""

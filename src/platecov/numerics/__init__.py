@@ -1,0 +1,1 @@
+"""Small tools of geometry and statistics that belong to no subject."""

@@ -1,0 +1,1 @@
+"""Star places, the air, light time and the ellipsoid."""
