@@ -15,9 +15,9 @@ from uncertainties import umath
 import platecov
 from benchmarks.campaign import PLATECOV, cost_of
 from platecov import parameters
+from platecov.core.cameras import Cameras
 from platecov.numerics.arrays import Array
 from platecov.reduction import camera, derivatives, distortion
-from platecov.reduction.covariance import FactoredCovariance
 from platecov.simulation.folder import READING_SIGMA
 
 
@@ -54,9 +54,8 @@ def measure(scratch: Path, _: Namespace) -> list[list[str]]:
 
 def _covariances(plate: platecov.Plate, xy: Array) -> dict[str, Callable[[], Array]]:
     """Each way starts from the readings and the calibration, and ends with the 2n×2n matrix."""
-    count, c_yy = len(xy), plate.calibration.covariance
-    lens = camera.Camera.of(np.pad(plate.calibration.y, (0, len(parameters.ALL) - 8)))
-    noise = np.tile([READING_SIGMA**2, 0, READING_SIGMA**2], (count, 1))
+    count, calibration = len(xy), plate.calibration
+    lens = Cameras([count], [calibration]).of_plates
 
     def jacobians() -> tuple[Array, Array]:
         fold = distortion.fold_radius(lens.lens)
@@ -65,8 +64,7 @@ def _covariances(plate: platecov.Plate, xy: Array) -> dict[str, Callable[[], Arr
         return by_point, by_y.transpose(2, 0, 1)
 
     def factored() -> Array:
-        by_point, by_y = jacobians()
-        return FactoredCovariance.of(derivatives.propagate(by_point, noise), by_y, c_yy).dense()
+        return platecov.reduce(xy, calibration, READING_SIGMA).covariance()
 
     def dense() -> Array:
         (by_point, by_y), own = jacobians(), np.arange(count)
@@ -74,7 +72,7 @@ def _covariances(plate: platecov.Plate, xy: Array) -> dict[str, Callable[[], Arr
         by_points[own, :, own] = by_point.transpose(2, 0, 1)
         jacobian = np.hstack([by_points.reshape(2 * count, -1), by_y.reshape(2 * count, -1)])
         inputs = np.eye(2 * count + 8) * READING_SIGMA**2
-        inputs[-8:, -8:] = c_yy
+        inputs[-8:, -8:] = calibration.covariance
         return np.asarray(jacobian @ inputs @ jacobian.T)
 
     ways = {"platecov": factored, "dense J·Q·Jᵀ": dense}

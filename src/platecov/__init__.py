@@ -10,28 +10,45 @@ from platecov.problems import FormatError, PlatecovError
 from platecov.version import VERSION as __version__  # noqa: N811
 
 if TYPE_CHECKING:
-    from platecov.outputs.campaign import Calibration, Campaign, Plate
-    from platecov.outputs.campaign import Campaign as open  # noqa: N813
-    from platecov.sky.ellipsoid import cartesian, from_horizon
+    from platecov.bundle import SNAKEFILE
+    from platecov.core.calibration import Calibration
+    from platecov.core.plate import Plate
+    from platecov.library.calibrations import calibrate, invert
+    from platecov.library.campaigns import open, run
+    from platecov.library.plates import reduce
+    from platecov.outputs.campaign import Campaign
+    from platecov.sky.ellipsoid import cartesian, from_horizon, to_horizon
     from platecov.triangulation.intersection import intersect
 
 __all__ = [
+    "SNAKEFILE",
     "Calibration",
     "Campaign",
     "FormatError",
     "Plate",
     "PlatecovError",
     "__version__",
+    "calibrate",
     "cartesian",
     "from_horizon",
     "intersect",
+    "invert",
     "open",
+    "reduce",
+    "run",
+    "to_horizon",
 ]
 
 # Loaded on first use, since every job imports this package and most need none of them.
 _HOMES = {
-    **dict.fromkeys(("Calibration", "Campaign", "Plate", "open"), "outputs.campaign"),
-    **dict.fromkeys(("cartesian", "from_horizon"), "sky.ellipsoid"),
+    "SNAKEFILE": "bundle",
+    "Calibration": "core.calibration",
+    "Campaign": "outputs.campaign",
+    "Plate": "core.plate",
+    **dict.fromkeys(("calibrate", "invert"), "library.calibrations"),
+    **dict.fromkeys(("open", "run"), "library.campaigns"),
+    "reduce": "library.plates",
+    **dict.fromkeys(("cartesian", "from_horizon", "to_horizon"), "sky.ellipsoid"),
     "intersect": "triangulation.intersection",
 }
 
@@ -39,9 +56,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'platecov' has no attribute {name!r}")
-    return getattr(
-        import_module(f"platecov.{_HOMES[name]}"), "Campaign" if name == "open" else name
-    )
+    return getattr(import_module(f"platecov.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

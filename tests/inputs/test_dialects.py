@@ -48,10 +48,10 @@ def test_measurements(dialect):
 @pytest.mark.parametrize("dialect", DIALECTS)
 def test_normal_equations(dialect):
     file = REFERENCE / "calibrations/K0.csv"
-    normals = read_normals("K0.csv", in_dialect(dialect, file.read_text()))
+    normals, _ = read_normals("K0.csv", in_dialect(dialect, file.read_text()))
     numbers = np.loadtxt(file, delimiter=",", skiprows=2, usecols=range(3, 12))
     assert (np.column_stack([normals.rhs, normals.matrix]) == numbers).all()
-    assert normals.facts == {"sigma0": 0.0025}
+    assert (normals.sigma0, normals.mirrored) == (0.0025, False)
     assert normals.approx[0] == pytest.approx(0.007821187874994214, rel=1e-15)
 
 
@@ -112,7 +112,8 @@ def test_a_unit_that_is_only_a_sign(name):
 
 def test_two_facts_on_one_line():
     text = (REFERENCE / "calibrations/K0.csv").read_text().replace("\n", " # mirrored: true\n", 1)
-    assert read_normals("f", text.encode()).facts == {"sigma0": 0.0025, "mirrored": True}
+    normals, _ = read_normals("f", text.encode())
+    assert (normals.sigma0, normals.mirrored) == (0.0025, True)
 
 
 def test_a_julian_epoch_among_decimal_commas():

@@ -3,6 +3,7 @@
 import warnings
 
 import astropy.units as u
+import erfa
 import numpy as np
 import pytest
 from astropy.coordinates import AltAz, Distance, EarthLocation, SkyCoord
@@ -11,10 +12,11 @@ from astropy.utils import iers
 from scipy.integrate import quad
 from support import model
 
-from platecov import from_horizon
-from platecov.inputs.earth_orientation import orientation_at, read_earth_orientation
-from platecov.problems import InputError
+from platecov import from_horizon, to_horizon
+from platecov.findings import Refusal
+from platecov.inputs.earth_orientation import read_earth_orientation
 from platecov.sky.atmosphere import Weather, unrefract
+from platecov.sky.earth_orientation import orientation_at
 from platecov.sky.star_places import Catalogue, observed_directions
 
 LATITUDE, LONGITUDE, HEIGHT = 48.1, 11.6, 570
@@ -53,7 +55,7 @@ def test_star_directions_agree_with_astropy(clock, pressure):
     small = np.vstack([motion, parallax]) * model.ARCSEC / 1000
     stars, time = Catalogue(ra, dec, *small, np.full(count, 2016.0)), times.view(np.int64)
     weather = np.tile([[pressure], [5], [0.4]], count)
-    ours = observed_directions(stars, time, site, orientation_at(time, None, "test"), weather)
+    ours = observed_directions(stars, time, site, orientation_at(time, None), weather)
     is_up = seen.alt.deg > 10
     assert is_up.sum() > 50
     assert model.arcsec_between(ours, expected)[is_up].max() < 0.05
@@ -66,22 +68,34 @@ def test_horizon_to_earth_fixed():
     np.testing.assert_allclose(np.degrees(delta), [48, 0, 90], atol=1e-12)
 
 
+def test_earth_fixed_to_horizon_agrees_with_erfa():
+    t, delta, latitude, longitude = np.random.default_rng(0).uniform(-1.5, 1.5, (4, 50)) * [
+        [2],
+        [1],
+        [1],
+        [2],
+    ]
+    azimuth, altitude = to_horizon(t, delta, latitude, longitude)
+    expected = erfa.hd2ae(longitude - t, delta, latitude)
+    np.testing.assert_allclose([azimuth, altitude], expected, rtol=0, atol=1e-13)
+
+
 @pytest.mark.parametrize("clock", ["1961-06-01T00:00", "2100-01-01T00:00"])
 def test_an_uncovered_date_says_how_to_supply_the_values(clock):
-    with pytest.raises(InputError, match=r"stars/K.csv, line 7.*earth_orientation\.csv"):
-        orientation_at(nanoseconds(clock), None, "stars/K.csv", [7])
+    with pytest.raises(Refusal, match=r"earth_orientation\.csv"):
+        orientation_at(nanoseconds(clock), None)
 
 
 def test_supplied_earth_orientation_is_interpolated_and_comes_first():
     text = b"time,ut1_utc,x,y\n2020-01-03,0.4,0.3,0.1\n2020-01-01,0.2,0.1,0.1\n"
     supplied = read_earth_orientation("earth_orientation.csv", text)
-    ut1_utc, x, y = orientation_at(nanoseconds("2020-01-02T00:00"), supplied, "test")[:, 0]
+    ut1_utc, x, y = orientation_at(nanoseconds("2020-01-02T00:00"), supplied)[:, 0]
     assert (ut1_utc, x / model.ARCSEC, y / model.ARCSEC) == pytest.approx((0.3, 0.2, 0.1))
 
 
 def test_ut1_is_not_smeared_over_a_leap_second():
     """IERS Bulletin B: UT1 - UTC went from -0.408 s to +0.591 s at the end of 2016."""
-    ut1_utc = orientation_at(nanoseconds("2016-12-31T18:00", "2017-01-01T06:00"), None, "test")[0]
+    ut1_utc = orientation_at(nanoseconds("2016-12-31T18:00", "2017-01-01T06:00"), None)[0]
     assert ut1_utc == pytest.approx([-0.408, 0.591], abs=0.002)
 
 

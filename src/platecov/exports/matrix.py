@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from platecov import limits
+from platecov.core.plate import Plate
 from platecov.outputs import atomic
-from platecov.outputs.campaign import Plate
 
 _CELL = "%24.16E"
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from platecov.outputs.campaign import Plate, point_columns
+from platecov.core.plate import Plate, point_columns
 
 
 def point_table(plate: Plate) -> dict[str, Any]:

@@ -11,12 +11,13 @@ from urllib.parse import quote
 
 import numpy as np
 
-from platecov.inputs.earth_orientation import orientation_at
+from platecov.core.plate import Plate
+from platecov.findings import Refusal
 from platecov.numerics.arrays import angles_of, unit_vectors
 from platecov.outputs import atomic
-from platecov.outputs.campaign import Plate
-from platecov.problems import PlatecovError
-from platecov.sky.star_places import EarthOrientation, to_celestial
+from platecov.problems import InputError, PlatecovError
+from platecov.sky.earth_orientation import EarthOrientation, orientation_at
+from platecov.sky.star_places import to_celestial
 from platecov.version import VERSION
 
 _HEADER = """\
@@ -71,7 +72,10 @@ def write_tdm(path: Path, plates: Iterable[Plate], supplied: EarthOrientation | 
 def _segment(plate: Plate, supplied: EarthOrientation | None) -> str:
     order = np.argsort(plate.time, kind="stable")[: int((~np.isnat(plate.time)).sum())]
     time_ns = plate.time[order].view(np.int64)
-    eop = orientation_at(time_ns, supplied, f"plate {plate.id}")
+    try:
+        eop = orientation_at(time_ns, supplied)
+    except Refusal as refusal:
+        raise InputError(refusal.finding.in_file(f"plate {plate.id}")) from None
     rays = to_celestial(unit_vectors(plate.t[order], plate.delta[order]), time_ns, eop)
     ra, dec = np.degrees(angles_of(*rays.T)).round(9)
     clocks = np.datetime_as_string(plate.time[order]).tolist()

@@ -1,7 +1,8 @@
 """The config: defaults, overridden by the campaign's config.yaml, then by Snakemake's --config."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from platecov.tables.header import Bounds
 FILE = "config.yaml"
 
 Config = dict[str, Any]
+Entry = tuple[str, int | None, str, Any]  # file, line, key and value
 Parser = Callable[[Any], Any]  # raises ValueError with the mend
 
 
@@ -68,7 +70,7 @@ _CHANCE = _number(Bounds(0, 0.5, "Give a probability from 0 to 0.5."))
 
 
 def _prior(entry: Any) -> list[float]:
-    if not isinstance(entry, list) or len(entry) != 2:
+    if not isinstance(entry, list | tuple) or len(entry) != 2:
         raise ValueError("Give each prior as [value, sigma].")
     return [_VALUE(entry[0]), _number(Bounds(1e-50, 1e9, "A sigma must be positive."))(entry[1])]
 
@@ -110,7 +112,7 @@ def read_config(
 ) -> tuple[Config, list[Problem]]:
     """The config, with the default in place of each bad value, and all its problems."""
     problems: list[Problem] = []
-    entries = _entries("the default config", bundle.DEFAULT_CONFIG.read_bytes())
+    entries = list(_default_entries())
     try:
         if (folder / FILE).exists() or (folder / FILE).is_symlink():
             entries += _entries(FILE, source.read_bytes(folder, FILE))
@@ -119,7 +121,27 @@ def read_config(
     except InputError as error:
         problems += error.problems
     entries += [("--config", None, key, value) for key, value in (overrides or {}).items()]
+    config, faults = _parsed(entries)
+    return config, problems + faults
+
+
+def with_defaults(arguments: Mapping[str, Any]) -> Config:
+    """The config that a library call's keyword arguments stand for."""
+    given = (("", None, key, value) for key, value in arguments.items())
+    config, problems = _parsed([*_default_entries(), *given])
+    if problems:
+        raise ValueError(" ".join(problem.message for problem in problems))
+    return config
+
+
+@cache
+def _default_entries() -> Sequence[Entry]:
+    return _entries("the default config", bundle.DEFAULT_CONFIG.read_bytes())
+
+
+def _parsed(entries: Sequence[Entry]) -> tuple[Config, list[Problem]]:
     config: Config = {}
+    problems = []
     for file, line, key, value in entries:
         if key not in PARSERS:
             problems.append(Problem(file, _unknown_key(key), line))
@@ -132,8 +154,7 @@ def read_config(
     return config, problems + _contradictions(config)
 
 
-def _entries(file: str, data: bytes) -> list[tuple[str, int | None, str, Any]]:
-    """File, line, key and value of each top-level entry."""
+def _entries(file: str, data: bytes) -> list[Entry]:
     try:
         loader = yaml.SafeLoader(source.decode(file, data))
         root = loader.get_single_node()
@@ -143,7 +164,7 @@ def _entries(file: str, data: bytes) -> list[tuple[str, int | None, str, Any]]:
             raise InputError(
                 Problem(file, "this is no list of keys. Write lines like 'rho: 0'.", 1)
             )
-        entries: dict[str, tuple[str, int | None, str, Any]] = {}
+        entries: dict[str, Entry] = {}
         for key_node, value_node in root.value:
             key, line = str(key_node.value), key_node.start_mark.line + 1
             if key in entries:

@@ -1,19 +1,15 @@
-"""UT1 - UTC and the pole: the IERS C04 series, or the campaign's earth_orientation.csv."""
-
-from collections.abc import Sequence
-from functools import cache
+"""earth_orientation.csv: UT1 - UTC and the pole, for dates that the IERS series lacks."""
 
 import numpy as np
 
 from platecov.inputs import columns
-from platecov.numerics.arrays import ARCSEC, Array
-from platecov.problems import InputError, Problem, raise_errors
-from platecov.sky.star_places import MJD_OF_1970, EarthOrientation, modified_julian_date
+from platecov.numerics.arrays import ARCSEC
+from platecov.problems import raise_errors
+from platecov.sky.earth_orientation import EarthOrientation
+from platecov.sky.time_scales import modified_julian_date
 from platecov.tables import units
 from platecov.tables.header import Bounds, Column, Schema
 from platecov.tables.table import Table
-
-MAX_GAP_DAYS = 10
 
 _POLE_UNITS = {"arcsec": 1, "mas": 1e-3}
 _POLE = Bounds(-2, 2, "Give the pole's coordinate in arcseconds.")
@@ -39,36 +35,3 @@ def read_earth_orientation(file: str, data: bytes) -> EarthOrientation:
     raise_errors(table.problems)
     mjd = modified_julian_date(time[order])
     return EarthOrientation(mjd, ut1_utc[order], x[order] * ARCSEC, y[order] * ARCSEC)
-
-
-def orientation_at(
-    time_ns: Array, supplied: EarthOrientation | None, file: str, lines: Sequence[int] = ()
-) -> Array:
-    """UT1 - UTC, x and y as (3, n) at these times; supplied values come first."""
-    mjd = modified_julian_date(time_ns)
-    values = np.empty((3, len(mjd)))
-    pending = np.ones(len(mjd), dtype=bool)
-    for series in filter(None, (supplied, _c04())):
-        if (covered := pending & series.covers(mjd, MAX_GAP_DAYS)).any():
-            values[:, covered] = series.at(mjd[covered])
-            pending &= ~covered
-    if pending.any():
-        row = int(pending.argmax())
-        days = mjd[row], _c04().mjd[0], _c04().mjd[-1]
-        day, first, last = (np.datetime64(int(np.floor(d)) - MJD_OF_1970, "D") for d in days)
-        message = (
-            f"the Earth's orientation on {day} is not known; the installed IERS series covers "
-            f"{first} to {last}. Upgrade astropy-iers-data, or put earth_orientation.csv (time, "
-            "ut1_utc in s, x and y in arcsec) into the campaign folder, with a row before and "
-            f"one after this time, at most {MAX_GAP_DAYS} days apart."
-        )
-        raise InputError(Problem(file, message, lines[row] if lines else None, "time"))
-    return values
-
-
-@cache
-def _c04() -> EarthOrientation:
-    import astropy_iers_data
-
-    mjd, x, y, ut1_utc = np.loadtxt(astropy_iers_data.IERS_B_FILE, usecols=(4, 5, 6, 7)).T.copy()
-    return EarthOrientation(mjd, ut1_utc, x * ARCSEC, y * ARCSEC)

@@ -29,7 +29,7 @@ _CLEAN_BYTES = bytes(range(48, 58)) + bytes(range(65, 91)) + bytes(range(97, 123
 _TIME_RANGE_NS = cells.time("1800-01-01T00:00"), cells.time("2200-12-31T23:59")
 
 
-class Readings(NamedTuple):
+class MeasuredRows(NamedTuple):
     """The rows of one file."""
 
     point: Array  # UTF-8 bytes
@@ -42,14 +42,14 @@ class Readings(NamedTuple):
 
 def read_many(
     files: dict[str, bytes], pixel_size: float | None
-) -> dict[str, Readings | InputError]:
+) -> dict[str, MeasuredRows | InputError]:
     """Clean files that share a header take one Arrow parse; the tolerant reader takes the rest."""
     clean: dict[bytes, dict[str, bytes]] = {}
     for file, data in files.items():
         header, _, body = (data.replace(b"\r\n", b"\n") if b"\r" in data else data).partition(b"\n")
         if body and not body.translate(None, _CLEAN_BYTES):
             clean.setdefault(header, {})[file] = body if body.endswith(b"\n") else body + b"\n"
-    results: dict[str, Readings | InputError] = {}
+    results: dict[str, MeasuredRows | InputError] = {}
     for header, bodies in clean.items():
         names = header.decode("latin-1").split(",")
         if set(SCHEMA.required) <= set(names) <= set(SCHEMA.by_name) and len(set(names)) == len(
@@ -64,7 +64,7 @@ def read_many(
     return results
 
 
-def read_one(file: str, data: bytes, pixel_size: float | None) -> Readings:
+def read_one(file: str, data: bytes, pixel_size: float | None) -> MeasuredRows:
     table = Table(file, data, SCHEMA, pixel_size)
     if len(table) > limits.PLATE_READINGS:
         message = f"{len(table):,} readings exceed the limit of {limits.PLATE_READINGS:,} a plate."
@@ -76,7 +76,7 @@ def read_one(file: str, data: bytes, pixel_size: float | None) -> Readings:
     noise = np.column_stack([table.numbers(name) for name in _NOISE]) if has_noise else None
     raise_errors(table.problems)
     ids = np.array([point.encode() for point in points])
-    return Readings(ids, xy, time, noise, np.array(table.lines, dtype=np.int32), table.problems)
+    return MeasuredRows(ids, xy, time, noise, np.array(table.lines, dtype=np.int32), table.problems)
 
 
 def _point_fault(point: str) -> str | None:
@@ -86,7 +86,7 @@ def _point_fault(point: str) -> str | None:
 
 def _read_clean(
     names: list[str], bodies: list[tuple[str, bytes]]
-) -> Iterator[tuple[str, Readings]]:
+) -> Iterator[tuple[str, MeasuredRows]]:
     """Yield the files that are beyond doubt; halve the group to find any that is not."""
     try:
         counts = [body.count(b"\n") for _, body in bodies]
@@ -102,13 +102,13 @@ def _read_clean(
         noise = None if whole.noise is None else whole.noise[rows]
         yield (
             file,
-            Readings(
+            MeasuredRows(
                 whole.point[rows], whole.xy[rows], whole.time[rows], noise, whole.line[:count]
             ),
         )
 
 
-def _parse(names: list[str], text: bytes, counts: list[int]) -> Readings:
+def _parse(names: list[str], text: bytes, counts: list[int]) -> MeasuredRows:
     """All rows at once; ValueError for anything that the tolerant reader would remark on."""
     rows = sum(counts)
     _expect(max(counts) <= limits.PLATE_READINGS)
@@ -142,7 +142,7 @@ def _parse(names: list[str], text: bytes, counts: list[int]) -> Readings:
     noise = np.column_stack([numbers(n) for n in _NOISE]) if set(_NOISE) & set(names) else None
     xy = np.column_stack([numbers("xi"), numbers("eta")])
     lines = np.arange(2, max(counts) + 2, dtype=np.int32)
-    return Readings(_fixed_width(table["point"].chunk(0)), xy, time, noise, lines)
+    return MeasuredRows(_fixed_width(table["point"].chunk(0)), xy, time, noise, lines)
 
 
 def _fixed_width(strings: pa.Array) -> Array:

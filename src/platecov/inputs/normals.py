@@ -2,12 +2,11 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from platecov import parameters
+from platecov.core.normals import Normals
 from platecov.inputs import columns
 from platecov.numerics.arrays import Array
 from platecov.problems import InputError, Problem, listing, quoted, raise_errors
@@ -42,20 +41,10 @@ _TRUTH = dict.fromkeys(("true", "yes", "1", "wahr", "ja"), 1.0) | dict.fromkeys(
 )
 
 
-class Normals(NamedTuple):
-    """Arrays are in the order of `names` or `free`, and in the file's own units."""
-
-    names: list[str]
-    unit_factor: Array  # to mm and rad
-    approx: Array  # already in mm and rad
-    free: list[str]
-    matrix: Array
-    rhs: Array
-    facts: dict[str, float]  # from the '# key: value' lines
-    warnings: Sequence[Problem] = ()
-
-
-def read_normals(file: str, data: bytes, pixel_size: float | None = None) -> Normals:
+def read_normals(
+    file: str, data: bytes, pixel_size: float | None = None
+) -> tuple[Normals, list[Problem]]:
+    """The equations, and the warnings."""
     table = Table(file, data, SCHEMA)
     facts = _read_facts(table)
     row_of = _parameter_rows(table)
@@ -72,15 +61,37 @@ def read_normals(file: str, data: bytes, pixel_size: float | None = None) -> Nor
     if not (np.abs(matrix) > 0).all():
         matrix = _completed(table, matrix, free, rows)
     factor, approx = np.array(scaled).T
-    return Normals(names, factor, approx, free, matrix, np.array(rhs)[rows], facts, table.problems)
+    pressure, temperature, humidity = (facts.get(c.name, math.nan) for c in columns.WEATHER)
+    normals = Normals(
+        names,
+        approx,
+        free,
+        matrix,
+        np.array(rhs)[rows],
+        unit_factor=factor[[names.index(name) for name in free]],
+        sigma0=facts.get("sigma0"),
+        observations=facts.get("observations", math.nan),
+        lpl=facts.get("lpl", math.nan),
+        mirrored=bool(facts.get("mirrored")),
+        weather=(pressure, temperature, humidity),
+    )
+    return normals, table.problems
 
 
-def format_normals(
-    names: Sequence[str], approx: Array, free: Sequence[str], matrix: Array, rhs: Array,
-    facts: Mapping[str, float | bool],
-) -> str:  # fmt: skip
-    """The file's text, in mm and rad, with every digit."""
-    lines = [f"# {key}: {str(value).lower()}" for key, value in facts.items()]
+def format_normals(normals: Normals) -> str:
+    """The text of a file for equations in mm and rad, with every digit."""
+    names, approx, free, matrix, rhs = normals[:5]
+    facts = {
+        "observations": normals.observations,
+        "lpl": normals.lpl,
+        "mirrored": normals.mirrored or math.nan,
+        "sigma0": normals.sigma0 or math.nan,
+        **{
+            column.name: value
+            for column, value in zip(columns.WEATHER, normals.weather, strict=True)
+        },
+    }
+    lines = [f"# {key}: {str(v).lower()}" for key, v in facts.items() if not math.isnan(v)]
     lines.append(",".join(["parameter", "unit", "approx", "rhs", *free]))
     equations = dict(zip(free, np.column_stack([rhs, matrix]).tolist(), strict=True))
     for name, value in zip(names, approx.tolist(), strict=True):

@@ -59,7 +59,7 @@ class AdjustmentFile:
     def local_covariances(self) -> Array:
         """(S, 3, 3) in north, east and up, m²."""
         count, own = len(self.xyz), np.arange(len(self.xyz))
-        return ellipsoid.to_horizon(
+        return ellipsoid.local_covariances(
             self.xyz, self.covariance.reshape(count, 3, count, 3)[own, :, own]
         )
 

@@ -6,10 +6,8 @@ fixed-size binary cells. Its footer says which rows belong to whom.
 
 import json
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -19,53 +17,14 @@ import pyarrow.parquet as pq
 
 from platecov.numerics.arrays import Array
 from platecov.outputs import atomic
-from platecov.problems import REBUILT_NEXT_RUN, PlatecovError, Problem, errors_in
-
-NO_STARS = {
-    "id": np.empty(0, "S1"),
-    "xy": np.empty((0, 2)),
-    "residual": np.empty((0, 2)),
-    "used": np.empty(0, np.uint8),
-}
+from platecov.outputs.batch_records import AnyEntry, Batch, Columns
+from platecov.problems import REBUILT_NEXT_RUN, PlatecovError, Problem
 
 
-@dataclass
-class Entry:
-    """A plate or a calibration. One that fails later keeps its rows, so that files stay aligned."""
-
-    id: str
-    count: int = 0
-    problems: list[Problem] = field(default_factory=list)
-    facts: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def is_sound(self) -> bool:
-        return not self.problems or not errors_in(self.problems)
-
-
-@dataclass
-class Batch:
-    entries: list[Entry]
-    columns: dict[str, Array]
-
-
-def rows_of(entries: Sequence[Entry]) -> list[slice]:
-    ends = accumulate((entry.count for entry in entries), initial=0)
-    return [slice(start, stop) for start, stop in pairwise(ends)]
-
-
-def joined(parts: Sequence[dict[str, Array]], empty: dict[str, Array]) -> dict[str, Array]:
-    """Columns end to end; `empty` gives their types where there are no parts."""
-    return {
-        name: np.concatenate([none, *(part[name] for part in parts)])
-        for name, none in empty.items()
-    }
-
-
-def write_batch(path: Path, batch: Batch) -> None:
+def write_batch(path: Path, batch: Batch[Any, Any]) -> None:
     # Arrow's own conversions import pandas, which would double a job's start-up time.
     fields, arrays, shapes = [], [], {}
-    for name, values in batch.columns.items():
+    for name, values in batch.columns._asdict().items():
         cell_bytes = values.itemsize * int(np.prod(values.shape[1:]))
         is_plain = values.ndim == 1 and values.dtype.kind in "fi"
         kind = pa.from_numpy_dtype(values.dtype) if is_plain else pa.binary(cell_bytes)
@@ -73,7 +32,7 @@ def write_batch(path: Path, batch: Batch) -> None:
         fields.append(pa.field(name, kind, nullable=False))
         arrays.append(pa.Array.from_buffers(kind, len(values), [None, data]))
         shapes[name] = values.dtype.str, values.shape[1:]
-    entries = [[entry.id, entry.count, entry.problems, entry.facts] for entry in batch.entries]
+    entries = [list(vars(entry).values()) for entry in batch.entries]
     table = pa.Table.from_arrays(arrays, schema=pa.schema(fields))
     with (
         atomic.replacing(path, durable=False) as temporary,
@@ -87,23 +46,27 @@ def write_batch(path: Path, batch: Batch) -> None:
         writer.add_key_value_metadata({"shapes": _sealed(shapes), "entries": _sealed(entries)})
 
 
-def read_batch(path: str | Path, names: Sequence[str] | None = None) -> Batch:
-    return Batch(read_entries(path), read_columns(path, names))
+def read_batch(
+    path: str | Path, entry: type[AnyEntry], columns: type[Columns]
+) -> Batch[AnyEntry, Columns]:
+    return Batch(read_entries(path, entry), read_columns(path, columns))
 
 
-def read_entries(path: str | Path) -> list[Entry]:
+def read_entries(path: str | Path, kind: type[AnyEntry]) -> list[AnyEntry]:
     with _opened(path) as file:
-        return [
-            Entry(identifier, count, [Problem(*problem) for problem in problems], facts)
-            for identifier, count, problems, facts in _unsealed(file, b"entries")
-        ]
+        entries = [kind(*fields) for fields in _unsealed(file, b"entries")]
+    for entry in entries:
+        entry.problems = [Problem(*problem) for problem in entry.problems]
+    return entries
 
 
-def read_columns(path: str | Path, names: Sequence[str] | None = None) -> dict[str, Array]:
+def read_columns(path: str | Path, kind: type[Columns]) -> Columns:
+    """Those that this record has; the file may hold more."""
+    names = list(getattr(kind, "_fields"))  # noqa: B009
     with _opened(path) as file:
         shapes = _unsealed(file, b"shapes")
         table = file.read(names, use_threads=False)
-        return {name: _as_numpy(table[name], *shapes[name]) for name in names or shapes}
+        return kind(*(_as_numpy(table[name], *shapes[name]) for name in names))
 
 
 def _as_numpy(column: pa.ChunkedArray, dtype: str, cell_shape: list[int]) -> Array:

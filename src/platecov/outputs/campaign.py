@@ -1,26 +1,25 @@
-"""The public reader of campaign.h5. Angles are rad; vectors run t1, δ1, t2, δ2, …."""
+"""The public reader of campaign.h5."""
 
 import json
-import math
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from platecov import limits
-from platecov.numerics.arrays import Array
+from platecov.core.calibration import Calibration, FittedStars
+from platecov.core.plate import Plate as Plate
+from platecov.core.plate import cross_covariance
+from platecov.core.plate import point_columns as point_columns
+from platecov.numerics.arrays import Floats
 from platecov.outputs import hdf5
 from platecov.problems import FormatError, quoted
-from platecov.reduction.covariance import FactoredCovariance
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Floats = NDArray[np.float64]
 
 _PLATE_COLUMNS = (
     "station", "calibration", "event", "satellite", "start", "count",
@@ -31,121 +30,6 @@ _CALIBRATION_COLUMNS = (
     "pressure", "temperature", "humidity", "file", "sha256",
 )  # fmt: skip
 _POINT_COLUMNS = ("id", "time", "t", "delta", "outside_stars", "D", "Y")
-
-
-@dataclass(frozen=True, eq=False)
-class Calibration:
-    """A camera's parameters y in mm and rad, in the order of `parameters`."""
-
-    id: str
-    parameters: tuple[str, ...]
-    y: Floats
-    Q_yy: Floats  # zero rows for fixed parameters
-    sigma0: float
-    weather: tuple[float, float, float]  # hPa, °C and humidity; NaN where not recorded
-
-    @property
-    def covariance(self) -> Floats:
-        """C_yy = sigma0² Q_yy."""
-        return self.sigma0**2 * self.Q_yy
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Plate:
-    """The n directions of a plate with their covariance C. It outlives the open file.
-
-    With `sigma0`, each operation uses the cofactor matrix C / sigma0² in place of C.
-    """
-
-    id: str
-    station: str
-    event: str
-    satellite: str
-    calibration: Calibration
-    time: NDArray[np.datetime64]  # UTC; NaT where not given
-    t: Floats
-    delta: Floats
-    outside_stars: NDArray[np.bool_]
-    D: Floats  # (n, 2, 2), rad²
-    Y: Floats  # (n, 2, µ)
-    _point_ids: Array
-
-    def __len__(self) -> int:
-        return len(self.t)
-
-    def __repr__(self) -> str:
-        return f"<Plate {self.id!r} of station {self.station!r}, {len(self)} points>"
-
-    @property
-    def point_ids(self) -> list[str]:
-        return [point.decode() for point in self._point_ids.tolist()]
-
-    def covariance(self, sigma0: float = 1.0) -> Floats:
-        """The dense 2n×2n matrix, rad²."""
-        limits.require_dense(f"plate {self.id}", len(self))
-        matrix = self._factors.dense()
-        if sigma0 != 1:
-            matrix /= _variance(sigma0)
-        return matrix
-
-    def point_covariances(self) -> Floats:
-        """Each point's own 2×2 block, (n, 2, 2), rad²."""
-        return self._factors.point_blocks()
-
-    def multiply(self, b: ArrayLike, sigma0: float = 1.0) -> Floats:
-        """C b in O(n), for b of shape (2n,) or (2n, k)."""
-        return self._factors.multiply(self._checked(b)) / _variance(sigma0)
-
-    def solve(self, b: ArrayLike, sigma0: float = 1.0) -> Floats:
-        """C⁻¹ b in O(n)."""
-        return self._factors.solve(self._checked(b)) * _variance(sigma0)
-
-    def whiten(self, b: ArrayLike, sigma0: float = 1.0) -> Floats:
-        """W b in O(n), where Wᵀ W = C⁻¹; W is not triangular."""
-        return self._factors.whiten(self._checked(b)) * math.sqrt(_variance(sigma0))
-
-    def logdet(self, sigma0: float = 1.0) -> float:
-        """The natural logarithm of det C, in O(n)."""
-        return self._factors.logdet() - 2 * len(self) * float(np.log(_variance(sigma0)))
-
-    def points(self) -> "pd.DataFrame":
-        """One row a point, with its sigmas (rad; sigma_t is of t itself) and their correlation."""
-        import pandas as pd
-
-        return pd.DataFrame(point_columns(self))
-
-    @cached_property
-    def _factors(self) -> FactoredCovariance:
-        return FactoredCovariance.of(self.D, self.Y, self.calibration.covariance)
-
-    def _checked(self, b: ArrayLike) -> Floats:
-        array = np.asarray(b, dtype=float)
-        if array.ndim not in (1, 2) or len(array) != 2 * len(self):
-            rows = 2 * len(self)
-            raise ValueError(f"b has the shape {array.shape}; it needs ({rows},) or ({rows}, k)")
-        return array
-
-
-def point_columns(plate: Plate) -> dict[str, Any]:
-    blocks = plate.point_covariances()
-    sigma_t, sigma_delta = np.sqrt(blocks[:, 0, 0]), np.sqrt(blocks[:, 1, 1])
-    return {
-        "plate": [plate.id] * len(plate),
-        "point": plate.point_ids,
-        "time": plate.time,
-        "t": plate.t,
-        "delta": plate.delta,
-        "sigma_t": sigma_t,
-        "sigma_delta": sigma_delta,
-        "correlation": blocks[:, 0, 1] / (sigma_t * sigma_delta),
-        "outside_stars": plate.outside_stars,
-    }
-
-
-def _variance(sigma0: float) -> float:
-    if not 0 < sigma0 < np.inf:
-        raise ValueError(f"sigma0 is {sigma0}; it must be positive")
-    return sigma0 * sigma0
 
 
 class Campaign(Mapping[str, Plate]):
@@ -202,13 +86,29 @@ class Campaign(Mapping[str, Plate]):
 
     def calibration(self, calibration: str) -> Calibration:
         row = self._calibration_row[calibration]
-        y, cofactors, sigma0, pressure, temperature, humidity = (
-            self._column(f"calibrations/{name}")[row]
-            for name in ("y", "Q_yy", "sigma0", "pressure", "temperature", "humidity")
+
+        def cell(name: str) -> Any:
+            return self._column(f"calibrations/{name}")[row]
+
+        stars = None
+        if count := cell("star_count"):
+            rows = slice(cell("star_start"), cell("star_start") + count)
+            xy, residual, used = (
+                self._column(f"stars/{name}")[rows] for name in ("position", "residual", "used")
+            )
+            stars = FittedStars(xy.copy(), residual.copy(), used.astype(bool))
+        return Calibration(
+            calibration,
+            tuple(self._column("calibrations/parameters")),
+            cell("y").copy(),
+            cell("Q_yy").copy(),
+            float(cell("sigma0")),
+            (float(cell("pressure")), float(cell("temperature")), float(cell("humidity"))),
+            bool(cell("mirrored")),
+            float(cell("redundancy")),
+            float(cell("condition")),
+            stars,
         )
-        names = tuple(self._column("calibrations/parameters"))
-        weather = float(pressure), float(temperature), float(humidity)
-        return Calibration(calibration, names, y.copy(), cofactors.copy(), float(sigma0), weather)
 
     def cross_covariance(self, first: str, second: str, sigma0: float = 1.0) -> Floats:
         """The 2n×2m block between two plates, rad²; zero unless they share a calibration."""
@@ -218,7 +118,7 @@ class Campaign(Mapping[str, Plate]):
         limits.require_dense(f"plates {first} and {second}", len(one), len(other))
         if one.calibration.id != other.calibration.id:
             return np.zeros((2 * len(one), 2 * len(other)))
-        return np.asarray(one._factors.factor @ other._factors.factor.T / _variance(sigma0))
+        return cross_covariance(one, other, sigma0)
 
     @property
     def config(self) -> dict[str, Any]:

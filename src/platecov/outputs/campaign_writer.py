@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import h5py
 import numpy as np
 
 from platecov import limits, parameters
 from platecov.numerics.arrays import Array
-from platecov.outputs.batch_file import Batch, Entry, rows_of
+from platecov.outputs.batch_records import Batch, CalibrationEntry, PlateEntry, StarRows, rows_of
 from platecov.outputs.hdf5 import TIME_UNITS, put_numbers, put_text
 from platecov.reduction.covariance import FactoredCovariance
 
@@ -17,18 +18,30 @@ PLATE_LABELS = ("station", "calibration", "event", "satellite")
 _PER_PARAMETER = "mm and rad; see /calibrations/units"
 
 
+class PointColumns(NamedTuple):
+    """The datasets of /points."""
+
+    id: Array
+    time: Array
+    t: Array
+    delta: Array
+    outside_stars: Array
+    D: Array
+    Y: Array
+
+
 @dataclass
 class Contents:
     """All but the long arrays, in the file's order."""
 
-    plates: list[Entry]
+    plates: list[PlateEntry]
     labels: Mapping[str, Sequence[str]]  # by plate: its PLATE_LABELS
-    calibrations: list[Entry]
+    calibrations: list[CalibrationEntry]
     names: list[str]  # of the parameters
     y: Array
     cofactors: Array
     star_counts: list[int]
-    stars: dict[str, Array]
+    stars: StarRows
     rejected: Mapping[str, str]
     warnings: Sequence[tuple[str, str]]  # plate and message
     dense: bool
@@ -39,7 +52,7 @@ class Contents:
 
     @cached_property
     def id_bytes(self) -> int:
-        return int(max(plate.facts["id_bytes"] for plate in self.plates))
+        return max(plate.id_bytes for plate in self.plates)
 
     def file_bytes(self) -> int:
         blocks = sum(limits.dense_bytes(plate.count) for plate in self.plates) if self.dense else 0
@@ -72,17 +85,18 @@ class CampaignWriter:
             "Y": self._reserve("Y", f"rad per {_PER_PARAMETER}", (2, len(contents.names))),
         }
 
-    def add(self, batch: Batch, names: list[str]) -> None:
+    def add(self, batch: Batch[PlateEntry, PointColumns], names: list[str]) -> None:
         """Write the points of a batch's sound plates; `names` are the columns of its Y."""
-        columns = dict(batch.columns)
+        columns = batch.columns._asdict()
         columns["id"] = (
             columns["id"].astype(f"S{self._contents.id_bytes}").view(self._points["id"].dtype)
         )
+        columns["outside_stars"] = columns["outside_stars"].view(np.uint8)
         if names != self._contents.names:
             columns["Y"] = np.zeros((len(columns["Y"]), 2, len(self._contents.names)))
             for k, name in enumerate(self._contents.names):
                 if name in names:
-                    columns["Y"][:, :, k] = batch.columns["Y"][:, :, names.index(name)]
+                    columns["Y"][:, :, k] = batch.columns.Y[:, :, names.index(name)]
         for source, target in self._runs(batch.entries):
             for name, dataset in self._points.items():
                 dataset[target] = columns[name][source]
@@ -91,7 +105,7 @@ class CampaignWriter:
                 if plate.is_sound:
                     self._write_block(plate, columns["D"][rows], columns["Y"][rows])
 
-    def _runs(self, plates: list[Entry]) -> Iterator[tuple[slice, slice]]:
+    def _runs(self, plates: list[PlateEntry]) -> Iterator[tuple[slice, slice]]:
         """Rows of the batch and of the file; neighbours in both take one write."""
         source = target = slice(0, 0)
         for plate, rows in zip(plates, rows_of(plates), strict=True):
@@ -112,9 +126,9 @@ class CampaignWriter:
         dataset.attrs["units"] = units
         return dataset
 
-    def _write_block(self, plate: Entry, blocks: Array, by_parameters: Array) -> None:
-        row = self._calibration_row[plate.facts["calibration"]]
-        c_yy = self._contents.calibrations[row].facts["sigma0"] ** 2 * self._contents.cofactors[row]
+    def _write_block(self, plate: PlateEntry, blocks: Array, by_parameters: Array) -> None:
+        row = self._calibration_row[plate.calibration]
+        c_yy = self._contents.calibrations[row].sigma0 ** 2 * self._contents.cofactors[row]
         matrix = FactoredCovariance.of(blocks, by_parameters, c_yy).dense()
         put_numbers(self._file, f"blocks/{plate.id}", matrix, "rad2")
 
@@ -124,41 +138,43 @@ class CampaignWriter:
         for k, name in enumerate(PLATE_LABELS):
             put_text(file, f"plates/{name}", [self._contents.labels[p.id][k] for p in plates])
         for name in ("sha256", "values_sha256"):
-            put_text(file, f"plates/{name}", [plate.facts[name] for plate in plates])
+            put_text(file, f"plates/{name}", [getattr(plate, name) for plate in plates])
         put_numbers(file, "plates/start", [rows.start for rows in self._rows.values()], "1", int)
         put_numbers(file, "plates/count", [plate.count for plate in plates], "1", int)
         for name in ("sigma_measuring", "sigma_calibration"):
-            put_numbers(file, f"plates/{name}", [plate.facts[name] for plate in plates], "rad")
+            put_numbers(file, f"plates/{name}", [getattr(plate, name) for plate in plates], "rad")
 
     def _write_calibrations(self) -> None:
         file, contents = self._file, self._contents
-        facts = [entry.facts for entry in contents.calibrations]
+        entries = contents.calibrations
         put_text(file, "calibrations/id", [entry.id for entry in contents.calibrations])
         put_text(file, "calibrations/parameters", contents.names)
         put_text(file, "calibrations/units", [parameters.UNITS[name] for name in contents.names])
         for name in ("file", "sha256"):
-            put_text(file, f"calibrations/{name}", [fact[name] for fact in facts])
+            put_text(file, f"calibrations/{name}", [getattr(entry, name) for entry in entries])
         put_numbers(file, "calibrations/y", contents.y, _PER_PARAMETER)
         put_numbers(
             file, "calibrations/Q_yy", contents.cofactors, f"{_PER_PARAMETER}; per sigma0^2"
         )
-        put_numbers(
-            file, "calibrations/sigma0", [f["sigma0"] for f in facts], "that of unit weight"
-        )
-        put_numbers(file, "calibrations/mirrored", [f["mirrored"] for f in facts], "1", np.uint8)
+        put_numbers(file, "calibrations/sigma0", [e.sigma0 for e in entries], "that of unit weight")
+        put_numbers(file, "calibrations/mirrored", [e.mirrored for e in entries], "1", np.uint8)
         for name in ("condition", "redundancy"):
-            put_numbers(file, f"calibrations/{name}", [fact[name] for fact in facts], "1")
+            put_numbers(
+                file, f"calibrations/{name}", [getattr(entry, name) for entry in entries], "1"
+            )
         for k, (name, units) in enumerate(
             {"pressure": "hPa", "temperature": "degC", "humidity": "1"}.items()
         ):
-            put_numbers(file, f"calibrations/{name}", [fact["weather"][k] for fact in facts], units)
+            put_numbers(
+                file, f"calibrations/{name}", [entry.weather[k] for entry in entries], units
+            )
 
     def _write_stars(self) -> None:
         file, stars, counts = self._file, self._contents.stars, self._contents.star_counts
         put_numbers(file, "calibrations/star_start", np.cumsum(counts) - counts, "1", int)
         put_numbers(file, "calibrations/star_count", counts, "1", int)
-        width = int(np.strings.str_len(stars["id"]).max(initial=1))
-        file["stars/id"] = stars["id"].astype(f"S{width}").view(h5py.string_dtype(length=width))
-        put_numbers(file, "stars/position", stars["xy"], "mm")
-        put_numbers(file, "stars/residual", stars["residual"], "mm")
-        put_numbers(file, "stars/used", stars["used"], "1", np.uint8)
+        width = int(np.strings.str_len(stars.id).max(initial=1))
+        file["stars/id"] = stars.id.astype(f"S{width}").view(h5py.string_dtype(length=width))
+        put_numbers(file, "stars/position", stars.xy, "mm")
+        put_numbers(file, "stars/residual", stars.residual, "mm")
+        put_numbers(file, "stars/used", stars.used, "1", np.uint8)

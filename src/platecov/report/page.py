@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from platecov.core.plate import Plate
 from platecov.numerics.arrays import ARCSEC, Array
 from platecov.outputs.adjustment import AdjustmentFile
-from platecov.outputs.campaign import Campaign, Plate
+from platecov.outputs.campaign import Campaign
 from platecov.report.attention import MAX_ITEMS, Circumstances, topics
 from platecov.report.plate_view import view_of
 from platecov.sky import ellipsoid

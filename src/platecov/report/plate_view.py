@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from platecov.core.plate import Plate
 from platecov.numerics.arrays import ARCSEC, Array
-from platecov.outputs.campaign import Plate
 from platecov.reduction.covariance import FactoredCovariance
 
 

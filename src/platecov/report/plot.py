@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 from matplotlib.transforms import Affine2D
 
-from platecov.outputs.campaign import Plate
+from platecov.core.plate import Plate
 from platecov.problems import PlatecovError
 from platecov.report.plate_view import PlateView, view_of
 

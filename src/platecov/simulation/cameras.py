@@ -4,13 +4,15 @@ import erfa
 import numpy as np
 
 from platecov import parameters
-from platecov.inputs.earth_orientation import orientation_at
+from platecov.core.normals import Normals
 from platecov.inputs.normals import format_normals
 from platecov.numerics.arrays import Array, angles_of, norms
 from platecov.reduction.camera import Camera, measured, pinhole, ray
 from platecov.reduction.derivatives import design_matrix
 from platecov.sky.atmosphere import standard_weather
-from platecov.sky.star_places import Catalogue, modified_julian_date, observed_directions
+from platecov.sky.earth_orientation import orientation_at
+from platecov.sky.star_places import Catalogue, observed_directions
+from platecov.sky.time_scales import modified_julian_date
 
 STAR_SIGMA = 0.0025  # mm
 _HALF_PLATE = 85.0  # mm
@@ -43,7 +45,7 @@ def normals_text(camera: Camera, count: int, random: np.random.Generator) -> str
     design = design_matrix(approx, *corrected, parameters.PAPER).reshape(-1, 8)
     matrix, rhs = design.T @ design, design.T @ misclosure.ravel()
     names = parameters.PAPER
-    return format_normals(names, y[:8], names, matrix, rhs, {"sigma0": STAR_SIGMA})
+    return format_normals(Normals(names, y[:8], names, matrix, rhs, sigma0=STAR_SIGMA))
 
 
 def star_list_text(
@@ -60,7 +62,7 @@ def star_list_text(
         np.radians(degrees[0]), np.radians(degrees[1]), zero, zero, zero, zero + 2000
     )
     weather = np.tile(np.array(standard_weather(site[2]))[:, None], count)
-    eop = orientation_at(time, None, "the simulation")
+    eop = orientation_at(time, None)
     rays = observed_directions(catalogue, time, (site[0], site[1], site[2]), eop, weather)
     rows = zip(
         readings(camera, rays, STAR_SIGMA, random).tolist(),

@@ -1,12 +1,12 @@
 """The air at a station, and the refraction of a target at a finite range."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import erfa
 import numpy as np
 
 from platecov.numerics.arrays import Array, norms
+from platecov.options import Air
 
 WAVELENGTH_UM = 0.55
 _EARTH_RADIUS_M = 6_371_000.0
@@ -21,8 +21,8 @@ class Weather(NamedTuple):
     humidity: float = np.nan  # 0 to 1
 
     @classmethod
-    def of(cls, values: Mapping[str, float | None]) -> "Weather":
-        return cls(*np.array([values[name] for name in cls._fields], dtype=float))
+    def of(cls, air: Air) -> "Weather":
+        return cls(*np.array([air.pressure, air.temperature, air.humidity], dtype=float))
 
     def completed_by(self, other: "Weather") -> "Weather":
         return Weather(*(o if np.isnan(s) else s for s, o in zip(self, other, strict=True)))

@@ -35,7 +35,15 @@ def from_horizon(
     return angles_of(*np.einsum("...i,...ij->j...", local, horizon_axes(latitude, longitude)))
 
 
-def to_horizon(xyz: Array, covariance: Array) -> Array:
+def to_horizon(
+    t: Array, delta: Array, latitude: Array | float, longitude: Array | float
+) -> tuple[Array, Array]:
+    """Azimuth (from north through east) and altitude of a direction t, delta at a station; rad."""
+    rays = unit_vectors(*np.broadcast_arrays(t, delta))
+    return angles_of(*np.einsum("...j,...ij->i...", rays, horizon_axes(latitude, longitude)))
+
+
+def local_covariances(xyz: Array, covariance: Array) -> Array:
     """Earth-fixed covariances (n, 3, 3) of points (n, 3), turned to north, east and up."""
     axes = horizon_axes(*geodetic(xyz)[:2])
     return np.asarray(axes @ covariance @ axes.swapaxes(-1, -2))

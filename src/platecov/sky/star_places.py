@@ -1,7 +1,4 @@
-"""From catalogue places to refracted Earth-fixed directions, through ERFA.
-
-Times are UTC clock readings in ns since 1970, every day counted as 86,400 s.
-"""
+"""From catalogue places to refracted Earth-fixed directions, through ERFA."""
 
 from typing import NamedTuple
 
@@ -11,9 +8,8 @@ import numpy as np
 from platecov.numerics.arrays import ARCSEC, Array, unit_vectors
 from platecov.sky import ellipsoid
 from platecov.sky.atmosphere import WAVELENGTH_UM
+from platecov.sky.time_scales import DAY_NS, modified_julian_date, tai_minus_utc
 
-DAY_NS = 86_400 * 10**9
-MJD_OF_1970 = 40_587
 _JD_OF_1970 = 2_440_587.5
 # Precession, nutation and the Earth's velocity move a star by under 0.002" in half this span.
 _SLOW_STEP_DAYS = 10 / 1440
@@ -26,40 +22,6 @@ class Catalogue(NamedTuple):
     pm_dec: Array
     parallax: Array  # rad
     epoch: Array  # Julian year
-
-
-class EarthOrientation(NamedTuple):
-    """A series of Earth orientation parameters, in rising order of date."""
-
-    mjd: Array  # UTC
-    ut1_utc: Array  # s
-    x: Array  # the pole, rad
-    y: Array
-
-    def covers(self, mjd: Array, max_gap_days: float) -> Array:
-        after = np.minimum(np.searchsorted(self.mjd, mjd), len(self.mjd) - 1)
-        gap = self.mjd[after] - self.mjd[np.maximum(after - 1, 0)]
-        close = (gap <= max_gap_days) | (self.mjd[after] == mjd)
-        return np.asarray((mjd >= self.mjd[0]) & (mjd <= self.mjd[-1]) & close)
-
-    def at(self, mjd: Array) -> Array:
-        """UT1 - UTC, x and y as (3, n), interpolated linearly."""
-        start, stop = np.searchsorted(self.mjd, [mjd.min(), mjd.max()])
-        nodes, ut1_utc, x, y = (column[max(start - 1, 0) : stop + 1] for column in self)
-        # UT1 - UTC jumps with every step of UTC; UT1 - TAI is smooth.
-        ut1_tai = np.interp(mjd, nodes, ut1_utc - tai_minus_utc(nodes))
-        pole = np.interp(mjd, nodes, x), np.interp(mjd, nodes, y)
-        return np.array([ut1_tai + tai_minus_utc(mjd), *pole])
-
-
-def modified_julian_date(time_ns: Array) -> Array:
-    return np.asarray(time_ns / DAY_NS + MJD_OF_1970)
-
-
-def tai_minus_utc(mjd: Array) -> Array:
-    """In s, with the rate offsets and fractional steps that UTC had before 1972."""
-    # The bare ufunc does not warn of "dubious" years; the orientation series limits the dates.
-    return np.asarray(erfa.ufunc.dat(*erfa.jd2cal(erfa.DJM0, mjd))[0])
 
 
 def observed_directions(

@@ -1,13 +1,12 @@
 """Adjust the network from campaign.h5, the station table and the baselines."""
 
-from dataclasses import fields
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from platecov.inputs.stations import Station, read_baselines, read_stations
 from platecov.numerics.arrays import unit_vectors
+from platecov.options import AdjustmentOptions, Air
 from platecov.outputs import layout
 from platecov.outputs.campaign import Campaign
 from platecov.problems import InputError, Problem, listing, quoted, raise_errors
@@ -15,6 +14,7 @@ from platecov.reduction.covariance import FactoredCovariance
 from platecov.sky import ellipsoid
 from platecov.sky.atmosphere import Weather
 from platecov.steps.adjustment_tables import publish
+from platecov.steps.orders import AdjustOrder
 from platecov.steps.task import Task
 from platecov.triangulation import adjustment
 from platecov.triangulation.model import Absence, Network, Options, Trail
@@ -23,7 +23,8 @@ from platecov.triangulation.stray_point import stray_point
 
 def adjust(task: Task) -> list[str]:
     """Publish results/adjustment/; returns the files."""
-    options = Options(**{field.name: task.config[field.name] for field in fields(Options)})
+    air = task.options(Air)
+    options = Options(refraction=air.refraction, **task.options(AdjustmentOptions)._asdict())
     file, stations, network, warnings = _network(task)
     with Campaign(layout.CAMPAIGN) as campaign:
         labels = campaign.plates[["station", "event"]]
@@ -33,7 +34,7 @@ def adjust(task: Task) -> list[str]:
         if missing := sorted(set(labels["station"][labels["event"] != ""]) - stations.keys()):
             message = f"plates name the station {listing(missing)}, which has no row. Add it."
             raise InputError(Problem(file, message))
-        load = partial(_trail, campaign, stations, task.config)
+        load = partial(_trail, campaign, stations, Weather.of(air), options)
         with np.errstate(all="ignore"):
             result = adjustment.adjust(network, plates_by_event, load, options)
         _name_stray_points(campaign, result.roster.absent)
@@ -49,14 +50,15 @@ def _name_stray_points(campaign: Campaign, absent: dict[str, Absence]) -> None:
 
 
 def _network(task: Task) -> tuple[str, dict[str, Station], Network, list[Problem]]:
-    raise_errors([Problem(*problem) for problem in task.items.get("problems", ())])
-    if not (reference := task.items["stations"]):
+    order = task.order(AdjustOrder)
+    raise_errors([Problem(*problem) for problem in order.problems])
+    if not (reference := order.stations):
         message = "the file is missing. Give station, latitude, longitude, height and sigma in it."
         raise InputError(Problem("stations.csv", message))
     table = read_stations(reference[0], task.read(reference))
     raise_errors(table.problems)
     names, stations = list(table.stations), list(table.stations.values())
-    lines = task.items["baselines"]
+    lines = order.baselines
     rows, warnings = read_baselines(lines[0], task.read(lines), table) if lines else ([], [])
     baselines = [(names.index(a), names.index(b), length, sigma) for a, b, length, sigma in rows]
     xyz = ellipsoid.cartesian(*np.array([station.site for station in stations]).reshape(-1, 3).T)
@@ -65,11 +67,14 @@ def _network(task: Task) -> tuple[str, dict[str, Station], Network, list[Problem
 
 
 def _trail(
-    campaign: Campaign, stations: dict[str, Station], config: dict[str, Any], plate_id: str
+    campaign: Campaign,
+    stations: dict[str, Station],
+    configured: Weather,
+    options: Options,
+    plate_id: str,
 ) -> Trail:
     plate = campaign[plate_id]
     station, calibration = stations[plate.station], plate.calibration
-    configured = Weather.of(config)
     # Taking out the very refraction that the stars were given cancels that model's errors.
     of_stars = Weather(*calibration.weather)
     latitude, longitude, _ = np.array(station.site)
@@ -77,7 +82,7 @@ def _trail(
         plate.id,
         list(stations).index(plate.station),
         calibration.id,
-        np.array(plate.point_ids) if config["path"] == "points" else np.empty(len(plate), "U1"),
+        np.array(plate.point_ids) if options.path == "points" else np.empty(len(plate), "U1"),
         plate.time,
         plate.t,
         plate.delta,

@@ -56,7 +56,7 @@ def publish(
 
 def _targets(result: Adjustment) -> Iterator[Columns]:
     for event, (time, point, xyz, covariance) in result.targets():
-        place = _place(xyz, ellipsoid.to_horizon(xyz, covariance))
+        place = _place(xyz, ellipsoid.local_covariances(xyz, covariance))
         yield {"event": [event] * len(xyz), "time": time, "point": point, **place}
 
 

@@ -8,21 +8,30 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from platecov import limits, parameters
-from platecov.numerics.arrays import ARCSEC, Array
+from platecov.core.factors import Factors
+from platecov.numerics.arrays import ARCSEC
+from platecov.options import GatherOptions
 from platecov.outputs import atomic, changes, hdf5, layout
-from platecov.outputs.batch_file import (
+from platecov.outputs.batch_file import read_batch, read_columns, read_entries
+from platecov.outputs.batch_records import (
     NO_STARS,
     Batch,
-    Entry,
+    CalibrationBatch,
+    CalibrationEntry,
+    PlateEntry,
+    PointDirections,
+    PointLabels,
+    Solutions,
+    StarBatch,
+    StarListEntry,
+    StarRows,
     joined,
-    read_batch,
-    read_columns,
-    read_entries,
+    parameters_of,
     rows_of,
 )
-from platecov.outputs.campaign_writer import CampaignWriter, Contents
+from platecov.outputs.campaign_writer import CampaignWriter, Contents, PointColumns
 from platecov.problems import PlatecovError, Problem, counted, errors_in, listing, reason
-from platecov.steps.cameras import parameters_of
+from platecov.steps.orders import GatherOrder
 from platecov.steps.task import Task
 
 # A file up to this size stays in the cache for whoever reads it next.
@@ -33,9 +42,9 @@ class _Part(NamedTuple):
     """A batch, without its points."""
 
     files: dict[str, str]  # by rule
-    plates: list[Entry]
-    calibrations: Batch
-    stars: Batch
+    plates: list[PlateEntry]
+    calibrations: CalibrationBatch
+    stars: StarBatch
 
 
 def gather(task: Task) -> tuple[list[str], dict[str, Any]]:
@@ -51,9 +60,7 @@ def gather(task: Task) -> tuple[list[str], dict[str, Any]]:
             if size > _CACHED_BYTES:
                 send()
         difference = changes.compare(path, file)
-    sigmas = [
-        np.hypot(p.facts["sigma_measuring"], p.facts["sigma_calibration"]) for p in contents.plates
-    ]
+    sigmas = [np.hypot(p.sigma_measuring, p.sigma_calibration) for p in contents.plates]
     findings = {
         "plates": len(contents.plates),
         "points": contents.points,
@@ -67,20 +74,22 @@ def gather(task: Task) -> tuple[list[str], dict[str, Any]]:
 
 
 def _part(files: dict[str, str]) -> _Part:
-    stars = read_batch(files["form_normals"]) if "form_normals" in files else Batch([], NO_STARS)
-    plates = read_entries(files["plate_covariance"])
-    return _Part(files, plates, read_batch(files["invert_normals"]), stars)
+    stars: StarBatch = Batch([], NO_STARS)
+    if "form_normals" in files:
+        stars = read_batch(files["form_normals"], StarListEntry, StarRows)
+    calibrations = read_batch(files["invert_normals"], CalibrationEntry, Solutions)
+    return _Part(files, read_entries(files["plate_covariance"], PlateEntry), calibrations, stars)
 
 
-def _prefetched_points(parts: list[_Part]) -> Iterator[dict[str, Array]]:
+def _prefetched_points(parts: list[_Part]) -> Iterator[PointColumns]:
     """Each batch's points, read while the one before is being written."""
 
-    def points(part: _Part) -> dict[str, Array]:
-        return {
-            **read_columns(part.files["read_measurements"], ["id", "time"]),
-            **read_columns(part.files["reduce_plates"], ["t", "delta", "outside_stars"]),
-            **read_columns(part.files["plate_covariance"]),
-        }
+    def points(part: _Part) -> PointColumns:
+        return PointColumns(
+            *read_columns(part.files["read_measurements"], PointLabels),
+            *read_columns(part.files["reduce_plates"], PointDirections),
+            *read_columns(part.files["plate_covariance"], Factors),
+        )
 
     with ThreadPoolExecutor(1) as reader:
         coming = reader.submit(points, parts[0])
@@ -91,54 +100,57 @@ def _prefetched_points(parts: list[_Part]) -> Iterator[dict[str, Array]]:
 
 
 def _contents(task: Task, parts: list[_Part]) -> Contents:
+    order, options = task.order(GatherOrder), task.options(GatherOptions)
     entry_of = {plate.id: plate for part in parts for plate in part.plates}
     rejected = {
-        plate: [Problem(*p) for p in problems] for plate, problems in task.items["rejected"].items()
+        plate: [Problem(*p) for p in problems] for plate, problems in order.rejected.items()
     }
     plates = []
-    for plate in task.items["plates"]:
+    for plate in order.plates:
         if entry_of[plate].is_sound:
             plates.append(entry_of[plate])
         else:
             rejected[plate] = errors_in(entry_of[plate].problems)
     reasons = {plate: reason(problems) for plate, problems in rejected.items()}
-    _refuse_if_fatal(task, plates, reasons)
+    _refuse_if_fatal(options, plates, reasons)
 
     found = {
-        entry.id: (entry, batch.columns["y"][row], batch.columns["Q_yy"][row])
+        entry.id: (entry, batch.columns.y[row], batch.columns.Q_yy[row])
         for batch in (part.calibrations for part in parts)
         for row, entry in enumerate(batch.entries)
     }
-    used = list(dict.fromkeys(plate.facts["calibration"] for plate in plates))
+    used = list(dict.fromkeys(plate.calibration for plate in plates))
     calibrations = [found[calibration][0] for calibration in used]
     names = parameters_of(calibrations)
     kept = np.array([parameters.INDEX[name] for name in names])
     stars_of = {
-        entry.id: {name: values[rows] for name, values in part.stars.columns.items()}
+        entry.id: StarRows(*(values[rows] for values in part.stars.columns))
         for part in parts
         for entry, rows in zip(part.stars.entries, rows_of(part.stars.entries), strict=True)
     }
     return Contents(
         plates=plates,
-        labels=task.items["plates"],
+        labels=order.plates,
         calibrations=calibrations,
         names=names,
         y=np.array([found[calibration][1] for calibration in used])[:, kept],
         cofactors=np.array([found[calibration][2] for calibration in used])[:, kept[:, None], kept],
-        star_counts=[len(stars_of.get(calibration, NO_STARS)["id"]) for calibration in used],
+        star_counts=[len(stars_of.get(calibration, NO_STARS).id) for calibration in used],
         stars=joined([stars_of[c] for c in used if c in stars_of], NO_STARS),
         rejected=reasons,
         warnings=[
             (plate.id, str(problem))
             for plate in plates
-            for problem in found[plate.facts["calibration"]][0].problems + plate.problems
+            for problem in found[plate.calibration][0].problems + plate.problems
         ],
-        dense=_wants_dense(task.config["dense_blocks"], plates),
+        dense=_wants_dense(options.dense_blocks, plates),
     )
 
 
-def _refuse_if_fatal(task: Task, plates: list[Entry], reasons: dict[str, str]) -> None:
-    if plates and not (reasons and task.config["on_error"] == "stop"):
+def _refuse_if_fatal(
+    options: GatherOptions, plates: list[PlateEntry], reasons: dict[str, str]
+) -> None:
+    if plates and not (reasons and options.on_error == "stop"):
         return
     cause = (
         f"on_error is stop, with {counted(len(reasons), 'bad plate')}"
@@ -149,7 +161,7 @@ def _refuse_if_fatal(task: Task, plates: list[Entry], reasons: dict[str, str]) -
     raise PlatecovError(f"{cause}; any previous result stays as it was.\n  {lines}")
 
 
-def _wants_dense(choice: str, plates: list[Entry]) -> bool:
+def _wants_dense(choice: str, plates: list[PlateEntry]) -> bool:
     if choice == "always":
         largest = max(plates, key=lambda plate: plate.count)
         limits.require_dense(f"plate {largest.id}", largest.count)
@@ -160,7 +172,7 @@ def _wants_dense(choice: str, plates: list[Entry]) -> bool:
 def _publish_normals(parts: list[_Part]) -> list[str]:
     """The normal equations that were formed from stars, and no others."""
     texts = {
-        f"{layout.NORMALS}/{entry.id}.csv": entry.facts["normals"]
+        f"{layout.NORMALS}/{entry.id}.csv": entry.normals
         for part in parts
         for entry in part.stars.entries
         if entry.is_sound

@@ -1,7 +1,8 @@
 """The plate whose id a user typed."""
 
+from platecov.core.plate import Plate
 from platecov.inputs.folder import normal_form
-from platecov.outputs.campaign import Campaign, Plate
+from platecov.outputs.campaign import Campaign
 from platecov.problems import PlatecovError
 
 

@@ -4,23 +4,25 @@ import gc
 import hashlib
 import json
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from platecov.options import AnyRecord, picked
 from platecov.problems import PlatecovError, explanation
 from platecov.steps.code_digest import code_digest
+from platecov.steps.orders import FileReference
 from platecov.tables import source
 
 ERROR_MARK = "platecov error: "
 
-FileReference = Sequence[str]  # the path within the campaign, and its SHA-256
-
 
 @dataclass
 class Task:
+    """It is kept as plain JSON, which the steps read through the typed methods."""
+
     rule: str
     code: str
     config: dict[str, Any]  # only the keys that the rule uses
@@ -30,6 +32,17 @@ class Task:
 
     def to_json(self) -> str:
         return json.dumps([self.rule, self.code, self.config, self.items, self.inputs])
+
+    def options(self, group: type[AnyRecord]) -> AnyRecord:
+        return picked(group, self.config)
+
+    def orders(self, kind: type[AnyRecord]) -> dict[str, AnyRecord]:
+        """A batch's records, by plate or calibration."""
+        return {name: picked(kind, fields) for name, fields in self.items.items()}
+
+    def order(self, kind: type[AnyRecord]) -> AnyRecord:
+        """A product's one record."""
+        return picked(kind, self.items)
 
     def read(self, reference: FileReference) -> bytes:
         """The bytes of an input file, which must be those that the task was made for."""

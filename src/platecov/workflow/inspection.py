@@ -12,6 +12,7 @@ from platecov.inputs.normals import read_normals
 from platecov.inputs.plates import PlateRow
 from platecov.inputs.stars import read_stars
 from platecov.inputs.stations import StationList, read_baselines, read_stations
+from platecov.outputs.batch_records import Entry
 from platecov.problems import InputError, Problem, quoted
 from platecov.steps.form_normals import form_normals
 from platecov.steps.invert_normals import invert_normals
@@ -49,7 +50,8 @@ def _batch_problems(survey: Survey, plates: list[PlateRow]) -> list[Problem]:
     stars = form_normals(task["form_normals"]) if "form_normals" in task else None
     calibrations = invert_normals(task["invert_normals"], stars.entries if stars else ())
     reduced = reduce_plates(task["reduce_plates"], measured, calibrations, stars)
-    return [problem for e in (*calibrations.entries, *reduced.entries) for problem in e.problems]
+    entries: list[Entry] = [*calibrations.entries, *reduced.entries]
+    return [problem for entry in entries for problem in entry.problems]
 
 
 def _bypassed_problems(survey: Survey) -> Iterator[Problem]:

@@ -17,8 +17,6 @@ _SUBJECTS = {
     "measurements": "measurements changed",
     "sigmas": "sigmas changed",
     "calibration": "another calibration was assigned",
-    "normal equations": "normal equations changed",
-    "stars": "star list changed",
     "station": "station changed",
     "earth_orientation": "Earth orientation table changed",
     "packages": "an astronomy package changed",
@@ -65,6 +63,12 @@ class History:
 
 
 def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
-    # As text, since NaN does not equal itself.
-    keys = [key for key in new if old.get(key) != new[key] and repr(old.get(key)) != repr(new[key])]
-    return [_SUBJECTS.get(key, f"config key {key} changed") for key in keys]
+    # As text, since NaN does not equal itself. A key that another release lacked has not changed.
+    keys = [k for k in new if k in old and old[k] != new[k] and repr(old[k]) != repr(new[k])]
+    subjects = {
+        **_SUBJECTS,
+        "file": f"{'star list' if new.get('station') else 'normal equations'} changed",
+    }
+    if "file" in keys and bool(old.get("station")) != bool(new.get("station")):
+        return [subjects["file"]]
+    return [subjects.get(key, f"config key {key} changed") for key in keys]

@@ -3,14 +3,13 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from platecov.inputs.config import Config
 from platecov.inputs.folder import Shelf, look_alike
 from platecov.inputs.plates import PlateRow, read_plates
 from platecov.inputs.stations import StationList, read_stations
 from platecov.problems import InputError, Problem, listing, quoted
-from platecov.steps.task import FileReference
+from platecov.steps.orders import CalibrationFile, FileReference
 from platecov.tables import source
 from platecov.workflow.digests import Digests
 
@@ -29,7 +28,7 @@ class Survey:
     config: Config
     plates: dict[str, PlateRow] = field(default_factory=dict)  # those whose files are there
     measurements: dict[str, FileReference] = field(default_factory=dict)
-    calibrations: dict[str, dict[str, Any]] = field(default_factory=dict)
+    calibrations: dict[str, CalibrationFile] = field(default_factory=dict)
     rejected: dict[str, list[Problem]] = field(default_factory=dict)
     warnings: list[Problem] = field(default_factory=list)
 
@@ -94,14 +93,16 @@ class Survey:
             else:
                 self.plates[row.id] = row
 
-    def _calibration(self, table_file: str, calibration: str, stations: set[str]) -> dict[str, Any]:
+    def _calibration(
+        self, table_file: str, calibration: str, stations: set[str]
+    ) -> CalibrationFile:
         normals, stars = self._normals.find(calibration), self._stars.find(calibration)
         if normals and stars:
             raise InputError(
                 Problem(normals, f"the calibration is also given as {stars}. Keep one.")
             )
         if normals:
-            return {"normal equations": self.digests.reference(normals)}
+            return CalibrationFile(self.digests.reference(normals), None)
         if not stars:
             raise self._normals.missing(calibration, f"Add it, or the stars/{calibration}.csv.")
         if len(stations) > 1:
@@ -110,9 +111,9 @@ class Survey:
                 f"{listing(sorted(stations))}, but its stars were seen from one. Mend the rows."
             )
             raise InputError(Problem(table_file, message, column="station"))
-        return {"stars": self.digests.reference(stars), "station": self._site(*stations)}
+        return CalibrationFile(self.digests.reference(stars), self._site(*stations))
 
-    def _site(self, name: str) -> Any:
+    def _site(self, name: str) -> tuple[tuple[float, ...], ...]:
         if isinstance(self._stations, InputError):
             raise InputError(*self._stations.problems)
         file, table = self._stations

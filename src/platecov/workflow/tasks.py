@@ -4,23 +4,24 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
+from platecov import options
 from platecov.inputs.plates import PlateRow
 from platecov.outputs import layout
 from platecov.problems import InputError
+from platecov.steps import orders
 from platecov.steps.code_digest import code_digest
 from platecov.steps.task import Task, key_of
 from platecov.workflow.survey import Survey
 
-_AIR = ("refraction", "pressure", "temperature", "humidity")
-CONFIG_KEYS = {
-    "read_measurements": ("pixel_size",),
-    "form_normals": (
-        "pixel_size", "camera_model", "fixed", "priors", "star_sigma", "star_significance", *_AIR,
-    ),
-    "invert_normals": ("pixel_size",),
-    "plate_covariance": ("jacobian",),
-    "adjust": ("path", "path_degree", "light_time", "weights", "plate_significance", *_AIR),
-}  # fmt: skip
+_OPTIONS = {
+    "read_measurements": options.TableOptions._fields,
+    "form_normals": options.TableOptions._fields
+    + options.StarOptions._fields
+    + options.Air._fields,
+    "invert_normals": options.TableOptions._fields,
+    "plate_covariance": options.CovarianceOptions._fields,
+    "adjust": options.AdjustmentOptions._fields + options.Air._fields,
+}
 _NOISE_KEYS = ("sigma_xi", "sigma_eta", "rho")
 
 
@@ -36,28 +37,27 @@ class Tasks:
         """Add a batch's tasks; returns their keys by rule, in the order of running."""
         survey, keys = self.survey, dict[str, str]()
 
-        def add(rule: str, items: dict[str, Any], *upstream: str, **more_config: Any) -> None:
+        def add(rule: str, records: dict[str, Any], *upstream: str, **more_config: Any) -> None:
             inputs = outputs_of({name: keys[name] for name in upstream if name in keys})
+            items = {name: record._asdict() for name, record in records.items()}
             keys[rule] = self._add(rule, items, inputs, more_config)
 
         defaults = [survey.config[key] for key in _NOISE_KEYS]
         readings = {
-            plate.id: {
-                "measurements": survey.measurements[plate.id],
-                "sigmas": [
-                    d if own is None else own for own, d in zip(plate.noise, defaults, strict=True)
-                ],
-            }
+            plate.id: orders.PlateFile(
+                survey.measurements[plate.id],
+                [d if own is None else own for own, d in zip(plate.noise, defaults, strict=True)],
+            )
             for plate in plates
         }
         calibrations = {
             plate.calibration: survey.calibrations[plate.calibration] for plate in plates
         }
         add("read_measurements", readings)
-        if star_lists := {name: item for name, item in calibrations.items() if "stars" in item}:
+        if star_lists := {name: own for name, own in calibrations.items() if own.station}:
             add("form_normals", star_lists, **self._astronomy())
         add("invert_normals", calibrations, "form_normals")
-        owners = {plate.id: {"calibration": plate.calibration} for plate in plates}
+        owners = {plate.id: orders.Assignment(plate.calibration) for plate in plates}
         add("reduce_plates", owners, "read_measurements", "invert_normals", "form_normals")
         add("plate_covariance", {}, "read_measurements", "invert_normals", "reduce_plates")
         return keys
@@ -67,34 +67,35 @@ class Tasks:
             row.id: (row.station, row.calibration, row.event, row.satellite)
             for row in self.survey.plates.values()
         }
-        items = {"plates": labels, "rejected": self.survey.rejected}
+        items = orders.GatherOrder(labels, self.survey.rejected)._asdict()
         inputs = {"batches": [outputs_of(keys) for keys in batches]}
         return self._add("gather", items, inputs, self.survey.config)
 
     def for_adjust(self, gather: str) -> str:
-        items: dict[str, Any]
         try:
-            items = {name: self.survey.table(name) for name in ("stations", "baselines")}
+            order = orders.AdjustOrder(
+                self.survey.table("stations"), self.survey.table("baselines")
+            )
         except InputError as error:  # it stops the adjustment, but nothing else
-            items = {"problems": error.problems}
-        return self._add("adjust", items, outputs_of({"gather": gather}))
+            order = orders.AdjustOrder(problems=error.problems)
+        return self._add("adjust", order._asdict(), outputs_of({"gather": gather}))
 
     def for_report(self, remarks: dict[str, Any], sources: Mapping[str, str]) -> str:
         return self._add("report", remarks, outputs_of(sources))
 
     def for_export(self, request: dict[str, Any], sources: Mapping[str, str]) -> str:
         needs = self._astronomy() if request["format"] == "tdm" else {}
-        return self._add("export", {"request": request, **needs}, outputs_of(sources))
+        return self._add("export", {"request": request}, outputs_of(sources), needs)
 
     def _astronomy(self) -> dict[str, Any]:
         table = self.survey.table("earth_orientation")
-        return {"earth_orientation": table, "packages": _astronomy_packages()}
+        return orders.Astronomy(table, _astronomy_packages())._asdict()
 
     def _add(
         self, rule: str, items: dict[str, Any], inputs: dict[str, Any],
         more_config: Mapping[str, Any] | None = None,
     ) -> str:  # fmt: skip
-        config = {key: self.survey.config[key] for key in CONFIG_KEYS.get(rule, ())}
+        config = {key: self.survey.config[key] for key in _OPTIONS.get(rule, ())}
         config.update(more_config or {})
         task = Task(rule, code_digest(rule), config, items, inputs, self.survey.folder)
         text = task.to_json()

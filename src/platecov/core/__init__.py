@@ -1,0 +1,1 @@
+"""The typed records, and the paper's steps on them. Library and pipeline both come through here."""

@@ -1,0 +1,111 @@
+"""Measured points to directions, and what can be wrong with them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from platecov.core.calibration import Calibration
+from platecov.core.cameras import Cameras
+from platecov.core.readings import Readings
+from platecov.findings import Finding
+from platecov.numerics import hull
+from platecov.numerics.arrays import Array
+from platecov.problems import counted, quoted
+from platecov.reduction import camera, distortion
+
+# These two are shares of the camera constant.
+MAX_RADIUS = 3  # 72° off the axis
+LARGE_SIGMA = 0.003  # 10 minutes of arc
+_UNLIKE_STARS = 30
+_POLE = np.pi / 2 - 1e-9
+
+
+class Directions(NamedTuple):
+    """One row a point."""
+
+    xi: Array  # the corrected point, mm
+    eta: Array
+    t: Array  # rad
+    delta: Array
+    outside_stars: Array
+
+
+def directions_of(points: Readings, cameras: Cameras) -> tuple[Directions, list[list[Finding]]]:
+    """The directions of all plates, and each plate's findings."""
+    fold = distortion.fold_radius(cameras.of_plates.lens)
+    xi, eta, t, delta, radius, sigma = np.empty((6, len(points.xy)))
+    with np.errstate(all="ignore"):
+        for rows, plate in cameras.pieces():
+            own = cameras.of_plates.take(plate)
+            x, y = camera.centred(own, *points.xy[rows].T)
+            xi[rows], eta[rows] = distortion.undistort(own.lens, fold[plate], x, y)
+            t[rows], delta[rows] = camera.direction(own, xi[rows], eta[rows])
+            radius[rows] = np.sqrt(x * x + y * y) / own["c"]
+            variances = points.covariance[rows]
+            sigma[rows] = np.sqrt(np.maximum(variances[:, 0], variances[:, 2])) / own["c"]
+
+    suspect = ~((radius <= MAX_RADIUS) & (np.abs(delta) < _POLE) & (sigma <= LARGE_SIGMA))
+    outside = np.zeros(len(points.xy), dtype=bool)
+    hulls: dict[Calibration, Array] = {}
+    findings: list[list[Finding]] = []
+    for rows, calibration in zip(cameras.rows, cameras.calibrations, strict=True):
+        findings.append(found := [])
+        if calibration and suspect[rows].any():
+            found += _faults(points.id[rows], calibration, radius[rows], delta[rows], sigma[rows])
+        if calibration and calibration.stars and all(finding.warning for finding in found):
+            if calibration not in hulls:
+                hulls[calibration] = hull.convex_hull(calibration.stars.xy[calibration.stars.used])
+            outside[rows] = hull.outside(hulls[calibration], points.xy[rows])
+            found += _against_stars(points.covariance[rows], calibration, outside[rows])
+    return Directions(xi, eta, t, delta, outside), findings
+
+
+def _against_stars(covariance: Array, calibration: Calibration, outside: Array) -> list[Finding]:
+    messages = []
+    # Trail and stars were measured alike, so very different sigmas betray a wrong unit.
+    own, of_stars = np.sqrt(covariance[:, 0].mean()), calibration.sigma0
+    if not 1 / _UNLIKE_STARS < own / of_stars < _UNLIKE_STARS:
+        messages.append(
+            f"a point's sigma is {own:.2g} mm, but the stars fit to {of_stars:.2g} mm. Check that "
+            "the headers of readings, sigmas and stars name their units."
+        )
+    if count := int(outside.sum()):
+        messages.append(
+            f"the area of the stars misses {counted(count, 'point')} of {len(outside)}. The "
+            "lens model is extrapolated there, and its error is not in the covariance."
+        )
+    return [Finding(message, warning=True) for message in messages]
+
+
+def _faults(
+    ids: Array, calibration: Calibration, radius: Array, delta: Array, sigma: Array
+) -> list[Finding]:
+    findings = []
+
+    def note(failing: Array, message: str, *, warning: bool = False) -> None:
+        if failing.any():
+            row, others = int(failing.argmax()), int(failing.sum()) - 1
+            who = quoted(ids[row].decode()) + (f" (and {others} more)" if others else "")
+            findings.append(Finding(f"point {who} {message}", row, warning=warning))
+
+    far = radius > MAX_RADIUS
+    note(
+        far,
+        f"lies up to {radius.max():.3g} camera constants from the principal point, which is "
+        "implausible. If the file is in µm or pixels, head its columns like 'xi [um]', 'xi [px]'; "
+        "otherwise check the point and the unit of c.",
+    )
+    note(
+        np.isnan(delta) & ~far,
+        "lies beyond the radius at which the distortion polynomial folds back, so it has no "
+        f"direction. Remove it, or check a and b of calibration {calibration.id}".rstrip()
+        + ".",
+    )
+    note(np.abs(delta) >= _POLE, "lies at the pole, where it has no hour angle. Remove it.")
+    note(
+        sigma > LARGE_SIGMA,
+        f"has a sigma of {np.degrees(sigma.max()):.2g}° on the sky. If the sigmas are in µm, "
+        "head their columns like 'sigma_xi [um]'.",
+        warning=True,
+    )
+    return findings

@@ -1,0 +1,130 @@
+"""platecov.invert and platecov.calibrate."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from platecov.calibration.from_stars import Observatory, Stars, normals_from
+from platecov.core.calibration import Calibration
+from platecov.core.normals import Normals, doubts_about, invert_all
+from platecov.findings import Refusal
+from platecov.library.arguments import config_of, numbers, plate_points, report, times
+from platecov.numerics.arrays import ARCSEC, Array
+from platecov.options import Air, StarOptions, picked
+from platecov.parameters import ALL, PAPER
+from platecov.problems import PlatecovError
+from platecov.sky.earth_orientation import orientation_at
+from platecov.sky.star_places import Catalogue
+from platecov.tables.cells import NO_TIME
+
+_IN_RAD = "give angles in rad"
+
+
+def invert(
+    N: ArrayLike,  # noqa: N803
+    rhs: ArrayLike,
+    approx: ArrayLike,
+    sigma0: float,
+    *,
+    parameters: Sequence[str] = PAPER,
+    fixed: Sequence[str] = (),
+    mirrored: bool = False,
+) -> Calibration:
+    """The calibration y = approx + N⁻¹·rhs, C_yy = sigma0²·N⁻¹; all in mm and rad.
+
+    `approx` has the order of `parameters`, by default xi0, eta0, c, a, b, t0, delta0, alpha0.
+    N and rhs have that order too, without the parameters that are named as `fixed`.
+    """
+    given = list(parameters)
+    if not set(PAPER) <= set(given) <= set(ALL) or len(set(given)) < len(given):
+        raise ValueError(
+            f"parameters needs {', '.join(PAPER)} and may add from {', '.join(ALL[8:])}"
+        )
+    if not set(fixed) <= set(given):
+        raise ValueError(f"fixed must be a list of names among {', '.join(given)}")
+    names, free = [n for n in ALL if n in given], [n for n in given if n not in fixed]
+    normals = Normals(
+        names,
+        numbers("approx", approx, (len(given),))[[given.index(name) for name in names]],
+        free,
+        numbers("N", N, (len(free), len(free))),
+        numbers("rhs", rhs, (len(free),)),
+        sigma0=float(numbers("sigma0", sigma0, (), within=(1e-100, 1e100), mend="it must be > 0")),
+        mirrored=bool(mirrored),
+    )
+    calibration = _inverted(normals)
+    report(doubts_about(calibration))
+    return calibration
+
+
+def calibrate(
+    xy: ArrayLike,
+    ra: ArrayLike,
+    dec: ArrayLike,
+    time: Any,
+    station: ArrayLike,
+    *,
+    pm_ra: ArrayLike = 0.0,
+    pm_dec: ArrayLike = 0.0,
+    parallax: ArrayLike = 0.0,
+    epoch: ArrayLike = 2000.0,
+    earth_orientation: ArrayLike | None = None,
+    **config: Any,
+) -> Calibration:
+    """The calibration of a camera from its measured stars; no starting values are needed.
+
+    xy is (n, 2) in mm; ra and dec are ICRS places in rad, and time is UTC, one for all stars or
+    one each. station is latitude, longitude (rad, east-positive) and height (m) on GRS80.
+    As in a star list, pm_ra (times cos dec) and pm_dec are in mas/yr and the parallax in mas.
+    earth_orientation is UT1 - UTC (s) and the pole's x and y (rad), in place of the IERS series.
+    Further arguments are the config keys of the star fit and the air, such as camera_model.
+    """
+    settings = config_of(config, StarOptions._fields + Air._fields)
+    points = plate_points(xy)
+    count, quarter = (len(points),), np.pi / 2
+    motions = {"pm_ra": pm_ra, "pm_dec": pm_dec, "parallax": parallax}
+    small = [numbers(k, v, count, may_repeat=True) * (ARCSEC / 1000) for k, v in motions.items()]
+    catalogue = Catalogue(
+        numbers("ra", ra, count, within=(-2 * np.pi, 2 * np.pi), mend=_IN_RAD),
+        numbers("dec", dec, count, within=(-quarter, quarter), mend=_IN_RAD),
+        small[0],
+        small[1],
+        small[2],
+        numbers("epoch", epoch, count, may_repeat=True, within=(1800, 2200), mend="give a year"),
+    )
+    site = numbers("station", station, (3,))
+    if (np.abs(site) > [quarter, 2 * np.pi, 20_000]).any():
+        raise ValueError("station must be latitude and longitude in rad, and the height in m")
+    if ((moments := times(time, len(points))) == NO_TIME).any():
+        raise ValueError("every star needs a time")
+    try:
+        stars = Stars(
+            [f"in row {row}" for row in range(len(points))], points, moments, catalogue,
+            np.full((3, len(points)), np.nan), _orientation(earth_orientation, moments),
+        )  # fmt: skip
+        options, air = picked(StarOptions, settings), picked(Air, settings)
+        formed = normals_from(stars, Observatory(site.tolist()), options, air)
+    except Refusal as refusal:
+        raise PlatecovError(str(refusal)) from None
+    calibration = replace(_inverted(formed.normals), stars=formed.stars)
+    report(formed.findings + doubts_about(calibration))
+    return calibration
+
+
+def _orientation(given: ArrayLike | None, moments: Array) -> Array:
+    if given is None:
+        return orientation_at(moments, None, "give the argument earth_orientation.")
+    values = numbers("earth_orientation", given, (3,))
+    if (np.abs(values) > [100, 2 * ARCSEC, 2 * ARCSEC]).any():
+        raise ValueError("earth_orientation must be UT1 - UTC in s, and the pole's x and y in rad")
+    return values[:, None].repeat(len(moments), axis=1)
+
+
+def _inverted(normals: Normals) -> Calibration:
+    (outcome,) = invert_all({"": normals}).values()
+    if isinstance(outcome, Refusal):
+        raise PlatecovError(str(outcome))
+    return outcome

@@ -1,0 +1,149 @@
+"""What the files between the rules hold: an entry for each plate or calibration, and its rows."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from platecov import parameters
+from platecov.core.calibration import NO_WEATHER, Calibration, FittedStars
+from platecov.core.cameras import places_of
+from platecov.numerics.arrays import Array
+from platecov.problems import Problem, errors_in
+
+
+@dataclass
+class Entry:
+    """One that fails in a later rule keeps its rows, so that a batch's files stay aligned."""
+
+    id: str
+    file: str  # that it was read from
+    sha256: str
+    count: int = 0  # of its rows
+    problems: list[Problem] = field(default_factory=list)
+
+    @property
+    def is_sound(self) -> bool:
+        return not self.problems or not errors_in(self.problems)
+
+
+@dataclass
+class PlateEntry(Entry):
+    """Its rows are Readings, Directions or Factors, as it goes from rule to rule."""
+
+    calibration: str = ""
+    sigma_measuring: float = math.nan  # rms on the sky, rad
+    sigma_calibration: float = math.nan
+    values_sha256: str = ""  # by which a change of its results shows
+    id_bytes: int = 0  # of its longest point id
+
+
+@dataclass
+class StarListEntry(Entry):
+    normals: str = ""  # the text of the formed equations
+
+
+@dataclass
+class CalibrationEntry(Entry):
+    """With its one row of Solutions, all of a Calibration but the stars."""
+
+    parameters: Sequence[str] = ()
+    sigma0: float = math.nan
+    weather: Sequence[float] = NO_WEATHER
+    mirrored: bool = False
+    redundancy: float = math.nan
+    condition: float = math.nan
+
+
+class PointLabels(NamedTuple):
+    """The part of the Readings that goes into campaign.h5."""
+
+    id: Array
+    time: Array
+
+
+class PointDirections(NamedTuple):
+    """Likewise of the Directions."""
+
+    t: Array
+    delta: Array
+    outside_stars: Array
+
+
+class StarRows(NamedTuple):
+    id: Array
+    xy: Array
+    residual: Array
+    used: Array
+
+
+class Solutions(NamedTuple):
+    """One row a calibration, over all of parameters.ALL."""
+
+    y: Array
+    Q_yy: Array
+
+
+AnyEntry = TypeVar("AnyEntry", bound=Entry)
+Columns = TypeVar("Columns", bound=tuple[Array, ...])
+
+
+@dataclass
+class Batch(Generic[AnyEntry, Columns]):
+    entries: list[AnyEntry]
+    columns: Columns
+
+
+StarBatch = Batch[StarListEntry, StarRows]
+CalibrationBatch = Batch[CalibrationEntry, Solutions]
+NO_STARS = StarRows(np.empty(0, "S1"), np.empty((0, 2)), np.empty((0, 2)), np.empty(0, bool))
+
+
+def rows_of(entries: Iterable[Entry]) -> list[slice]:
+    ends = accumulate((entry.count for entry in entries), initial=0)
+    return [slice(start, stop) for start, stop in pairwise(ends)]
+
+
+def joined(parts: Sequence[Columns], empty: Columns) -> Columns:
+    """Columns end to end; `empty` gives their types where there are no parts."""
+    return type(empty)(*map(np.concatenate, zip(empty, *parts, strict=True)))
+
+
+def parameters_of(calibrations: Iterable[CalibrationEntry]) -> list[str]:
+    """The paper's parameters, and any others that one of these calibrations has."""
+    named = set(parameters.PAPER).union(*(entry.parameters for entry in calibrations))
+    return [name for name in parameters.ALL if name in named]
+
+
+def stored(entries: list[CalibrationEntry], solved: Iterable[Calibration]) -> CalibrationBatch:
+    size, row_of = len(parameters.ALL), {entry.id: row for row, entry in enumerate(entries)}
+    y, cofactors = np.zeros((len(entries), size)), np.zeros((len(entries), size, size))
+    for calibration in solved:
+        row, own = row_of[calibration.id], places_of(calibration.parameters)
+        y[row, own], cofactors[row, own[:, None], own] = calibration.y, calibration.Q_yy
+        for name in ("parameters", "sigma0", "weather", "mirrored", "redundancy", "condition"):
+            setattr(entries[row], name, getattr(calibration, name))
+    return Batch(entries, Solutions(y, cofactors))
+
+
+def calibrations_in(batch: CalibrationBatch, stars: StarBatch | None) -> dict[str, Calibration]:
+    """The sound ones, by id."""
+    fitted = {}
+    if stars:
+        _, xy, residual, used = stars.columns
+        for star_list, rows in zip(stars.entries, rows_of(stars.entries), strict=True):
+            fitted[star_list.id] = FittedStars(xy[rows], residual[rows], used[rows])
+    calibrations = {}
+    for entry, y, cofactors in zip(batch.entries, *batch.columns, strict=True):
+        if entry.is_sound:
+            names, (pressure, temperature, humidity) = tuple(entry.parameters), entry.weather
+            own = places_of(names)
+            calibrations[entry.id] = Calibration(
+                entry.id, names, y[own], cofactors.take(own, 0).take(own, 1), entry.sigma0,
+                (pressure, temperature, humidity), entry.mirrored, entry.redundancy,
+                entry.condition, fitted.get(entry.id),
+            )  # fmt: skip
+    return calibrations

@@ -1,0 +1,55 @@
+"""What a task tells each rule. The planner writes these records, and the steps read them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+FileReference = Sequence[str]  # the path within the campaign, and its SHA-256
+
+
+class PlateFile(NamedTuple):
+    """For read_measurements, by plate."""
+
+    measurements: FileReference
+    sigmas: Sequence[float | None]  # sigma_xi, sigma_eta and rho where a row gives none
+
+
+class CalibrationFile(NamedTuple):
+    """For form_normals and invert_normals, by calibration."""
+
+    file: FileReference  # normal equations, or a star list
+    station: Sequence[Sequence[float]] | None  # with a star list: the site and its weather
+
+
+class Assignment(NamedTuple):
+    """For reduce_plates, by plate."""
+
+    calibration: str
+
+
+class Astronomy(NamedTuple):
+    """What star places depend on, beside the star list."""
+
+    earth_orientation: FileReference | None
+    packages: Mapping[str, str | None]  # versions
+
+
+class GatherOrder(NamedTuple):
+    plates: Mapping[str, Sequence[str]]  # station, calibration, event and satellite
+    rejected: Mapping[str, Sequence[Sequence[Any]]]  # the fields of each plate's problems
+
+
+class AdjustOrder(NamedTuple):
+    stations: FileReference | None = None
+    baselines: FileReference | None = None
+    problems: Sequence[Sequence[Any]] = ()  # that kept the planner from naming the files
+
+
+class ReportOrder(NamedTuple):
+    warnings: list[str]
+    adjustment_is_outdated: bool
+
+
+class ExportRequest(NamedTuple):
+    format: str
+    plate: str | None
+    weight: bool
