@@ -1,214 +1,117 @@
 # platecov: from comparator measurements and calibrations to results/campaign.h5.
-#
-# A job's task file lists its input files with their digests, its rows of the tables, the config
-# keys that it uses and a digest of its code. docs/architecture.md explains why.
+# Each job runs scripts/<rule>.py on a task, which lists its input files, rows and config keys.
 
 import sys
-from pathlib import Path
 
 # In a checkout, the library beside this file is the one that runs.
-sys.path.insert(0, str(Path(workflow.basedir, "src")))
+sys.path.insert(0, f"{workflow.current_basedir}/src")
 
 from platecov.workflow.snakefile import Jobs, campaign_folder
 
 
-workdir: campaign_folder(workflow.basedir)
+workdir: campaign_folder(workflow)
 
 
 jobs = Jobs(workflow, config)
 
 
-onsuccess:
-    jobs.conclude()
-
-
-onerror:
-    jobs.record_failure()
-
-
 rule all:
     input:
-        jobs.product("gather"),
+        "results/campaign.h5",
         jobs.all_batches(),
 
 
+# Parse the comparator readings. The other rules inherit how this one runs.
 rule read_measurements:
-    """Parse the comparator readings and average repeated settings."""
-    input:
-        task=jobs.task("read_measurements"),
     output:
-        jobs.output("read_measurements"),
+        jobs.batch_file("read_measurements"),
     log:
-        jobs.log("read_measurements"),
+        jobs.batch_log(),
     conda:
         "envs/platecov.yaml"
     resources:
         mem_mb=jobs.memory_mb,
         runtime=jobs.minutes,
     params:
-        command=jobs.command("read_measurements"),
+        command=jobs.command,
     shell:
-        "{params.command} {input.task} {output} > {log} 2>&1"
+        "{params.command} > {log:q} 2>&1"
 
 
-rule form_normals:
-    """Fit a camera to each star list and form its normal equations."""
-    input:
-        task=jobs.task("form_normals"),
+# Fit a camera to each star list and form its normal equations.
+use rule read_measurements as form_normals with:
     output:
-        jobs.output("form_normals"),
-    log:
-        jobs.log("form_normals"),
-    conda:
-        "envs/platecov.yaml"
-    resources:
-        mem_mb=jobs.memory_mb,
-        runtime=jobs.minutes,
-    params:
-        command=jobs.command("form_normals"),
-    shell:
-        "{params.command} {input.task} {output} > {log} 2>&1"
+        jobs.batch_file("form_normals"),
 
 
-rule invert_normals:
-    """Invert supplied and formed normal equations into y and Q_yy."""
+# Invert supplied and formed normal equations into y and Q_yy.
+use rule read_measurements as invert_normals with:
     input:
-        task=jobs.task("invert_normals"),
-        formed=jobs.of_batch("form_normals"),
+        jobs.of_batch("form_normals"),
     output:
-        jobs.output("invert_normals"),
-    log:
-        jobs.log("invert_normals"),
-    conda:
-        "envs/platecov.yaml"
-    resources:
-        mem_mb=jobs.memory_mb,
-        runtime=jobs.minutes,
-    params:
-        command=jobs.command("invert_normals"),
-    shell:
-        "{params.command} {input.task} {output} > {log} 2>&1"
+        jobs.batch_file("invert_normals"),
 
 
-rule reduce_plates:
-    """Reduce the measured points to directions t, delta."""
+# Reduce the measured points to directions t, delta.
+use rule read_measurements as reduce_plates with:
     input:
-        task=jobs.task("reduce_plates"),
-        points=jobs.of_batch("read_measurements"),
-        calibrations=jobs.of_batch("invert_normals"),
-        stars=jobs.of_batch("form_normals"),
+        jobs.of_batch("read_measurements", "invert_normals", "form_normals"),
     output:
-        jobs.output("reduce_plates"),
-    log:
-        jobs.log("reduce_plates"),
-    conda:
-        "envs/platecov.yaml"
-    resources:
-        mem_mb=jobs.memory_mb,
-        runtime=jobs.minutes,
-    params:
-        command=jobs.command("reduce_plates"),
-    shell:
-        "{params.command} {input.task} {output} > {log} 2>&1"
+        jobs.batch_file("reduce_plates"),
 
 
-rule plate_covariance:
-    """Compute the factors D and Y of each plate's covariance."""
+# Compute the factors D and Y of each plate's covariance.
+use rule read_measurements as plate_covariance with:
     input:
-        task=jobs.task("plate_covariance"),
-        points=jobs.of_batch("read_measurements"),
-        calibrations=jobs.of_batch("invert_normals"),
-        directions=jobs.of_batch("reduce_plates"),
+        jobs.of_batch("read_measurements", "invert_normals", "reduce_plates"),
     output:
-        jobs.output("plate_covariance"),
-    log:
-        jobs.log("plate_covariance"),
-    conda:
-        "envs/platecov.yaml"
-    resources:
-        mem_mb=jobs.memory_mb,
-        runtime=jobs.minutes,
-    params:
-        command=jobs.command("plate_covariance"),
-    shell:
-        "{params.command} {input.task} {output} > {log} 2>&1"
+        jobs.batch_file("plate_covariance"),
 
 
-rule gather:
-    """Publish results/campaign.h5."""
+# Write results/campaign.h5 from all batches.
+use rule read_measurements as gather with:
     input:
-        task=jobs.task("gather"),
-        batches=jobs.all_batches(),
+        jobs.all_batches(),
     output:
-        jobs.output("gather"),
+        jobs.receipt("gather"),
     log:
         jobs.log("gather"),
-    conda:
-        "envs/platecov.yaml"
-    resources:
-        mem_mb=jobs.memory_mb,
-        runtime=jobs.minutes,
-    params:
-        command=jobs.command("gather"),
-    shell:
-        "{params.command} {input.task} {output} > {log} 2>&1"
 
 
-rule adjust:
-    """Publish results/adjustment/, the triangulation of stations and targets."""
+# Write results/adjustment/ from campaign.h5: the triangulation of stations and targets.
+use rule read_measurements as adjust with:
     input:
-        task=jobs.task("adjust"),
-        campaign=jobs.product("gather"),
+        jobs.sources("adjust"),
     output:
-        jobs.output("adjust"),
+        jobs.receipt("adjust"),
     log:
         jobs.log("adjust"),
-    conda:
-        "envs/platecov.yaml"
-    resources:
-        mem_mb=jobs.memory_mb,
-        runtime=jobs.minutes,
-    params:
-        command=jobs.command("adjust"),
-    shell:
-        "{params.command} {input.task} {output} > {log} 2>&1"
 
 
-rule report:
-    """Publish results/report.html."""
+# Write results/report.html from campaign.h5 and any adjustment.
+use rule read_measurements as report with:
     input:
-        task=jobs.task("report"),
-        results=jobs.sources("report"),
+        jobs.sources("report"),
     output:
-        jobs.output("report"),
+        jobs.receipt("report"),
     log:
         jobs.log("report"),
-    conda:
-        "envs/platecov.yaml"
-    resources:
-        mem_mb=jobs.memory_mb,
-        runtime=jobs.minutes,
-    params:
-        command=jobs.command("report"),
-    shell:
-        "{params.command} {input.task} {output} > {log} 2>&1"
 
 
-rule export:
-    """Publish a file in results/export/."""
+# Write a file in results/export/ from campaign.h5 or the adjustment.
+use rule read_measurements as export with:
     input:
-        task=jobs.task("export"),
-        results=jobs.sources("export"),
+        jobs.sources("export"),
     output:
-        jobs.output("export"),
+        jobs.receipt("export"),
     log:
         jobs.log("export"),
-    conda:
-        "envs/platecov.yaml"
-    resources:
-        mem_mb=jobs.memory_mb,
-        runtime=jobs.minutes,
-    params:
-        command=jobs.command("export"),
-    shell:
-        "{params.command} {input.task} {output} > {log} 2>&1"
+
+
+# Offer campaign.h5, the adjustment and the report to other rules. Snakemake deletes the output
+# of a rule with a command before it runs, so those above declare only a receipt.
+rule publish:
+    input:
+        jobs.receipt_of_file,
+    output:
+        jobs.published(),

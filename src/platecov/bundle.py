@@ -8,7 +8,8 @@ SNAKEFILE = ROOT / "Snakefile"
 DEFAULT_CONFIG = ROOT / "config" / "config.yaml"
 PROFILES = ROOT / "profiles"
 EXAMPLE = ROOT / "data" / "example"
+SCRIPTS = ROOT / "scripts"
 
 
 def script(rule: str) -> Path:
-    return ROOT / "scripts" / f"{rule}.py"
+    return SCRIPTS / f"{rule}.py"

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 REBUILT_NEXT_RUN = "The next run rebuilds it."
+# What flock says where the file system has none, as on some Lustre and NFS mounts.
+NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 class Problem(NamedTuple):
@@ -35,6 +37,17 @@ class InputError(PlatecovError):
     def __init__(self, *problems: Problem) -> None:
         super().__init__("\n".join(map(str, problems)))
         self.problems = list(problems)
+
+
+class SetupError(PlatecovError):
+    """A fault of the machine or the installation, met while reading a sound input.
+
+    It is no InputError, so it fails the job and never enters a result that would be kept.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(str(problem))
+        self.problems = [problem]
 
 
 def errors_in(problems: Iterable[Problem]) -> list[Problem]:

@@ -12,6 +12,7 @@ from support.campaigns import (
     copy_of,
     datasets,
     execute,
+    intermediates,
     platecov,
     summary,
 )
@@ -26,13 +27,17 @@ def test_plain_snakemake_in_the_checkout_runs_the_example(adjusted_example, tmp_
 
 
 def test_plain_snakemake_on_a_folder(reference, finished_reference):
-    execute("snakemake", "--cores", 2, "--directory", reference, cwd=ROOT)
+    execute("snakemake", "results/campaign.h5", "--cores", 2, "--directory", reference, cwd=ROOT)
     assert_same_arrays(datasets(reference), datasets(finished_reference))
 
 
 def test_arguments_reach_snakemake(finished):
-    platecov("run", finished, "--", "--forcerun", "plate_covariance")
+    before = {rule: intermediates(finished, rule) for rule in ("plate_covariance", "gather")}
+    inverted = intermediates(finished, "invert_normals")
+    platecov("run", finished, "--", "--forcerun", "read_measurements")
     assert len(summary(finished)["recomputed"]) == 3
+    assert all(intermediates(finished, rule) != then for rule, then in before.items())
+    assert intermediates(finished, "invert_normals") == inverted
     platecov("run", finished, "--", "--config", "jacobian=paper")
     assert len(summary(finished)["changed"]) == 3
     assert "Would recompute 3 plates" in platecov("run", finished, "--dry-run", "--", "--quiet")

@@ -23,6 +23,8 @@ def test_an_export_tells_the_warnings_and_the_adjustments_verdict(example):
 
 
 def test_a_warning_about_the_stations_is_given_once(example):
+    # Rebuilding an intermediate must not keep Snakemake from the adjustment.
+    next(example.glob("results/work/plate_covariance/*")).unlink()
     edit(example / "stations.csv", "sigma\n", "sigma\n#Graz,47,15,490,\n")
     assert platecov("adjust", example).count("stations.csv, line 2: this row is skipped") == 1
 

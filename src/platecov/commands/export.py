@@ -3,13 +3,13 @@
 from argparse import Namespace
 from pathlib import Path
 
-from platecov.commands.outcome import finished, say_closing, supervisor_for
+from platecov.commands.outcome import export_request, finished, say_closing, supervisor_for
 from platecov.commands.terminal import DONE, say
 from platecov.outputs import layout
 
 
 def execute(options: Namespace) -> int:
-    request = {"format": options.format, "plate": options.plate, "weight": options.weight}
+    request = export_request(options)
     with supervisor_for(options) as supervisor:
         summary, receipt = finished(options.folder, supervisor.make("export", request))
         status, said = _say_adjustment(options.folder) if options.format == "sinex" else (DONE, [])

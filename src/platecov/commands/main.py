@@ -31,8 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 f"{options.folder} is no folder. Name a campaign folder, or start one with "
                 "'platecov init'."
             )
-        # Imported only now, so that no command waits for another's libraries.
-        status: int = import_module(f"platecov.commands.{options.command}").execute(options)
+        status = _execute(options)
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -44,6 +43,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("platecov: interrupted. The same command takes up the work again.", file=sys.stderr)
         return INTERRUPTED
     return status
+
+
+def _execute(options: argparse.Namespace) -> int:
+    # Imported only now, so that no command waits for another's libraries.
+    if options.snakemake:
+        from platecov.commands.handover import hand_over
+
+        if (status := hand_over(options)) is not None:
+            return status
+    return int(import_module(f"platecov.commands.{options.command}").execute(options))
 
 
 def _parse(arguments: list[str]) -> argparse.Namespace:

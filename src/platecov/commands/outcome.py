@@ -3,6 +3,7 @@
 from argparse import Namespace
 from collections.abc import Collection, Mapping
 from pathlib import Path
+from typing import Any
 
 from platecov.commands.terminal import (
     DONE,
@@ -21,6 +22,10 @@ from platecov.workflow.supervisor import LOG, Outcome, Supervisor
 
 def supervisor_for(options: Namespace) -> Supervisor:
     return Supervisor(options.folder, options.cores, options.snakemake, show_progress)
+
+
+def export_request(options: Namespace) -> dict[str, Any]:
+    return {"format": options.format, "plate": options.plate, "weight": options.weight}
 
 
 def finished(folder: Path, outcome: Outcome) -> tuple[Summary, Receipt]:

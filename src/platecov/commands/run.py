@@ -3,6 +3,7 @@
 from argparse import Namespace
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from platecov.commands.outcome import say_closing, say_rejected, supervisor_for
 from platecov.commands.terminal import DONE, command_line, say
@@ -15,14 +16,12 @@ from platecov.workflow.supervisor import LOG
 
 def execute(options: Namespace) -> int:
     folder = options.folder
-    if options.dry_run and not options.snakemake:
-        return _dry_run(folder)
     if options.dry_run:
-        options.snakemake.append("--dry-run")
+        return dry_run(folder)
     with supervisor_for(options) as supervisor:
         plan, summary, _ = supervisor.make("gather")
-    if options.dry_run or summary is None:
-        _say_reasons("Would recompute", plan.reasons if summary is None else {})
+    if summary is None:
+        _say_reasons("Would recompute", plan.reasons)
         say(f"Snakemake ended without writing campaign.h5. Its log: {folder / LOG}")
         return DONE
     say(
@@ -39,8 +38,8 @@ def execute(options: Namespace) -> int:
     return say_closing(folder, summary, layout.CAMPAIGN)
 
 
-def _dry_run(folder: Path) -> int:
-    plan = make_plan(folder, prepare=False)
+def dry_run(folder: Path, overrides: Mapping[str, Any] | None = None) -> int:
+    plan = make_plan(folder, overrides, prepare=False)
     if plan.reasons:
         _say_reasons("Would recompute", plan.reasons, most=len(plan.reasons))
     elif plan.pending("gather"):

@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from platecov.outputs import atomic
-from platecov.problems import FormatError, PlatecovError
+from platecov.problems import NO_FLOCK, FormatError, PlatecovError
 from platecov.version import VERSION
 
 FORMAT_VERSION = 1
@@ -75,12 +75,16 @@ def opened(path: str | os.PathLike[str], kind: str) -> h5py.File:
     with open(name, "rb") as stream:
         is_hdf5 = stream.read(4) == b"\x89HDF"
     try:
-        file = h5py.File(name, "r")
+        file = _for_reading(name)
     except BlockingIOError:
         raise FormatError(
             f"{name} is open for writing in another program. Close it there."
         ) from None
     except OSError as error:
+        if error.errno in NO_FLOCK:
+            raise PlatecovError(
+                f"{name} is on a file system without locks. Unset HDF5_USE_FILE_LOCKING."
+            ) from None
         if is_hdf5:
             raise FormatError(f"{name} is truncated or damaged ({error}). Make it again.") from None
         raise FormatError(
@@ -97,6 +101,16 @@ def opened(path: str | os.PathLike[str], kind: str) -> h5py.File:
             f"version {FORMAT_VERSION}. Upgrade platecov."
         )
     return file
+
+
+def _for_reading(name: str) -> h5py.File:
+    try:
+        return h5py.File(name, "r")
+    except OSError as error:
+        if error.errno not in NO_FLOCK:
+            raise
+    # The lock only keeps other programs' writers away; platecov never writes in place.
+    return h5py.File(name, "r", locking=False)
 
 
 def put_text(file: h5py.File, name: str, texts: Sequence[str]) -> None:

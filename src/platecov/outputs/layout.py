@@ -20,6 +20,12 @@ BATCH_RULES = (
     "plate_covariance",
 )
 PRODUCT_RULES = ("gather", "adjust", "report", "export")
+# What other rules may name as inputs: by the rule that publishes it, a pattern within RESULTS.
+TARGETS = {
+    "gather": r"campaign\.h5|normals/[^/]+\.csv",
+    "adjust": r"adjustment|adjustment/[^/]+",
+    "report": r"report\.html",
+}
 
 
 def task_file(key: str) -> str:
@@ -30,7 +36,7 @@ def output_file(rule: str, key: str) -> str:
     """A batch's table, or the receipt for a product.
 
     Snakemake deletes an output before it runs the rule, so a product such as campaign.h5
-    is never the declared output itself.
+    is never the declared output of the rule that writes it.
     """
     return f"{WORK}/{rule}/{key}.{'parquet' if rule in BATCH_RULES else 'json'}"
 

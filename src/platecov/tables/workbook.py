@@ -28,7 +28,7 @@ def sheets_as_lines(file: str, data: bytes) -> dict[str, list[str]]:
             # openpyxl would round times to the millisecond, in which a satellite moves by metres.
             values._date_formats = set()
             sheets = {s.title: _lines(file, s, formulas[s.title]) for s in values.worksheets}
-    except InputError:
+    except (InputError, MemoryError, ImportError):  # the last two are not the file's fault
         raise
     except Exception as error:  # openpyxl lets its zip and XML parsers' many errors through
         message = f"the workbook cannot be read ({error}). Save it again as .xlsx or CSV."

@@ -10,12 +10,27 @@ from platecov.workflow.plan import FINISHED_FILE, Plan
 
 Summary = dict[str, Any]
 
+_LATER_RULES = ("adjust", "report", "export")
+
 
 def conclude(folder: Path, plan: Plan, *, record_idle: bool = True) -> Summary | None:
     """The run's summary; None if it did not bring campaign.h5 up to date.
 
     Without `record_idle`, a run that had nothing to do leaves the last summary.json alone.
     """
+    summary = summarise(folder, plan, record_idle=record_idle)
+    if summary:
+        keys = [key for _, key in plan.jobs()]
+        atomic.write_json(
+            folder / FINISHED_FILE, {"keys": keys, "batch_size": plan.config["batch_size"]}
+        )
+        _prune(folder, {*keys, *plan.products.values()})
+        _drop_receipts(folder, plan)
+    return summary
+
+
+def summarise(folder: Path, plan: Plan, *, record_idle: bool = True) -> Summary | None:
+    """The part of the conclusion that may be drawn while jobs still run."""
     receipt = plan.receipt(folder, "gather")
     if receipt is None:
         return None
@@ -44,11 +59,6 @@ def conclude(folder: Path, plan: Plan, *, record_idle: bool = True) -> Summary |
     }
     if record_idle or gathered or recomputed:
         atomic.write_json(folder / layout.SUMMARY, summary, indent=1)
-    keys = [key for _, key in plan.jobs()]
-    atomic.write_json(
-        folder / FINISHED_FILE, {"keys": keys, "batch_size": plan.config["batch_size"]}
-    )
-    _prune(folder, {*keys, *plan.products.values()})
     return summary
 
 
@@ -60,17 +70,42 @@ def record_failure(folder: Path, message: str) -> None:
     )
 
 
-def _outdated_files(folder: Path, plan: Plan) -> list[str]:
-    """Adjustment, report and export files that were made from other inputs than today's."""
-    current, vouched_for = {*plan.products.values(), *plan.current_exports}, set[str]()
+def published_files(folder: Path) -> list[Path]:
+    """All that the product rules and the conclusion have written, current or not."""
+    receipts = [
+        path for rule in layout.PRODUCT_RULES for path in (folder / layout.WORK / rule).glob("*")
+    ]
+    names = {layout.CAMPAIGN, layout.SUMMARY, layout.ADJUSTMENT_FILE, layout.REPORT}
+    names.update(name for r in receipts for name in (atomic.read_json(r) or {}).get("files", ()))
+    return [path for name in sorted(names) if (path := folder / name).exists()] + receipts
+
+
+def _current_keys(folder: Path, plan: Plan) -> set[str]:
+    current = {*plan.products.values(), *plan.current_exports}
     if "adjust" not in plan.sources["report"] and plan.receipt(folder, "adjust"):
         current.remove(plan.products["report"])  # the adjustment is newer than the plan
-    for rule in ("adjust", "report", "export"):
+    return current
+
+
+def _drop_receipts(folder: Path, plan: Plan) -> None:
+    current = _current_keys(folder, plan)
+    for rule in _LATER_RULES:
         for key, receipt in receipts_of(folder, rule).items():
-            if receipt and key in current:
-                vouched_for.update(receipt.files)
-            elif receipt is None or rule == "report":  # it tells of the run before it
+            # An outdated report tells of the run before it, so it never becomes current again.
+            if receipt is None or (rule == "report" and key not in current):
                 (folder / layout.output_file(rule, key)).unlink()
+
+
+def _outdated_files(folder: Path, plan: Plan) -> list[str]:
+    """Adjustment, report and export files that were made from other inputs than today's."""
+    current = _current_keys(folder, plan)
+    vouched_for = {
+        file
+        for rule in _LATER_RULES
+        for key, receipt in receipts_of(folder, rule).items()
+        if receipt and key in current
+        for file in receipt.files
+    }
     exports = sorted(path.name for path in (folder / layout.EXPORT).glob("[!.]*"))
     files = [
         layout.ADJUSTMENT_FILE,

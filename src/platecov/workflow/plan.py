@@ -61,6 +61,63 @@ class Plan:
         return [(rule, key) for rule, key in self.jobs(*products) if key not in self.present]
 
 
+class Draft:
+    """A plan that has changed nothing in the folder yet."""
+
+    def __init__(
+        self,
+        folder: Path,
+        overrides: Mapping[str, Any] | None = None,
+        export: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._folder = folder
+        survey = Survey(folder, load_config(folder, overrides))
+        size = survey.config["batch_size"]
+        stored = atomic.read_json(folder / _BATCHES_FILE) or {}
+        groups = group_plates(survey, stored["batches"] if stored.get("batch_size") == size else [])
+        self._batches = {"batch_size": size, "batches": [_calibrations(rows) for rows in groups]}
+        self._tasks = tasks = Tasks(survey)
+        planned = [
+            PlannedBatch([row.id for row in rows], tasks.for_batch(rows), _bytes(survey, rows))
+            for rows in groups
+        ]
+        export = {"format": "parquet", "plate": None, "weight": False, **(export or {})}
+        products = _products(folder, tasks, planned, export)
+        warnings = [str(warning) for warning in survey.warnings]
+        sources = {
+            rule: [name for name in tasks.by_key[key].inputs if name in products]
+            for rule, key in products.items()
+        }
+        rejected = {plate: reason(problems) for plate, problems in survey.rejected.items()}
+        receipts = receipts_of(folder, "export").values()
+        current = [_export(tasks, products, r.findings["request"]) for r in receipts if r]
+        self.plan = Plan(
+            survey.config, planned, products, sources, rejected, warnings, export, current
+        )
+
+    def adjust_before_report(self) -> None:
+        """Have the report wait for an adjustment that the same run makes."""
+        sources = {rule: self.plan.products[rule] for rule in ("gather", "adjust")}
+        self.plan.products["report"] = _report(self._folder, self._tasks, sources)
+        self.plan.sources["report"] = list(sources)
+
+    def take_stock(self) -> None:
+        """Note which outputs are there, and why the others are due."""
+        self.plan.present = {
+            key: signature(self._folder / layout.output_file(rule, key))
+            for rule, key in self.plan.jobs(*self.plan.products)
+            if is_whole(self._folder, rule, key)
+        }
+        self.plan.reasons = _reasons(self._folder, self.plan, self._tasks)
+
+    def prepare(self) -> None:
+        """Write the tasks and remove the outputs that are not whole. It needs the lock."""
+        self._tasks.survey.digests.save()
+        _prepare(self._folder, self.plan, self._tasks)
+        if self._batches != atomic.read_json(self._folder / _BATCHES_FILE):
+            atomic.write_json(self._folder / _BATCHES_FILE, self._batches)
+
+
 def make_plan(
     folder: Path,
     overrides: Mapping[str, Any] | None = None,
@@ -68,38 +125,11 @@ def make_plan(
     *,
     prepare: bool = True,
 ) -> Plan:
-    """Plan a run; with `prepare`, also write its tasks and remove outputs that are not whole."""
-    survey = Survey(folder, load_config(folder, overrides))
-    size = survey.config["batch_size"]
-    stored = atomic.read_json(folder / _BATCHES_FILE) or {}
-    groups = group_plates(survey, stored["batches"] if stored.get("batch_size") == size else [])
-    tasks = Tasks(survey)
-    planned = [
-        PlannedBatch([row.id for row in rows], tasks.for_batch(rows), _bytes(survey, rows))
-        for rows in groups
-    ]
-    export = {"format": "parquet", "plate": None, "weight": False, **(export or {})}
-    products = _products(folder, tasks, planned, export)
-    warnings = [str(warning) for warning in survey.warnings]
-    sources = {
-        rule: [name for name in tasks.by_key[key].inputs if name in products]
-        for rule, key in products.items()
-    }
-    rejected = {plate: reason(problems) for plate, problems in survey.rejected.items()}
-    receipts = receipts_of(folder, "export").values()
-    current = [_export(tasks, products, r.findings["request"]) for r in receipts if r]
-    plan = Plan(survey.config, planned, products, sources, rejected, warnings, export, current)
-    for rule, key in plan.jobs(*products):
-        if is_whole(folder, rule, key):
-            plan.present[key] = signature(folder / layout.output_file(rule, key))
-    plan.reasons = _reasons(folder, plan, tasks)
+    draft = Draft(folder, overrides, export)
+    draft.take_stock()
     if prepare:
-        survey.digests.save()
-        _prepare(folder, plan, tasks)
-        layout_now = {"batch_size": size, "batches": [_calibrations(rows) for rows in groups]}
-        if layout_now != stored:
-            atomic.write_json(folder / _BATCHES_FILE, layout_now)
-    return plan
+        draft.prepare()
+    return draft.plan
 
 
 def load_plan(folder: Path) -> Plan:
@@ -148,15 +178,17 @@ def _products(
     campaign = {"gather": tasks.for_gather([batch.keys for batch in planned])}
     both = {**campaign, "adjust": tasks.for_adjust(campaign["gather"])}
     is_adjusted = is_whole(folder, "adjust", both["adjust"])
-    remarks = {
-        "warnings": [str(warning) for warning in tasks.survey.warnings],
-        "adjustment_is_outdated": not is_adjusted and (folder / layout.ADJUSTMENT_FILE).exists(),
-    }
     return {
         **both,
-        "report": tasks.for_report(remarks, both if is_adjusted else campaign),
+        "report": _report(folder, tasks, both if is_adjusted else campaign),
         "export": _export(tasks, both, export),
     }
+
+
+def _report(folder: Path, tasks: Tasks, sources: Mapping[str, str]) -> str:
+    is_outdated = "adjust" not in sources and (folder / layout.ADJUSTMENT_FILE).exists()
+    warnings = [str(warning) for warning in tasks.survey.warnings]
+    return tasks.for_report({"warnings": warnings, "adjustment_is_outdated": is_outdated}, sources)
 
 
 def _export(tasks: Tasks, products: Mapping[str, str], request: dict[str, Any]) -> str:

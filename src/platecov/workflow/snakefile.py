@@ -1,104 +1,88 @@
 """The plan as the Snakefile sees it."""
 
 import os
+import re
 import shlex
-import sys
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
-
-from snakemake.io import ancient
-from snakemake_interface_common.exceptions import WorkflowError
 
 from platecov import bundle, limits
 from platecov.inputs.folder import Shelf
 from platecov.outputs import layout
-from platecov.problems import PlatecovError, explanation
-from platecov.workflow import conclusion, lock
-from platecov.workflow.launch import PLANNED
-from platecov.workflow.plan import load_plan, make_plan
+from platecov.workflow import hooks, interpreter
+from platecov.workflow.hooks import undated
+from platecov.workflow.hosted import HostedRun
 
-_EXPORT_KEYS = {"export": "format", "export_plate": "plate", "export_weight": "weight"}
+InputFunction = Callable[[Any], list[Any]]
 
 
-def campaign_folder(basedir: str) -> str:
+def campaign_folder(workflow: Any) -> str:
     """Snakemake's working directory; in the checkout itself, the example."""
-    in_checkout = os.path.samefile(os.curdir, basedir) and not Shelf(Path()).find("plates")
-    return str(bundle.EXAMPLE) if in_checkout else os.getcwd()
-
-
-def _export_request(config: Mapping[str, Any]) -> dict[str, Any]:
-    request = {name: config[key] for key, name in _EXPORT_KEYS.items() if key in config}
-    if not isinstance(request.get("plate", ""), str):
-        raise PlatecovError(
-            "Snakemake took export_plate for a number, so 007 and 7 cannot be told apart. "
-            "Quote it twice, like export_plate=\"'007'\"."
-        )
-    if "weight" in request:
-        if (word := str(request["weight"]).lower()) not in ("true", "false"):
-            raise PlatecovError("export_weight is neither true nor false. Write one of them.")
-        request["weight"] = word == "true"
-    return request
+    in_checkout = workflow.modifier.is_main_snakefile() and bundle.ROOT.samefile(os.curdir)
+    return str(bundle.EXAMPLE) if in_checkout and not Shelf(Path()).find("plates") else os.getcwd()
 
 
 class Jobs:
-    """Inputs are `ancient`, since a result's name, never its date, says whether it is current."""
+    """Inputs are `undated`, since a result's name, never its date, says whether it is current."""
 
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
-        self._folder = Path.cwd()
-        self._is_supervised = PLANNED in os.environ
-        self._lock = None
-        try:
-            if workflow.is_main_process and not self._is_supervised:
-                self._lock = lock.acquire(self._folder)
-            if workflow.is_main_process and (config or not self._is_supervised):
-                overrides = {k: v for k, v in config.items() if k not in _EXPORT_KEYS}
-                export = _export_request(config)
-                if self._is_supervised and not export:
-                    export = load_plan(self._folder).export
-                self._plan = make_plan(self._folder, overrides, export)
-            else:
-                self._plan = load_plan(self._folder)
-        except (PlatecovError, OSError) as error:
-            if self._lock:
-                with suppress(OSError):
-                    conclusion.record_failure(self._folder, explanation(error))
-            raise WorkflowError(explanation(error)) from None
+        self._prefix = hooks.module_prefix(workflow)
+        # Snakemake reads a module anew for each `use rule` statement.
+        runs = vars(workflow).setdefault("platecov_runs", {})
+        if self._prefix not in runs:
+            runs[self._prefix] = HostedRun(workflow, config, self._prefix)
+        self._run: HostedRun = runs[self._prefix]
+        self._plan = self._run.plan
         self._batch_of = {key: batch for batch in self._plan.batches for key in batch.keys.values()}
-        methods = {method.name for method in workflow.deployment_settings.deployment_method}
-        self._python = self._python_command(in_conda="CONDA" in methods)
 
-    def command(self, rule: str) -> str:
-        return f"{self._python} {shlex.quote(str(bundle.script(rule)))}"
+    def batch_file(self, rule: str) -> str:
+        """Its rule is a wildcard with one value, so that all batch rules share one log pattern."""
+        return layout.output_file(rule, "{key}").replace(rule, f"{{step,{rule}}}")
 
-    def task(self, rule: str) -> Any:
-        return ancient(layout.task_file(self._key(rule)))
+    def batch_log(self) -> str:
+        return layout.log_file("{step}", "{key}")
 
-    def output(self, rule: str) -> str:
-        return layout.output_file(rule, self._key(rule))
+    def of_batch(self, *rules: str) -> InputFunction:
+        """What these rules make of the same batch, if anything."""
 
-    def log(self, rule: str) -> str:
-        return layout.log_file(rule, self._key(rule))
-
-    def of_batch(self, rule: str) -> Callable[[Any], Any]:
-        """An input function: what `rule` makes of the same batch, if anything."""
-
-        def outputs(wildcards: Any) -> Any:
+        def outputs(wildcards: Any) -> list[Any]:
             keys = self._batch_of[wildcards.key].keys
-            return [ancient(layout.output_file(rule, keys[rule]))] if rule in keys else []
+            return [undated(layout.output_file(rule, keys[rule])) for rule in rules if rule in keys]
 
         return outputs
 
     def all_batches(self) -> list[Any]:
-        return [ancient(layout.output_file(*job)) for job in self._plan.jobs()]
+        return [undated(layout.output_file(*job)) for job in self._plan.jobs()]
 
-    def product(self, rule: str) -> Any:
-        return ancient(self.output(rule))
+    def receipt(self, rule: str) -> str:
+        return layout.output_file(rule, self._plan.products[rule])
 
-    def sources(self, rule: str) -> list[Any]:
-        """The products that the report or the export is drawn from."""
-        return [self.product(source) for source in self._plan.sources[rule]]
+    def log(self, rule: str) -> str:
+        return layout.log_file(rule, self._plan.products[rule])
+
+    def sources(self, rule: str) -> InputFunction:
+        """The receipts of the products that this one is drawn from."""
+        return lambda _: [undated(self.receipt(source)) for source in self._plan.sources[rule]]
+
+    def published(self) -> Any:
+        pattern = f"{layout.RESULTS}/{{file,{'|'.join(layout.TARGETS.values())}}}"
+        return hooks.published(pattern, self._run.on_arrival)
+
+    def receipt_of_file(self, wildcards: Any) -> Any:
+        (rule,) = (r for r, files in layout.TARGETS.items() if re.fullmatch(files, wildcards.file))
+        self._run.request(f"{layout.RESULTS}/{wildcards.file}", rule)
+        return undated(self.receipt(rule))
+
+    def command(self, wildcards: Any, output: Any) -> str:
+        """The rule's script, with the task and the output."""
+        rule, key = Path(output[0]).parent.name, Path(output[0]).stem
+        python = interpreter.python_command(self._run.folder, in_conda=self._run.in_conda)
+        words = str(bundle.script(rule)), layout.task_file(key), layout.output_file(rule, key)
+        command = f"{python} {shlex.join(words)}"
+        return (
+            f"(cd {shlex.quote(str(self._run.folder))} && {command})" if self._prefix else command
+        )
 
     def memory_mb(self, wildcards: Any) -> int:
         """Of a batch's job, or of one that works through all batches."""
@@ -110,36 +94,3 @@ class Jobs:
     def minutes(self, wildcards: Any) -> int:
         batch = self._batch_of.get(getattr(wildcards, "key", ""))
         return 10 + sum(len(b.plates) for b in ([batch] if batch else self._plan.batches)) // 500
-
-    def conclude(self) -> None:
-        if self._is_supervised:
-            return
-        summary = conclusion.conclude(self._folder, self._plan)
-        for plate, reason in summary["rejected"].items() if summary else ():
-            print(f"Left out: {plate}: {reason}", file=sys.stderr)
-
-    def record_failure(self) -> None:
-        if not self._is_supervised and not self._has_gathered():
-            conclusion.record_failure(self._folder, f"a job failed; see {layout.LOGS}")
-
-    def _has_gathered(self) -> bool:
-        return conclusion.conclude(self._folder, self._plan) is not None
-
-    def _key(self, rule: str) -> str:
-        return self._plan.products.get(rule, "{key}")
-
-    def _python_command(self, *, in_conda: bool) -> str:
-        """A job runs the very code that planned it, also in a conda environment."""
-        home = bundle.PACKAGE.parent
-        if in_conda:
-            # Beside the package lie the other environment's NumPy and the like.
-            home = self._folder / layout.WORK / "library"
-            link = home / "platecov"
-            if link.resolve() != bundle.PACKAGE:
-                home.mkdir(exist_ok=True)
-                link.unlink(missing_ok=True)
-                link.symlink_to(bundle.PACKAGE)
-        python = "python" if in_conda else shlex.quote(sys.executable)
-        if in_conda or home.name == "src":
-            python = f"PYTHONPATH={shlex.quote(str(home))}${{PYTHONPATH:+:$PYTHONPATH}} {python}"
-        return python

@@ -1,23 +1,21 @@
 """A run as the commands make it: lock, plan, Snakemake if there is work, and the conclusion."""
 
-import os
-import signal
 import subprocess
-import sys
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from platecov import bundle, limits
+from platecov import limits
 from platecov.outputs import layout
 from platecov.outputs.receipt import Receipt
 from platecov.problems import REBUILT_NEXT_RUN, PlatecovError, explanation
 from platecov.steps.task import ERROR_MARK
-from platecov.workflow import conclusion, lock
+from platecov.workflow import child, conclusion
 from platecov.workflow.launch import PLANNED
+from platecov.workflow.lock import Lock
 from platecov.workflow.plan import Plan, load_plan, make_plan
 from platecov.workflow.survey import require_campaign
 
@@ -43,11 +41,14 @@ class Supervisor:
 
     def __enter__(self) -> Self:
         require_campaign(self.folder)
-        self._lock = lock.acquire(self.folder)
+        with ExitStack() as stack:
+            stack.enter_context(child.unwinding_on_termination())
+            self._lock = stack.enter_context(Lock(self.folder))
+            self._stack = stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._lock.close()
+        self._stack.close()
 
     def make(self, product: str, export: Mapping[str, Any] | None = None) -> Outcome:
         """Bring a product, and all that it needs, up to date."""
@@ -79,37 +80,23 @@ class Supervisor:
         return Outcome(plan, self._conclude(plan, product), receipt)
 
     def _conclude(self, plan: Plan, product: str) -> conclusion.Summary | None:
-        is_run = product == "gather" and {"-n", "--dry-run", "--dryrun"}.isdisjoint(self.arguments)
-        return conclusion.conclude(self.folder, plan, record_idle=is_run)
+        return conclusion.conclude(self.folder, plan, record_idle=product == "gather")
 
     def _snakemake(self, plan: Plan, products: list[str]) -> int:
         pending = plan.pending(*products)
         for job in pending:
             (self.folder / layout.log_file(*job)).unlink(missing_ok=True)
-        command = [
-            *(sys.executable, "-P", "-m", "platecov.workflow.launch"),
-            *("all", *products[1:]),
-            *("--snakefile", str(bundle.SNAKEFILE), "--directory", str(self.folder.resolve())),
-            *("--workflow-profile", str(bundle.PROFILES / "default")),
-            *("--cores", str(self.cores or "all")),
-            *_with_bundled_profile(self.arguments),
-        ]
+        command = child.command(self.folder, products[1:], self.cores, self.arguments)
         (self.folder / layout.LOGS).mkdir(exist_ok=True)
         with (
             open(self.folder / LOG, "wb") as log,
-            subprocess.Popen(
-                command,
-                stderr=log,
-                env={**os.environ, PLANNED: "1"},
-                pass_fds=[self._lock.fileno()],
+            child.running(
+                command, {PLANNED: "1"}, stderr=log, pass_fds=self._lock.descriptors
             ) as process,
         ):
+            self._lock.share_with(process.pid)
             try:
                 return self._follow(process, pending)
-            except KeyboardInterrupt:
-                process.send_signal(signal.SIGINT)
-                process.wait()
-                raise
             finally:
                 self.show_progress(0, 0, None)
 
@@ -137,16 +124,3 @@ class Supervisor:
                 return f"a job failed with '{text.strip().splitlines()[-1]}'. See {log}."
         ending = (self.folder / LOG).read_text(errors="replace").strip().splitlines()[-8:]
         return "\n  ".join([f"Snakemake failed. {self.folder / LOG} ends with:", *ending])
-
-
-def _with_bundled_profile(arguments: Sequence[str]) -> list[str]:
-    """'--profile slurm' means platecov's own, unless there is a folder of that name."""
-    parted = [
-        part
-        for argument in arguments
-        for part in (argument.split("=", 1) if argument.startswith("--profile=") else [argument])
-    ]
-    for k in range(1, len(parted)):
-        if parted[k - 1 : k + 1] == ["--profile", "slurm"] and not Path("slurm").is_dir():
-            parted[k] = str(bundle.PROFILES / "slurm")
-    return parted

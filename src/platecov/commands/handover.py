@@ -1,0 +1,35 @@
+"""Arguments after -- with which Snakemake runs no job, such as -n, --dag or --summary."""
+
+import json
+from argparse import Namespace
+
+from platecov.commands.outcome import export_request
+from platecov.commands.run import dry_run
+from platecov.commands.terminal import DONE, FAILED
+from platecov.workflow import child
+from platecov.workflow.arguments import Arguments
+from platecov.workflow.launch import EXPORT
+from platecov.workflow.survey import require_campaign
+
+
+def hand_over(options: Namespace) -> int | None:
+    """Leave the terminal to Snakemake and return the exit status; None if jobs are to run."""
+    is_run = options.command == "run"
+    words = [*options.snakemake, *(["--dry-run"] if is_run and options.dry_run else [])]
+    arguments = Arguments(child.with_bundled_profile(words))
+    if not (arguments.is_dry_run or arguments.is_other_action):
+        return None
+    require_campaign(options.folder)
+    command = child.command(
+        options.folder, [] if is_run else [options.command], options.cores, words
+    )
+    request = export_request(options) if options.command == "export" else {}
+    with (
+        child.unwinding_on_termination(),
+        child.running(command, {EXPORT: json.dumps(request)}) as process,
+    ):
+        if process.wait():
+            return FAILED
+    if is_run and not (arguments.is_other_action or arguments.is_forcing):
+        return dry_run(options.folder, arguments.config())
+    return DONE

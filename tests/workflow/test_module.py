@@ -1,0 +1,112 @@
+"""A user's Snakefile, with platecov as a module and with none of its profile."""
+
+import os
+import resource
+import shutil
+
+import pytest
+from support.campaigns import (
+    REFERENCE,
+    append,
+    assert_same_arrays,
+    copy_of,
+    datasets,
+    edit,
+    execute,
+    platecov,
+    summary,
+)
+
+SNAKEFILE = """
+import platecov
+
+rule mine:
+    input: {inputs}
+    output: "mine"
+    shell: "cat {{input}} {prefix}results/summary.json > {{output}}; echo ran >> runs"
+
+module directions:
+    snakefile: platecov.SNAKEFILE
+    prefix: "{prefix}"
+
+use rule * from directions as platecov_*
+
+use rule gather from directions as platecov_gather with:
+    priority: 1
+
+onsuccess:
+    print("the user's own handler")
+"""
+
+
+def write_snakefile(folder, *files, prefix=""):
+    inputs = [f"{prefix}results/{file}" for file in files]
+    (folder / "Snakefile").write_text(SNAKEFILE.format(inputs=inputs, prefix=prefix))
+
+
+def runs_after(folder, *arguments, **options):
+    """How often the user's rule has run by then."""
+    execute("snakemake", "--cores", 2, *arguments, cwd=folder, **options)
+    return len((folder / "runs").read_text().splitlines())
+
+
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    folder = copy_of(REFERENCE, tmp_path_factory.mktemp("module") / "campaign")
+    write_snakefile(folder, "campaign.h5")
+    assert runs_after(folder) == 1
+    return folder
+
+
+@pytest.fixture
+def folder(first_run, tmp_path):
+    return shutil.copytree(first_run, tmp_path / "campaign")
+
+
+def test_the_users_rule_follows_content(folder, finished_reference):
+    assert_same_arrays(datasets(folder), datasets(finished_reference))
+    assert b'"plates": 3' in (folder / "mine").read_bytes()
+    calibration = folder / "calibrations/K1.csv"
+    for file in (calibration, *folder.glob("results/work/*/*.parquet")):
+        file.touch()
+    assert runs_after(folder) == 1
+    assert summary(folder)["recomputed"] == []
+
+    for runs, date in ((2, None), (3, (0, 0))):
+        edit(calibration, f"c,um,30500{runs - 2}.0", f"c,um,30500{runs - 1}.0")
+        os.utime(calibration, date)
+        assert runs_after(folder) == runs
+        assert summary(folder)["changed"] == ["P00001"]
+        result = (folder / "results/campaign.h5").read_bytes()
+        assert (folder / "mine").read_bytes().startswith(result)
+    assert "Nothing to do" in platecov("run", folder, "--dry-run")
+
+
+def test_a_failed_run_keeps_the_last_good_file_and_stops_the_users_rule(folder):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (status.st_size // 2,) * 2)
+
+    status = (folder / "results/campaign.h5").stat()
+    append(folder / "config.yaml", "dense_blocks: always\n")
+    assert runs_after(folder, status=1, preexec_fn=limit) == 1
+    assert summary(folder)["status"] == "failed"
+    left = (folder / "results/campaign.h5").stat()
+    assert (left.st_ino, left.st_ctime_ns) == (status.st_ino, status.st_ctime_ns)
+
+
+def test_the_adjustment_and_the_report_of_a_campaign_in_a_subfolder(example):
+    home = example.parent
+    files = "report.html", "adjustment/stations.csv"
+    write_snakefile(home, *files, prefix="example/")
+    edit(example / "baselines.csv", "sigma\n", "sigma\n# checked\n")
+    stations = example / "results/adjustment/stations.csv"
+    before = stations.stat().st_mtime_ns
+    assert runs_after(home) == 1
+    assert stations.stat().st_mtime_ns != before
+    assert "Variance factor" in (home / "mine").read_text()
+    assert summary(example)["outdated"] == []
+    assert runs_after(home) == 1
+    assert not (home / "results").exists()
+
+    said = execute("snakemake", "-c1", "example/results/adjustment/none.csv", cwd=home, status=1)
+    assert "does not write example/results/adjustment/none.csv" in said
