@@ -1,7 +1,6 @@
 """What Snakemake does besides running jobs."""
 
 import subprocess
-from importlib import metadata
 
 import pytest
 from support.campaigns import COMMAND, ENVIRONMENT, ROOT, edit, execute, platecov
@@ -51,10 +50,11 @@ def test_deleting_all_output_takes_the_products(example):
     assert "summary.json" not in left
 
 
-def test_snakemakes_report_has_what_it_needs():
-    """The report itself is not made here, as Snakemake may fetch its scripts from the web."""
-    assert "snakemake[reports]>=" in (ROOT / "pyproject.toml").read_text()
-    assert 'pygments; extra == "reports"' in metadata.requires("snakemake")
+def test_snakemakes_own_report(finished, tmp_path):
+    platecov("run", finished, "--", "--report", tmp_path / "snakemake.html")
+    assert "plate_covariance" in (tmp_path / "snakemake.html").read_text()
+    # The tests' environment has pygments anyway; a user's gets it through this extra.
+    assert '"snakemake[reports]' in (ROOT / "pyproject.toml").read_text()
 
 
 @pytest.mark.parametrize(
