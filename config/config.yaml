@@ -25,7 +25,9 @@ humidity: null            # 0 to 1
 
 # --- Adjustment
 path: polynomial          # polynomial | points
-path_degree: 5
+path_degree: null         # null follows each event's data
+errors: estimated         # estimated | stated: whether to estimate what the stated covariance lacks
+clock_jitter: null        # s, of a plate's own clock error; null estimates it
 light_time: true
 weights: full             # full | diagonal
 plate_significance: 0.001 # chance of removing a good plate from a campaign; 0 removes none

@@ -47,7 +47,9 @@ class GatherOptions(NamedTuple):
 
 class AdjustmentOptions(NamedTuple):
     path: str
-    path_degree: int
+    path_degree: int | None
+    errors: str
+    clock_jitter: float | None
     light_time: bool
     weights: str
     plate_significance: float

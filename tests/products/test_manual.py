@@ -35,8 +35,8 @@ def test_every_link_leads_somewhere(page):
 
 
 def test_every_key_and_dataset_is_documented(adjusted_example):
-    inputs, output = ((ROOT / f"docs/{name}.md").read_text() for name in ("inputs", "output"))
-    assert [key for key in load_config(ROOT / "docs") if f"`{key}`" not in inputs] == []
+    config, output = ((ROOT / f"docs/{name}.md").read_text() for name in ("config", "output"))
+    assert [key for key in load_config(ROOT / "docs") if f"`{key}`" not in config] == []
     assert [key for key in summary(adjusted_example) if f"`{key}`" not in output] == []
     for name in datasets(adjusted_example):
         group, own = name.split("/")

@@ -1,19 +1,19 @@
 """platecov show: the results for the campaign, or for one plate."""
 
 from argparse import Namespace
-from pathlib import Path
 
 import numpy as np
 
 from platecov.commands.outcome import say_rejected
 from platecov.commands.terminal import DONE, command_line, say, say_table
+from platecov.core.plate import Plate, point_columns
 from platecov.numerics.arrays import ARCSEC
 from platecov.outputs import layout
-from platecov.outputs.campaign import Campaign, Plate, point_columns
+from platecov.outputs.campaign import Campaign
 from platecov.problems import PlatecovError, counted
 from platecov.report.plate_view import view_of
 from platecov.steps.named_plate import plate_named
-from platecov.workflow.plan import make_plan
+from platecov.workflow.currency import is_current
 
 
 def execute(options: Namespace) -> int:
@@ -35,17 +35,9 @@ def execute(options: Namespace) -> int:
                 say(f"Plot: {options.plot}")
             else:
                 _say_points(plate)
-    if not _is_current(folder):
+    if not is_current(folder):
         say(f"These results are out of date. Renew them with: {command_line('run', folder)}")
     return DONE
-
-
-def _is_current(folder: Path) -> bool:
-    try:
-        plan = make_plan(folder, prepare=False)
-    except PlatecovError:
-        return False
-    return plan.products["gather"] in plan.present
 
 
 def _say_campaign(campaign: Campaign) -> None:

@@ -92,7 +92,11 @@ PARSERS: Mapping[str, Parser] = {
     "temperature": _number(columns.TEMPERATURE, optional=True),
     "humidity": _number(columns.HUMIDITY._replace(mend="Give a share from 0 to 1."), optional=True),
     "path": _choice("polynomial", "points"),
-    "path_degree": _number(Bounds(1, 20, "Give a whole number from 1 to 20."), whole=True),
+    "path_degree": _number(
+        Bounds(1, 20, "Give a whole number from 1 to 20."), whole=True, optional=True
+    ),
+    "errors": _choice("estimated", "stated"),
+    "clock_jitter": _number(Bounds(0, 10, "Give a sigma from 0 to 10 s."), optional=True),
     "light_time": _switch,
     "weights": _choice("full", "diagonal"),
     "plate_significance": _CHANCE,

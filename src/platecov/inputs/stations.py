@@ -15,6 +15,9 @@ _LONGITUDE = Bounds(-180, 360, "A longitude lies between -180 and 360 degrees, e
 _HEIGHT = Bounds(-20_000, 20_000, "Give the height above the GRS80 ellipsoid in m.")
 _STATION_SIGMA = Bounds(0, 1e6, "Give 0 for a fixed station, m for a weighted one, or nothing.")
 _LENGTH = Bounds(1e-6, 1.3e7, "Give a positive length in m.")
+_CLOCK_OFFSET = Bounds(-600, 600, "Give the seconds by which the clock is fast, at most 600.")
+_CLOCK_SIGMA = Bounds(0, 100, "Give 0 for a clock that is known exactly, a sigma in s, or nothing.")
+_SECONDS = {"s": 1, "ms": 1e-3}
 _ROUGH_M = 20_000  # no starting coordinates should be further off
 
 STATIONS = Schema(
@@ -24,6 +27,8 @@ STATIONS = Schema(
         Column("longitude", True, ("lon", "long", "länge", "laenge"), units.DEGREES, _LONGITUDE),
         Column("height", True, ("h", "höhe", "hoehe"), units.GROUND_LENGTH, _HEIGHT),
         Column("sigma", False, (), units.GROUND_LENGTH, _STATION_SIGMA),
+        Column("clock_offset", False, (), _SECONDS, _CLOCK_OFFSET),
+        Column("clock_sigma", False, (), _SECONDS, _CLOCK_SIGMA),
         *columns.WEATHER,
     )
 )
@@ -41,6 +46,8 @@ class Station(NamedTuple):
     site: tuple[float, float, float]  # latitude, longitude (rad), height (m)
     sigma: float  # m; 0 for fixed, NaN for unknown
     weather: tuple[float, ...]  # NaN where not given
+    clock_offset: float  # s, positive if fast; NaN where not given
+    clock_sigma: float
 
 
 class StationList(NamedTuple):
@@ -66,6 +73,7 @@ def read_stations(file: str, data: bytes) -> StationList:
     latitude, longitude = table.angles("latitude", "NS"), table.angles("longitude", "EW")
     height, sigma = table.numbers("height"), table.numbers("sigma")
     weather = list(zip(*(table.numbers(column.name) for column in columns.WEATHER), strict=True))
+    clock_offset, clock_sigma = table.numbers("clock_offset"), table.numbers("clock_sigma")
     stations = {}
     for row, station in enumerate(ids):
         if station in stations:
@@ -73,7 +81,9 @@ def read_stations(file: str, data: bytes) -> StationList:
         if 0 < sigma[row] < _LENGTH.low:
             table.complain(row, "sigma", "this is too small for a weight. Give 0 to fix it.")
         site = math.radians(latitude[row]), math.radians(longitude[row]), height[row]
-        stations[station] = Station(site, sigma[row], weather[row])
+        stations[station] = Station(
+            site, sigma[row], weather[row], clock_offset[row], clock_sigma[row]
+        )
     station_at = dict(zip(table.lines, ids, strict=True))
     rejected: dict[str, list[Problem]] = {}
     for problem in errors_in(table.problems):

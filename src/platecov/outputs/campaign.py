@@ -10,9 +10,7 @@ import numpy as np
 
 from platecov import limits
 from platecov.core.calibration import Calibration, FittedStars
-from platecov.core.plate import Plate as Plate
-from platecov.core.plate import cross_covariance
-from platecov.core.plate import point_columns as point_columns
+from platecov.core.plate import Plate, cross_covariance
 from platecov.numerics.arrays import Floats
 from platecov.outputs import hdf5
 from platecov.problems import FormatError, quoted

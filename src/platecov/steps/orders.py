@@ -41,6 +41,7 @@ class GatherOrder(NamedTuple):
 class AdjustOrder(NamedTuple):
     stations: FileReference | None = None
     baselines: FileReference | None = None
+    satellites: FileReference | None = None
     problems: Sequence[Sequence[Any]] = ()  # that kept the planner from naming the files
 
 

@@ -14,7 +14,9 @@ from platecov.sky.atmosphere import Weather
 @dataclass(frozen=True)
 class Options:
     path: str = "polynomial"
-    path_degree: int = 5
+    path_degree: int | None = None
+    errors: str = "estimated"
+    clock_jitter: float | None = None
     refraction: bool = True
     light_time: bool = True
     weights: str = "full"

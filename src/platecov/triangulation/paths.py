@@ -83,7 +83,7 @@ class Points:
         self._smooth = None
         if len(self.time) > 1 and not np.isnat(self.time).any():
             self._smooth = Polynomial(
-                np.sort(self.time), min(options.path_degree, len(self.time) - 1)
+                np.sort(self.time), min(options.path_degree or 5, len(self.time) - 1)
             )
         elif options.light_time:
             raise Unusable(
@@ -128,7 +128,7 @@ def path_for(trails: Sequence[Trail], options: Options) -> Path:
     if options.path == "points":
         return Points(trails, options)
     time = np.sort(np.concatenate([trail.time[~np.isnat(trail.time)] for trail in trails]))
-    return Polynomial(time[np.append(True, time[1:] != time[:-1])], options.path_degree)
+    return Polynomial(time[np.append(True, time[1:] != time[:-1])], options.path_degree or 5)
 
 
 @cache

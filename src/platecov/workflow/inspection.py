@@ -10,6 +10,7 @@ from platecov.inputs.folder import Shelf
 from platecov.inputs.measurements import read_one
 from platecov.inputs.normals import read_normals
 from platecov.inputs.plates import PlateRow
+from platecov.inputs.satellites import read_satellites
 from platecov.inputs.stars import read_stars
 from platecov.inputs.stations import StationList, read_baselines, read_stations
 from platecov.outputs.batch_records import Entry
@@ -83,8 +84,12 @@ def _network_problems(folder: Path, named: set[str]) -> list[Problem]:
     def baselines(file: str, data: bytes) -> None:
         problems.extend(read_baselines(file, data, network)[1])
 
+    def satellites(file: str, data: bytes) -> None:
+        problems.extend(read_satellites(file, data)[1])
+
     problems += _problems_of(folder, top, "stations", stations)
     problems += _problems_of(folder, top, "baselines", baselines)
+    problems += _problems_of(folder, top, "satellites", satellites)
     return problems + _problems_of(folder, top, "earth_orientation", read_earth_orientation)
 
 

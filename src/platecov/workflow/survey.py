@@ -46,7 +46,7 @@ class Survey:
         )
         self.warnings += self._normals.strays(table.calibrations)
         self.warnings += self._stars.strays(table.calibrations)
-        for name in ("stations", "baselines", "earth_orientation"):
+        for name in ("stations", "baselines", "satellites", "earth_orientation"):
             if not self._top.files(name) and (misnamed := look_alike(self.folder, name)):
                 message = f"this name is not read. Save the table as {name}.csv."
                 self.warnings.append(Problem(misnamed, message, warning=True))

@@ -73,9 +73,8 @@ class Tasks:
 
     def for_adjust(self, gather: str) -> str:
         try:
-            order = orders.AdjustOrder(
-                self.survey.table("stations"), self.survey.table("baselines")
-            )
+            table = self.survey.table
+            order = orders.AdjustOrder(table("stations"), table("baselines"), table("satellites"))
         except InputError as error:  # it stops the adjustment, but nothing else
             order = orders.AdjustOrder(problems=error.problems)
         return self._add("adjust", order._asdict(), outputs_of({"gather": gather}))
