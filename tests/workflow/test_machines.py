@@ -19,8 +19,13 @@ from support.campaigns import platecov as command
 
 import platecov
 from platecov.commands.main import main
+from platecov.inputs.config import load_config
+from platecov.problems import SetupError
+from platecov.steps.invert_normals import invert_normals
 from platecov.workflow import interpreter, lock
 from platecov.workflow.supervisor import Supervisor
+from platecov.workflow.survey import Survey
+from platecov.workflow.tasks import Tasks
 
 
 def job_of(process, script):
@@ -108,3 +113,12 @@ def test_a_conda_job_gets_the_code_and_the_tables_of_the_plan(tmp_path):
     # Without the site packages, as in an environment that has none of the three.
     said = execute("sh", "-c", f"{python} -S -c '{code}'", env={"PYTHONPATH": ""}, cwd=tmp_path)
     assert os.path.samefile(said.strip(), platecov.__file__)
+
+
+def test_a_file_that_a_job_cannot_read_fails_the_job_and_rejects_no_plate(reference):
+    survey = Survey(reference, load_config(reference))
+    tasks = Tasks(survey)
+    task = tasks.by_key[tasks.for_batch(list(survey.plates.values()))["invert_normals"]]
+    (reference / "calibrations/K1.csv").unlink()
+    with pytest.raises(SetupError, match=r"K1\.csv: the file cannot be read"):
+        invert_normals(task)

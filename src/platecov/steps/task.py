@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from platecov.options import AnyRecord, picked
-from platecov.problems import PlatecovError, explanation
+from platecov.problems import InputError, PlatecovError, SetupError, explanation
 from platecov.steps.code_digest import code_digest
 from platecov.steps.orders import FileReference
 from platecov.tables import source
@@ -47,7 +47,10 @@ class Task:
     def read(self, reference: FileReference) -> bytes:
         """The bytes of an input file, which must be those that the task was made for."""
         file, sha256 = reference
-        data = source.read_bytes(self.folder, file)
+        try:
+            data = source.read_bytes(self.folder, file)
+        except InputError as error:  # the planner could read it, so this machine is at fault
+            raise SetupError(error.problems[0]) from None
         if hashlib.sha256(data).hexdigest() != sha256:
             raise PlatecovError(f"{file} changed while the run was under way. Run again.")
         return data

@@ -14,7 +14,7 @@ from platecov.inputs.satellites import read_satellites
 from platecov.inputs.stars import read_stars
 from platecov.inputs.stations import StationList, read_baselines, read_stations
 from platecov.outputs.batch_records import Entry
-from platecov.problems import InputError, Problem, quoted
+from platecov.problems import InputError, Problem, SetupError, quoted
 from platecov.steps.form_normals import form_normals
 from platecov.steps.invert_normals import invert_normals
 from platecov.steps.read_measurements import read_measurements
@@ -38,7 +38,10 @@ def inspect(folder: Path) -> tuple[int, list[Problem]]:
     for own in survey.rejected.values():
         problems += own
     for plates in group_plates(survey, []):
-        problems += _batch_problems(survey, plates)
+        try:
+            problems += _batch_problems(survey, plates)
+        except SetupError as error:
+            problems += error.problems
     problems += _bypassed_problems(survey)
     problems += _network_problems(folder, {row.station for row in survey.plates.values()})
     return len(survey.plates) + len(survey.rejected), list(dict.fromkeys(problems))
@@ -97,6 +100,6 @@ def _problems_of(folder: Path, shelf: Shelf, identifier: str, read: Reader) -> l
     try:
         if file := shelf.find(identifier):
             read(file, source.read_bytes(folder, file))
-    except InputError as error:
+    except (InputError, SetupError) as error:
         return error.problems
     return []
