@@ -7,17 +7,26 @@ from typing import NamedTuple
 from platecov.inputs import columns
 from platecov.inputs.folder import file_id_fault, label_fault, normal_form
 from platecov.problems import Problem, errors_in, quoted
-from platecov.tables.header import Column, Schema
+from platecov.tables.header import Bounds, Column, Schema
 from platecov.tables.table import Table
 
+_ON_THE_SKY = {"arcsec": 1, "mas": 1e-3, "arcmin": 60, "deg": 3600, "rad": 648_000 / math.pi}
+_OF_POINT = Bounds(1e-6, 36_000, "Give a positive sigma of at most 10°, in arcsec.")
+_COMMON = Bounds(0, 36_000, "Give a sigma from 0 to 10°, in arcsec.")
+# Of a plate that comes as directions.
+SKY_NOISE = (
+    Column("sigma_point", False, (), _ON_THE_SKY, _OF_POINT),
+    Column("sigma_common", False, (), _ON_THE_SKY, _COMMON),
+)
 SCHEMA = Schema(
     (
         Column("plate", True, ("plate_id", "platte")),
         Column("station", True, ("station_id", "site")),
-        Column("calibration", True, ("calibration_id", "kalibrierung")),
+        Column("calibration", False, ("calibration_id", "kalibrierung")),
         *columns.READING_NOISE,
         Column("event", False, ("event_id", "ereignis")),
         Column("satellite", False, ("satellit",)),
+        *SKY_NOISE,
     )
 )
 
@@ -29,6 +38,8 @@ class PlateRow(NamedTuple):
     event: str
     satellite: str
     noise: tuple[float | None, ...]  # sigma_xi, sigma_eta, rho
+    sky_noise: tuple[float | None, ...]  # sigma_point, sigma_common
+    line: int
 
 
 class PlateList(NamedTuple):
@@ -46,10 +57,7 @@ def read_plates(file: str, data: bytes, pixel_size: float | None) -> PlateList:
     stations, events, satellites = (
         map(normal_form, table.ids(name, label_fault)) for name in ("station", "event", "satellite")
     )
-    noise = [
-        [None if math.isnan(value) else value for value in table.numbers(column.name)]
-        for column in columns.READING_NOISE
-    ]
+    noise, sky_noise = _numbers(table, columns.READING_NOISE), _numbers(table, SKY_NOISE)
     _refuse_collisions(table, "plate", plates, may_repeat=False)
     _refuse_collisions(table, "calibration", calibrations, may_repeat=True)
 
@@ -58,11 +66,19 @@ def read_plates(file: str, data: bytes, pixel_size: float | None) -> PlateList:
     for problem in sorted(errors_in(table.problems), key=lambda problem: problem.line or 0):
         plate = plate_at.get(problem.line or 0) or f"(line {problem.line})"
         rejected.setdefault(plate, []).append(problem)
-    fields = plates, stations, calibrations, events, satellites, zip(*noise, strict=True)
+    fields = plates, stations, calibrations, events, satellites, noise, sky_noise, table.lines
     rows = [
         PlateRow(*row) for row in zip(*fields, strict=True) if row[0] and row[0] not in rejected
     ]
-    return PlateList(rows, rejected, [p for p in table.problems if p.warning], set(calibrations))
+    return PlateList(
+        rows, rejected, [p for p in table.problems if p.warning], set(calibrations) - {""}
+    )
+
+
+def _numbers(table: Table, group: Sequence[Column]) -> list[tuple[float | None, ...]]:
+    """By row; None where blank."""
+    values = ([None if math.isnan(v) else v for v in table.numbers(c.name)] for c in group)
+    return list(zip(*values, strict=True))
 
 
 def _refuse_collisions(table: Table, name: str, ids: Sequence[str], *, may_repeat: bool) -> None:

@@ -39,6 +39,7 @@ class PlateEntry(Entry):
     sigma_calibration: float = math.nan
     values_sha256: str = ""  # by which a change of its results shows
     id_bytes: int = 0  # of its longest point id
+    is_given: bool = False  # as directions: its Readings hold t, delta and variances on the sky
 
 
 @dataclass

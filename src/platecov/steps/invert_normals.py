@@ -13,7 +13,7 @@ from platecov.outputs.batch_records import (
     stored,
 )
 from platecov.problems import InputError
-from platecov.steps.orders import CalibrationFile
+from platecov.steps.orders import CalibrationFile, DirectionsFile
 from platecov.steps.task import Task
 
 
@@ -41,4 +41,9 @@ def invert_normals(task: Task, formed: Iterable[StarListEntry] = ()) -> Calibrat
             findings = doubts_about(outcome)
             solved.append(outcome)
         entries[name].problems += [finding.in_file(entries[name].file) for finding in findings]
+    for name, given in task.orders(DirectionsFile).items():
+        from platecov.steps.read_directions import given_calibration  # it loads ERFA
+
+        entries[name] = CalibrationEntry(name, given.directions[0], given.directions[1], count=1)
+        solved.append(given_calibration(task, name, given))
     return stored(list(entries.values()), solved)

@@ -20,6 +20,14 @@ class CalibrationFile(NamedTuple):
     station: Sequence[Sequence[float]] | None  # with a star list: the site and its weather
 
 
+class DirectionsFile(NamedTuple):
+    """For read_measurements and invert_normals, by plate, in place of the two above."""
+
+    directions: FileReference
+    sigmas: Sequence[float | None]  # of a point and common to the plate, where the file has none
+    station: Sequence[Sequence[float]]  # the site and its weather
+
+
 class Assignment(NamedTuple):
     """For reduce_plates, by plate."""
 

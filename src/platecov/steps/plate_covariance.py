@@ -6,6 +6,7 @@ import numpy as np
 
 from platecov.core.directions import Directions
 from platecov.core.factors import Factors, factors_of, rms_sigmas
+from platecov.core.given_directions import given_factors
 from platecov.core.readings import Readings
 from platecov.findings import Refusal
 from platecov.options import CovarianceOptions
@@ -28,6 +29,10 @@ def plate_covariance(
     for plate, rows, calibration, has in each:
         if not (plate.is_sound and calibration):
             continue
+        if plate.is_given:
+            factors.D[rows], factors.Y[rows] = given_factors(
+                directions.t[rows], directions.delta[rows], points.covariance[rows, 0], names
+            )
         own, c_yy = Factors(factors.D[rows], factors.Y[rows]), calibration.covariance
         if len(c_yy) < len(names):
             own = own._replace(Y=np.ascontiguousarray(own.Y[:, :, has]))

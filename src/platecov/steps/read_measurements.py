@@ -11,7 +11,7 @@ from platecov.options import TableOptions
 from platecov.outputs.batch_records import Batch, PlateEntry, joined
 from platecov.problems import InputError, Problem
 from platecov.reduction import settings
-from platecov.steps.orders import PlateFile
+from platecov.steps.orders import DirectionsFile, PlateFile
 from platecov.steps.task import Task
 
 _NO_POINTS = Readings(
@@ -41,6 +41,12 @@ def read_measurements(task: Task) -> Batch[PlateEntry, Readings]:
         entry.problems += [finding.in_file(file, table.line) for finding in findings]
         entry.count = len(points.id)
         parts.append(points)
+    if task.orders(DirectionsFile):
+        from platecov.steps.read_directions import given_plates  # it loads ERFA
+
+        for entry, given in given_plates(task):
+            entries.append(entry)
+            parts += [given] if given else []
     return Batch(entries, joined(parts, _NO_POINTS))
 
 

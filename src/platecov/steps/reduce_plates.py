@@ -30,7 +30,10 @@ def reduce_plates(
     cameras = cameras_of(plates, inverted, stars)
     directions, findings = directions_of(measured.columns, cameras)
     for plate, rows, found in zip(plates, cameras.rows, findings, strict=True):
-        plate.problems += [f.in_file(plate.file, measured.columns.row[rows]) for f in found]
+        if plate.is_given:
+            directions.t[rows], directions.delta[rows] = measured.columns.xy[rows].T
+        else:
+            plate.problems += [f.in_file(plate.file, measured.columns.row[rows]) for f in found]
     return Batch(plates, directions)
 
 

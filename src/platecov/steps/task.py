@@ -37,8 +37,9 @@ class Task:
         return picked(group, self.config)
 
     def orders(self, kind: type[AnyRecord]) -> dict[str, AnyRecord]:
-        """A batch's records, by plate or calibration."""
-        return {name: picked(kind, fields) for name, fields in self.items.items()}
+        """A batch's records of this kind, by plate or calibration. Their first field tells it."""
+        mark = next(iter(getattr(kind, "_fields")))  # noqa: B009
+        return {name: picked(kind, fields) for name, fields in self.items.items() if mark in fields}
 
     def order(self, kind: type[AnyRecord]) -> AnyRecord:
         """A product's one record."""

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from platecov.inputs.config import read_config
+from platecov.inputs.directions import read_directions
 from platecov.inputs.earth_orientation import read_earth_orientation
 from platecov.inputs.folder import Shelf
 from platecov.inputs.measurements import read_one
@@ -70,6 +71,10 @@ def _bypassed_problems(survey: Survey) -> Iterator[Problem]:
         reader = partial(read, pixel_size=survey.config["pixel_size"])
         for identifier in ids:
             yield from _problems_of(survey.folder, shelf, identifier, reader)
+    # The sigmas that these plates' rows may give are not known here.
+    shelf, given = Shelf(survey.folder, "directions"), partial(read_directions, defaults=(1, 0))
+    for identifier in survey.rejected:
+        yield from _problems_of(survey.folder, shelf, identifier, given)
 
 
 def _network_problems(folder: Path, named: set[str]) -> list[Problem]:

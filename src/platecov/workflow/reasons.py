@@ -15,6 +15,7 @@ FORCED = "Snakemake was told to"
 
 _SUBJECTS = {
     "measurements": "measurements changed",
+    "directions": "directions changed",
     "sigmas": "sigmas changed",
     "calibration": "another calibration was assigned",
     "station": "station changed",
@@ -69,6 +70,8 @@ def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
         **_SUBJECTS,
         "file": f"{'star list' if new.get('station') else 'normal equations'} changed",
     }
+    if old and ("directions" in old) != ("directions" in new):
+        return [subjects["directions"]]
     if "file" in keys and bool(old.get("station")) != bool(new.get("station")):
         return [subjects["file"]]
     return [subjects.get(key, f"config key {key} changed") for key in keys]

@@ -9,7 +9,7 @@ from platecov.inputs.folder import Shelf, look_alike
 from platecov.inputs.plates import PlateRow, read_plates
 from platecov.inputs.stations import StationList, read_stations
 from platecov.problems import InputError, Problem, listing, quoted
-from platecov.steps.orders import CalibrationFile, FileReference
+from platecov.steps.orders import CalibrationFile, DirectionsFile, FileReference
 from platecov.tables import source
 from platecov.workflow.digests import Digests
 
@@ -29,6 +29,7 @@ class Survey:
     plates: dict[str, PlateRow] = field(default_factory=dict)  # those whose files are there
     measurements: dict[str, FileReference] = field(default_factory=dict)
     calibrations: dict[str, CalibrationFile] = field(default_factory=dict)
+    directions: dict[str, DirectionsFile] = field(default_factory=dict)  # also in measurements
     rejected: dict[str, list[Problem]] = field(default_factory=dict)
     warnings: list[Problem] = field(default_factory=list)
 
@@ -37,13 +38,13 @@ class Survey:
         self._top, self._plate_files, self._normals, self._stars = (
             Shelf(self.folder, name) for name in ("", "measurements", "calibrations", "stars")
         )
+        self._directions = Shelf(self.folder, "directions")
         file = require_campaign(self.folder)
         table = read_plates(file, source.read_bytes(self.folder, file), self.config["pixel_size"])
         self.named_calibrations = table.calibrations
         self.rejected, self.warnings = table.rejected, table.warnings
-        self.warnings += self._plate_files.strays(
-            [*(row.id for row in table.rows), *table.rejected]
-        )
+        named = [*(row.id for row in table.rows), *table.rejected]
+        self.warnings += self._plate_files.strays(named) + self._directions.strays(named)
         self.warnings += self._normals.strays(table.calibrations)
         self.warnings += self._stars.strays(table.calibrations)
         for name in ("stations", "baselines", "satellites", "earth_orientation"):
@@ -64,14 +65,15 @@ class Survey:
                 table = read_stations(file, source.read_bytes(self.folder, file))
                 self.warnings += [problem for problem in table.problems if problem.warning]
                 return file, table
-            return self._top.missing("stations", "Star lists need their station's coordinates.")
+            return self._top.missing("stations", "Stars and directions need their station's place.")
         except InputError as error:
             return error
 
     def _locate(self, table_file: str, rows: list[PlateRow]) -> None:
         stations_of: dict[str, set[str]] = {}
         for row in rows:
-            stations_of.setdefault(row.calibration, set()).add(row.station)
+            if row.calibration and not self._directions.files(row.id):
+                stations_of.setdefault(row.calibration, set()).add(row.station)
         failed = {}
         for calibration, stations in stations_of.items():
             try:
@@ -83,15 +85,37 @@ class Survey:
         for row in rows:
             problems = failed.get(row.calibration, [])
             try:
-                if not (file := self._plate_files.find(row.id)):
+                if self._directions.files(row.id):
+                    problems, row = [], self._given(table_file, row, row.id in stations_of)
+                elif not row.calibration:
+                    message = f"there is none. Name one, or add directions/{row.id}.csv."
+                    raise InputError(Problem(table_file, message, row.line, "calibration"))
+                elif not (file := self._plate_files.find(row.id)):
                     raise self._plate_files.missing(row.id, "Add it, or remove the plate's row.")
-                self.measurements[row.id] = self.digests.reference(file)
+                else:
+                    self.measurements[row.id] = self.digests.reference(file)
             except InputError as error:
                 problems = error.problems + problems
             if problems:
                 self.rejected[row.id] = problems
             else:
                 self.plates[row.id] = row
+
+    def _given(self, table_file: str, row: PlateRow, is_name_taken: bool) -> PlateRow:
+        """Locate a plate that comes as directions. It is its own calibration."""
+        file = str(self._directions.find(row.id))
+        if measured := self._plate_files.files(row.id):
+            raise InputError(Problem(file, f"the plate is also given as {measured[0]}. Keep one."))
+        if is_name_taken:
+            message = "a plate with directions cannot have the id of a calibration. Rename one."
+            raise InputError(Problem(table_file, message, row.line, "plate"))
+        if row.calibration not in ("", row.id):
+            message = f"this is ignored, as the plate comes as {file}. Empty the cell."
+            self.warnings.append(Problem(table_file, message, row.line, "calibration", True))
+        reference, site = self.digests.reference(file), self._site(row.station, "directions")
+        self.measurements[row.id] = reference
+        self.directions[row.id] = DirectionsFile(reference, row.sky_noise, site)
+        return row._replace(calibration=row.id)
 
     def _calibration(
         self, table_file: str, calibration: str, stations: set[str]
@@ -111,15 +135,15 @@ class Survey:
                 f"{listing(sorted(stations))}, but its stars were seen from one. Mend the rows."
             )
             raise InputError(Problem(table_file, message, column="station"))
-        return CalibrationFile(self.digests.reference(stars), self._site(*stations))
+        return CalibrationFile(
+            self.digests.reference(stars), self._site(min(stations), "a star list")
+        )
 
-    def _site(self, name: str) -> tuple[tuple[float, ...], ...]:
+    def _site(self, name: str, need: str) -> tuple[tuple[float, ...], ...]:
         if isinstance(self._stations, InputError):
             raise InputError(*self._stations.problems)
         file, table = self._stations
         if name not in table.stations:
-            absent = Problem(
-                file, f"station {quoted(name)} is missing, but has a star list. Add it."
-            )
+            absent = Problem(file, f"station {quoted(name)} is missing, but has {need}. Add it.")
             raise InputError(*table.rejected.get(name, [absent]))
         return table.stations[name].site, table.stations[name].weather

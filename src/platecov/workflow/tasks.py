@@ -42,21 +42,24 @@ class Tasks:
             items = {name: record._asdict() for name, record in records.items()}
             keys[rule] = self._add(rule, items, inputs, more_config)
 
+        given = {p.id: survey.directions[p.id] for p in plates if p.id in survey.directions}
+        measured = [plate for plate in plates if plate.id not in given]
+        air = {key: survey.config[key] for key in options.Air._fields} if given else {}
         defaults = [survey.config[key] for key in _NOISE_KEYS]
         readings = {
             plate.id: orders.PlateFile(
                 survey.measurements[plate.id],
                 [d if own is None else own for own, d in zip(plate.noise, defaults, strict=True)],
             )
-            for plate in plates
+            for plate in measured
         }
         calibrations = {
-            plate.calibration: survey.calibrations[plate.calibration] for plate in plates
+            plate.calibration: survey.calibrations[plate.calibration] for plate in measured
         }
-        add("read_measurements", readings)
+        add("read_measurements", readings | given, **air, **(self._astronomy() if given else {}))
         if star_lists := {name: own for name, own in calibrations.items() if own.station}:
             add("form_normals", star_lists, **self._astronomy())
-        add("invert_normals", calibrations, "form_normals")
+        add("invert_normals", calibrations | given, "form_normals", **air)
         owners = {plate.id: orders.Assignment(plate.calibration) for plate in plates}
         add("reduce_plates", owners, "read_measurements", "invert_normals", "form_normals")
         add("plate_covariance", {}, "read_measurements", "invert_normals", "reduce_plates")

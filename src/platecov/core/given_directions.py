@@ -1,0 +1,34 @@
+"""A plate that comes as directions: its calibration and the factors of its covariance.
+
+The error common to the plate is a small rotation of the sky, with one sigma about each of three
+axes. That moves every point by this sigma in both coordinates, however long the trail. The angles
+t0, delta0 and alpha0 of a camera turn about z, -y and x where they are zero, so they serve as its
+parameters, and the covariance is D + Y C_yy Yᵀ as for any plate.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from platecov.core.calibration import Calibration
+from platecov.numerics.arrays import Array
+
+_ROTATION = ("t0", "delta0", "alpha0")
+
+
+def common_error(name: str, sigma: float, weather: tuple[float, float, float]) -> Calibration:
+    """`sigma` is in rad; `weather` is that by which the directions were refracted."""
+    return Calibration(name, _ROTATION, np.zeros(3), sigma * sigma * np.eye(3), 1.0, weather)
+
+
+def given_factors(
+    t: Array, delta: Array, variance: Array, names: Sequence[str]
+) -> tuple[Array, Array]:
+    """D and Y, from each point's variance on the sky. Y has a column for each of `names`."""
+    blocks, by_parameters = np.zeros((len(t), 2, 2)), np.zeros((len(t), 2, len(names)))
+    blocks[:, 0, 0], blocks[:, 1, 1] = variance / np.cos(delta) ** 2, variance
+    cos_t, sin_t, tan_delta = np.cos(t), np.sin(t), np.tan(delta)
+    by_rotation = [[np.ones(len(t)), tan_delta * sin_t, -tan_delta * cos_t], [0 * t, cos_t, sin_t]]
+    columns = [names.index(name) for name in _ROTATION]
+    by_parameters[:, :, columns] = np.transpose(by_rotation, (2, 0, 1))
+    return blocks, by_parameters
