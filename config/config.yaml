@@ -11,7 +11,7 @@ jacobian: exact           # exact | paper
 dense_blocks: auto        # auto | always | never: the full matrices in /blocks
 
 # --- Calibration from stars
-camera_model: naebauer    # naebauer | extended
+camera_model: auto        # auto | naebauer | extended | fisheye
 fixed: {}                 # parameter: value, such as {xi0: 0, eta0: 0}
 priors: {}                # parameter: [value, sigma], such as {c: [450, 0.05]}
 star_sigma: null          # mm, of one star coordinate; null takes the a-posteriori value

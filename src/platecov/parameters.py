@@ -1,14 +1,21 @@
 """Names, order and internal units of the camera parameters."""
 
+from collections.abc import Collection
+
 PAPER = ("xi0", "eta0", "c", "a", "b", "t0", "delta0", "alpha0")
 EXTENSION = ("k3", "p1", "p2", "b1", "b2")
 # At the pole t0 and alpha0 turn about one axis; `tilt` then supplies the missing third.
-ALL = (*PAPER, *EXTENSION, "tilt")
+ALL = (*PAPER, *EXTENSION, "tilt", "q")
 
 ORIENTATION = ("t0", "delta0", "alpha0", "tilt")
 INTERIOR = tuple(name for name in ALL if name not in ORIENTATION)
 LENS = ("a", "b", *EXTENSION)
-MODELS = {"naebauer": PAPER, "extended": PAPER + EXTENSION}
+MODELS = {
+    "naebauer": PAPER,
+    "extended": PAPER + EXTENSION,
+    "fisheye": (*PAPER, *EXTENSION, "q"),  # q bends the projection, and is 0 for a pinhole
+}
+_FURTHER = {"fisheye": {"q"}, "extended": set(EXTENSION)}
 INDEX = {name: index for index, name in enumerate(ALL)}
 
 UNITS = {
@@ -21,4 +28,10 @@ UNITS = {
     "p2": "1/mm",
     "b1": "1",
     "b2": "1",
+    "q": "1",
 }
+
+
+def model_with(names: Collection[str]) -> str:
+    """The smallest model that has these parameters."""
+    return next((model for model, own in _FURTHER.items() if not own.isdisjoint(names)), "naebauer")

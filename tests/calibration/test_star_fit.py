@@ -4,10 +4,26 @@ from scipy import stats
 from support import model
 
 from platecov import parameters
-from platecov.calibration.star_fit import FitError, Options, fit_stars
+from platecov.calibration import lockstep, star_fit
+from platecov.findings import Refusal
+from platecov.options import StarOptions
 from platecov.reduction import inversion
 
 SIGMA, HALF_PLATE = 0.002, 20.0
+
+
+def options_of(name="auto", fixed=(), priors=(), significance=0.001):
+    return StarOptions(name, dict(fixed), dict(priors), None, significance)
+
+
+def fit_stars(xy, rays, *model_name, **options):
+    return lockstep.run(star_fit.fit_stars(xy, rays, options_of(*model_name, **options)))
+
+
+def fit_many(plates, *model_name):
+    """Of (truth, xy, rays)."""
+    options = options_of(*model_name)
+    return lockstep.run_all([star_fit.fit_stars(xy, rays, options) for _, xy, rays in plates])
 
 
 def plate(random, field=25.0, stars=80, wrong=0, mirrored=False, **values):
@@ -23,18 +39,18 @@ def plate(random, field=25.0, stars=80, wrong=0, mirrored=False, **values):
     return y, xy, model.rays_of(y, points)
 
 
-def solved(fit):
+def solved(outcome):
     """The parameters, their covariance and the rows of the free ones."""
-    solution, free = inversion.solve(fit.matrix, fit.rhs), [parameters.INDEX[n] for n in fit.free]
-    y = fit.y.copy()
+    fit = outcome.fit
+    solution, y = inversion.solve(fit.matrix, fit.rhs), fit.y.copy()
+    free = [parameters.INDEX[name] for name in fit.trial.free]
     y[free] += solution.correction
-    variance = (fit.lpl - fit.rhs @ solution.correction) / (fit.observations - len(free))
-    return y, variance * solution.cofactors, free
+    return y, fit.sigma0**2 * solution.cofactors, free
 
 
 def miss_in_sigmas(fit, truth, mirrored=False):
     points = np.array([[0.0, 0], [12, 12], [-12, 5], [3, -14]])
-    ours = model.readings(solved(fit)[0], model.rays_of(truth, points), fit.mirrored)
+    ours = model.readings(solved(fit)[0], model.rays_of(truth, points), fit.fit.trial.mirrored)
     return np.abs(ours - model.reading_of(truth, points, mirrored)).max() / SIGMA
 
 
@@ -47,9 +63,9 @@ def test_no_starting_values_are_needed_and_the_planted_stars_go(field, mirrored,
     truth, xy, rays = plate(
         random, field, wrong=8, mirrored=mirrored, delta0=delta0, xi0=origin[0], eta0=origin[1]
     )
-    fit = fit_stars(xy, rays, Options())
-    assert fit.mirrored == mirrored
-    assert np.flatnonzero(~fit.used).tolist() == list(range(8))
+    fit = fit_stars(xy, rays)
+    assert fit.fit.trial.mirrored == mirrored
+    assert np.flatnonzero(~fit.fit.trial.used).tolist() == list(range(8))
     assert miss_in_sigmas(fit, truth, mirrored) < 1.5
 
 
@@ -60,10 +76,9 @@ def test_errors_of_parameters_and_directions_follow_the_covariance(name):
         {"k3": 1e-13, "p1": 2e-5, "p2": -1e-5, "b1": 3e-4, "b2": 1e-4} if name == "extended" else {}
     )
     points, of_y, of_points, spoiled = np.array([[2.0, 1], [-15, 12]]), [], [], 0
-    for _ in range(repeats):
-        truth, xy, rays = plate(random, 70, stars=100, wrong=4, **more)
-        fit = fit_stars(xy, rays, Options(names))
-        spoiled += np.flatnonzero(~fit.used).tolist() != [0, 1, 2, 3]
+    plates = [plate(random, 70, stars=100, wrong=4, **more) for _ in range(repeats)]
+    for (truth, *_), fit in zip(plates, fit_many(plates, name), strict=True):
+        spoiled += np.flatnonzero(~fit.fit.trial.used).tolist() != [0, 1, 2, 3]
         y, covariance, free = solved(fit)
         error, scale = model.wrapped(y - truth), np.sqrt(np.diag(covariance))
         error = np.where(np.abs(y - truth) < 1, y - truth, error)[free] / scale
@@ -84,8 +99,9 @@ def test_errors_of_parameters_and_directions_follow_the_covariance(name):
 
 def test_fixed_values_and_priors_are_obeyed():
     truth, xy, rays = plate(np.random.default_rng(2), 10)
-    options = Options(fixed={"xi0": 0.1, "eta0": -0.2}, priors={"c": [truth[2] + 1e-3, 1e-6]})
-    fit = fit_stars(xy, rays, options)
+    fit = fit_stars(
+        xy, rays, fixed={"xi0": 0.1, "eta0": -0.2}, priors={"c": [truth[2] + 1e-3, 1e-6]}
+    )
     y, covariance, free = solved(fit)
     assert y[:3] == pytest.approx([0.1, -0.2, truth[2] + 1e-3], abs=1e-6)
     assert free[0] == 2
@@ -94,13 +110,13 @@ def test_fixed_values_and_priors_are_obeyed():
 
 def test_only_a_narrow_field_gets_the_automatic_prior():
     narrow, wide = (plate(np.random.default_rng(3), field, a=0, b=0)[1:] for field in (2, 40))
-    assert fit_stars(*narrow, Options()).centre_prior
-    assert fit_stars(*wide, Options()).centre_prior is None
+    assert fit_stars(*narrow).centre_prior
+    assert fit_stars(*wide).centre_prior is None
 
 
 def test_significance_zero_removes_no_star():
     _, xy, rays = plate(np.random.default_rng(4), wrong=1)
-    assert fit_stars(xy, rays, Options(significance=0)).used.all()
+    assert fit_stars(xy, rays, significance=0).fit.trial.used.all()
 
 
 @pytest.mark.parametrize(
@@ -113,5 +129,5 @@ def test_significance_zero_removes_no_star():
     ],
 )
 def test_hopeless_stars_are_refused(spoil, message):
-    with pytest.raises(FitError, match=message):
-        fit_stars(*spoil(*plate(np.random.default_rng(6))[1:]), Options())
+    with pytest.raises(Refusal, match=message):
+        fit_stars(*spoil(*plate(np.random.default_rng(6))[1:]))

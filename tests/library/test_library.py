@@ -92,7 +92,7 @@ def test_a_stored_calibration_keeps_its_mirroring(reference):
         stored = campaign["P00000"]
     xy = table(reference / "measurements/P00000.csv")[["xi", "eta"]].to_numpy()
     plate = platecov.reduce(xy, stored.calibration, 0.003)
-    expected = model.directions(np.pad(stored.calibration.y, (0, 6)), xy, mirrored=True)
+    expected = model.directions(np.pad(stored.calibration.y, (0, 7)), xy, mirrored=True)
     for own in (plate, stored):
         np.testing.assert_allclose(np.column_stack([own.t, own.delta]), expected, 0, 1e-12)
 

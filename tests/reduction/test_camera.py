@@ -24,6 +24,7 @@ def cameras(draw):
     shares |= {"a": 0.25, "b": 0.15}
     if draw(st.booleans()):
         shares |= {"k3": 0.1, "p1": 0.01, "p2": 0.01, "b1": 0.01, "b2": 0.01, "tilt": 0.1}
+    shares |= {"q": draw(st.sampled_from([0, 1.5]))}
     y = model.camera(**{name: draw(between(-most, most)) for name, most in shares.items()})
     y *= model.scales(c)
     y[2], y[5], y[7] = c, draw(between(0, 2 * np.pi)), draw(between(0, 2 * np.pi))
@@ -35,6 +36,9 @@ def special_cameras(test):
     for t0, delta0 in ((0, 0.3), (2 * np.pi - 1e-9, -0.9), (1, np.pi / 2), (4, -np.pi / 2)):
         y = model.camera(c=300, a=2e-6, b=-1e-11, t0=t0, delta0=delta0, alpha0=2)
         test = example(y=y, mirrored=False)(test)
+    for q in (0.75, 1, 1.0001, 1.125):
+        y = model.camera(c=2, b=1e-3, p1=1e-4, q=q, t0=1, delta0=0.4, alpha0=2)
+        test = example(y=y, mirrored=True)(test)
     return given(y=cameras(), mirrored=st.booleans())(test)
 
 

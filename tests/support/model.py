@@ -1,10 +1,10 @@
 """The camera model written a second time, on SciPy, with numerical derivatives."""
 
 import numpy as np
-from scipy.optimize import root
+from scipy.optimize import brentq, root
 from scipy.spatial.transform import Rotation
 
-NAMES = "xi0 eta0 c a b t0 delta0 alpha0 k3 p1 p2 b1 b2 tilt".split()  # noqa: SIM905
+NAMES = "xi0 eta0 c a b t0 delta0 alpha0 k3 p1 p2 b1 b2 tilt q".split()  # noqa: SIM905
 UNITS = "mm mm mm 1/mm2 1/mm4 rad rad rad".split()  # noqa: SIM905
 ARCSEC = np.radians(1 / 3600)
 
@@ -39,8 +39,20 @@ def corrected_of(y, xy, mirrored=False):
     return np.array([root(misfit, *pair, tol=1e-15).x for pair in zip(starts, xy, strict=True)])
 
 
+def radius_of(y, angle):
+    """Of the corrected point at this angle from the axis."""
+    bend = np.sqrt(1 - y[14] + 0j)
+    return y[2] * ((np.tan(bend * angle) / bend).real if bend else angle)
+
+
 def rays_of(y, corrected):
-    rays = -np.column_stack([corrected, np.full(len(corrected), -y[2])]) @ rotation(y).T
+    depth = np.full(len(corrected), y[2])
+    if y[14]:
+        widest = min(3.1, 1.57 / max(1 - y[14], 1e-9) ** 0.5)
+        for k, r in enumerate(np.hypot(*corrected.T)):
+            angle = brentq(lambda a, r=r: radius_of(y, a) - r, 0, widest, xtol=1e-300, rtol=1e-15)
+            depth[k] = r / np.tan(angle)
+    rays = -np.column_stack([corrected, -depth]) @ rotation(y).T
     return rays / np.linalg.norm(rays, axis=1)[:, None]
 
 
@@ -59,7 +71,9 @@ def directions(y, xy, mirrored=False):
 
 def readings(y, rays, mirrored=False):
     local = rays @ rotation(y)
-    return reading_of(y, -y[2] * local[:, :2] / local[:, 2:], mirrored)
+    sine = np.hypot(local[:, :1], local[:, 1:2])
+    radius = radius_of(y, np.arctan2(sine, local[:, 2:]))
+    return reading_of(y, -radius * local[:, :2] / sine, mirrored)
 
 
 def wrapped(angle):
@@ -74,7 +88,7 @@ def scales(c):
     """A change of each parameter that moves a point at the radius c by about c."""
     return camera(
         xi0=c, eta0=c, c=c, a=c**-2, b=c**-4, k3=c**-6, p1=1 / c, p2=1 / c,
-        **dict.fromkeys(("t0", "delta0", "alpha0", "b1", "b2", "tilt"), 1),
+        **dict.fromkeys(("t0", "delta0", "alpha0", "b1", "b2", "tilt", "q"), 1),
     )  # fmt: skip
 
 

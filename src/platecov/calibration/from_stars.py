@@ -7,6 +7,7 @@ import numpy as np
 
 from platecov import parameters
 from platecov.calibration import star_fit
+from platecov.calibration.lockstep import Procedure
 from platecov.core.calibration import NO_WEATHER, FittedStars
 from platecov.core.normals import Normals
 from platecov.findings import Finding, Refusal
@@ -40,30 +41,28 @@ class Formed(NamedTuple):
     findings: list[Finding]
 
 
-def normals_from(stars: Stars, station: Observatory, options: StarOptions, air: Air) -> Formed:
+def normals_from(
+    stars: Stars, station: Observatory, options: StarOptions, air: Air
+) -> Procedure[Formed]:
     directions, weather = _directions(stars, station, air)
-    model = parameters.MODELS[options.camera_model]
-    fit_options = star_fit.Options(
-        model, options.fixed, options.priors, options.star_sigma, options.star_significance
-    )
-    try:
-        fit = star_fit.fit_stars(stars.xy, directions, fit_options)
-    except star_fit.FitError as error:
-        raise Refusal(str(error)) from None
-    names = [name for name in parameters.ALL if name in model or name in fit.free]
+    outcome = yield from star_fit.fit_stars(stars.xy, directions, options)
+    fit, trial = outcome.fit, outcome.fit.trial
+    own = {*parameters.MODELS[outcome.model], *trial.free, *options.fixed}
+    names = [name for name in parameters.ALL if name in own]
     normals = Normals(
         names,
         fit.y[[parameters.INDEX[name] for name in names]],
-        fit.free,
-        fit.matrix,
+        trial.free,
+        (fit.matrix + fit.matrix.T) / 2,
         fit.rhs,
-        sigma0=options.star_sigma,
-        observations=fit.observations,
-        lpl=fit.lpl,
-        mirrored=fit.mirrored,
+        sigma0=options.star_sigma or (fit.sigma0 if trial.loose else None),
+        observations=2 * int(trial.used.sum()) + len(trial.priors),
+        lpl=fit.cost,
+        mirrored=trial.mirrored,
         weather=Weather(*weather.mean(axis=1).tolist()) if air.refraction else NO_WEATHER,
     )
-    return Formed(normals, FittedStars(stars.xy, fit.residuals, fit.used), _remarks(stars, fit))
+    fitted = FittedStars(stars.xy, fit.residuals.copy(), trial.used)
+    return Formed(normals, fitted, _remarks(stars, outcome, options))
 
 
 def _directions(stars: Stars, station: Observatory, air: Air) -> tuple[Array, Array]:
@@ -85,14 +84,20 @@ def _directions(stars: Stars, station: Observatory, air: Air) -> tuple[Array, Ar
     return directions, weather
 
 
-def _remarks(stars: Stars, fit: star_fit.StarFit) -> list[Finding]:
-    remarks = []
-    if removed := [stars.names[k] for k in np.flatnonzero(~fit.used).tolist()]:
+def _remarks(stars: Stars, fit: star_fit.StarFit, options: StarOptions) -> list[Finding]:
+    remarks, is_general = [], options.camera_model in ("auto", "fisheye")
+    if removed := [stars.names[k] for k in np.flatnonzero(~fit.fit.trial.used).tolist()]:
         remarks.append(f"removed as outliers: star {listing(removed)}. Check their identification.")
     if fit.centre_prior:
         remarks.append(
             "the stars hardly determine the principal point, so it has a prior at their middle, "
             f"with a sigma of {fit.centre_prior:.3g} mm. If you know it, give xi0 and eta0 under "
             "'fixed' or 'priors' in config.yaml."
+        )
+    if fit.pattern.chance < 1e-6 and fit.pattern.size > 0.7:
+        mend = "Keep to the stars around the trail." if is_general else "Try camera_model: auto."
+        remarks.append(
+            f"the model {fit.model} does not fit: the stars' residuals have a pattern of "
+            f"{fit.pattern.size:.1f} times their noise, which the covariance does not hold. {mend}"
         )
     return [Finding(remark, warning=True) for remark in remarks]

@@ -1,279 +1,293 @@
-"""The camera calibration from reference stars: least squares, outlier test, normal equations.
+"""The camera calibration from reference stars: the search, the model's choice, the outlier test."""
 
-Every star coordinate has the weight 1, so sigma0 is its standard deviation in mm.
-"""
-
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from platecov import parameters
-from platecov.calibration.star_start import starting_values
+from platecov.calibration import models, patterns
+from platecov.calibration.least_squares import Fit, Trial
+from platecov.calibration.lockstep import Procedure, fitted
+from platecov.calibration.star_start import aimed, area_of, likeness_of, unmirrored
+from platecov.findings import Refusal
 from platecov.numerics.arrays import Array, norms
+from platecov.options import StarOptions
 from platecov.reduction import inversion
-from platecov.reduction.camera import Camera, measured, orientation_of
-from platecov.reduction.derivatives import design_matrix
 
 MIN_REDUNDANCY = 4
-# These four are shares of the star field's radius.
+# These six are shares of the star field's radius.
 WEAK_CENTRE = 0.05  # a principal point with a larger sigma counts as undetermined
 CENTRE_PRIOR = 0.25  # and then gets a prior of this sigma at the middle of the stars
+_SEARCH_PRIOR = 1.0  # in its place until the model is chosen
 MAX_SIGMA0 = 0.02
-_LEAST_SIGMA0 = 1e-7  # keeps rounding errors from counting as outliers
+_CLOSE = 0.003  # a first fit with more scatter is tried from other starts too
+_LEAST_SIGMA0 = 1e-7
 
+_STEREOGRAPHIC = 0.75
 _NEAR_POLE = np.radians(89)
 _CENTRE = ("xi0", "eta0")
+_THIN = 0.1  # the width of a star field over its length, below which the mirroring is in doubt
+_DECISIVE = 25  # a difference of two fits' sums of squares, in sigma0²
+_AROUND = [(1.2 * math.cos(k * math.pi / 3), 1.2 * math.sin(k * math.pi / 3)) for k in range(6)]
 
 
-class FitError(Exception):
-    """The stars give no calibration; the text says why and what to do."""
+class NoFit(Refusal):
+    def __init__(self) -> None:
+        super().__init__(
+            "no camera fits these stars. Check that most are rightly identified, that they spread "
+            "over the plate, that ra is in degrees, and any fixed values and priors."
+        )
 
 
-@dataclass(frozen=True)
-class Options:
-    model: Sequence[str] = parameters.PAPER
-    fixed: Mapping[str, float] = field(default_factory=dict)
-    priors: Mapping[str, Sequence[float]] = field(default_factory=dict)  # value, sigma
-    sigma: float | None = None  # of a star coordinate, if known
-    significance: float = 0.001
+class OnALine(Refusal):
+    def __init__(self) -> None:
+        super().__init__(
+            "the stars lie on one line, so they cannot decide whether the plate is mirrored. "
+            "Measure some stars well away from that line."
+        )
 
 
 class StarFit(NamedTuple):
-    y: Array  # (14,), where the equations are linearised
-    mirrored: bool
-    free: list[str]
-    matrix: Array
-    rhs: Array
-    lpl: float
-    observations: int
-    residuals: Array  # (n, 2), measured less computed; NaN behind the camera
-    used: Array
+    model: str
+    fit: Fit  # its matrix and rhs are the normal equations
     centre_prior: float | None  # the sigma of the automatic prior, if one was needed
+    pattern: patterns.Pattern  # in the residuals
 
 
-def fit_stars(xy: Array, directions: Array, options: Options) -> StarFit:
+def fit_stars(xy: Array, directions: Array, options: StarOptions) -> Procedure[StarFit]:
     """Fit a camera to measured stars (n, 2) and their directions (n, 3)."""
-    unknowns = len(options.model) - len(options.fixed)
-    needed = max(4, -(-(unknowns - len(options.priors) + MIN_REDUNDANCY) // 2))
-    if len(xy) < needed:
-        raise FitError(
-            f"{len(xy)} stars are too few for {unknowns} parameters; {needed} are needed. Measure "
-            "more, or hold parameters in config.yaml, such as 'fixed: {xi0: 0, eta0: 0, b: 0}'."
-        )
+    search = _Search(xy, directions, options)
     try:
-        with np.errstate(all="ignore"):
-            fit = _Fit(xy, directions, options)
-            fit.approach()
-            fit.settle(needed)
-            return fit.result()
-    except np.linalg.LinAlgError:
-        raise _no_fit() from None
+        return (yield from search.run())
+    except OnALine:
+        raise
+    except Refusal:
+        if 0 < _width(directions) < _THIN / 10 > _width(xy) > 0:
+            raise OnALine from None
+        raise
 
 
-def _no_fit() -> FitError:
-    return FitError(
-        "no camera fits these stars. Check that most are rightly identified, that they spread "
-        "over the plate, that ra is in degrees, and any fixed values and priors."
-    )
+def _width(points: Array) -> float:
+    """Across over along: of plate points about a line, or of directions about a great circle."""
+    spread = points - points.mean(axis=0) if points.shape[1] == 2 else points
+    across, along = np.linalg.eigvalsh(spread.T @ spread)[:2].tolist()
+    return math.sqrt(max(across / along, 1e-30)) if along > 1e-14 * len(points) else 0.0
 
 
-class _Fit:
-    def __init__(self, xy: Array, directions: Array, options: Options) -> None:
+class _Search:
+    def __init__(self, xy: Array, directions: Array, options: StarOptions) -> None:
         self.xy, self.directions, self.options = xy, directions, options
-        known = {**{name: prior[0] for name, prior in options.priors.items()}, **options.fixed}
-        self.y, self.mirrored, self.radius = starting_values(xy, directions, known)
-        if not (self.radius > 0 and np.isfinite(self.y).all()):
-            raise _no_fit()
-        # Turning by `tilt` in place of t0 is regular wherever the camera points.
-        self.free = ["tilt" if n == "t0" else n for n in options.model if n not in options.fixed]
-        self.automatic = {
-            name: (self.y[parameters.INDEX[name]], CENTRE_PRIOR * self.radius)
-            for name in _CENTRE
-            if name not in known
-        }
-        self.sigma0 = self.radius
-        self._move_to(self.y)
+        self.known = models.known_values(options)
+        self.model = options.camera_model
+        if self.model == "auto":
+            self.model = "fisheye" if "q" in self.known else "naebauer"
+        self.needed = self._needed(self.model)
+        self.level = options.star_significance / len(xy)
 
-    def approach(self) -> None:
-        """Robust fits, first of the parameters that carry most of the picture."""
-        coarse = [name for name in self.free if name in ("c", "a", *parameters.ORIENTATION)]
-        for names, rounds in ((coarse, 3), (self.free, 30)):
-            for _ in range(rounds):
-                before = self._typical_miss()
-                self.sigma0 = before / 1.177  # the median of a Rayleigh distribution
-                self._step(1 / (1 + (self.misses / (3 * before)) ** 2), names)
-                if self._typical_miss() > 0.9 * before:
-                    break
+    def run(self) -> Procedure[StarFit]:
+        if len(self.xy) < self.needed:
+            unknowns = len(models.unknowns_of(self.model, self.options))
+            raise Refusal(
+                f"{len(self.xy)} stars are too few for {unknowns} parameters; {self.needed} are "
+                "needed. Measure more, or hold parameters in config.yaml, such as "
+                "'fixed: {xi0: 0, eta0: 0, b: 0}'."
+            )
+        fit = general = yield from self._general_fit()
+        if self.model != "fisheye":
+            y = models.as_pinhole(general, self.known, self.reach)
+            fit = yield from fitted(self._trial(self.model, y, general.trial.used))
+            if self.options.camera_model == "auto" and self._prefers(general, fit):
+                self.model, fit = "fisheye", general
+            elif self._is_doubtful(general, fit):
+                fit = yield from self._best_of(self.model, fit)
+            if self.model != "fisheye" and not fit.sigma0 < 2 * general.sigma0:
+                # A model that was named but does not fit the lens keeps the stars that it can.
+                y = fit.y if math.isfinite(fit.cost) else y
+                fit = yield from fitted(fit.again(y=y, steps="robust"))
+                fit = yield from fitted(fit.again(used=self._inliers(fit)))
+        fit, centre_prior = yield from self._settled(fit)
+        if fit.trial.used.sum() <= len(self.xy) / 2 or fit.sigma0 > MAX_SIGMA0 * self.area.radius:
+            raise NoFit
+        y = models.untilted(fit.y)
+        third_axis = "tilt" if abs(y[parameters.INDEX["delta0"]]) > _NEAR_POLE else "t0"
+        free = {*fit.trial.free} - {"tilt"} | {third_axis}
+        ordered = tuple(name for name in parameters.ALL if name in free)
+        fit = yield from fitted(fit.again(y=y, free=ordered, steps="none"))
+        return StarFit(self.model, fit, centre_prior, self._pattern(fit))
 
-    def settle(self, needed: int) -> None:
-        """Plain least squares of the stars that pass the test."""
-        count = len(self.xy)
-        overfit = np.sqrt(2 * count / max(2 * count - len(self.free), 1))
-        self.used = np.isfinite(self.misses)
-        if self.options.significance:
-            cut = max(5 * overfit * self._typical_miss(), np.sort(self.misses)[needed - 1])
-            self.used &= self.misses <= cut
-        if self.automatic and self._centre_is_determined(margin=3):
-            self.automatic = {}  # which saves the second round below
-        self._test_stars(needed)
-        if self.automatic and self._centre_is_determined():
-            self.automatic = {}
-            self._test_stars(needed)
-        if self.used.sum() <= count / 2 or self._a_posteriori() > MAX_SIGMA0 * self.radius:
-            raise _no_fit()
+    def _general_fit(self) -> Procedure[Fit]:
+        """The fisheye model takes any lens, so it tells misidentified stars from outer ones."""
+        self.mirrored, self.scale, plausible = likeness_of(self.xy, self.directions)
+        if not (plausible.any() and math.isfinite(self.scale)):
+            raise NoFit
+        self._survey(plausible)
+        everyone = np.ones(len(self.xy), dtype=bool)
+        start = self._trial("fisheye", self._start("fisheye", plausible, (0, 0)), everyone)
+        coarse = tuple(n for n in start.free if n in ("c", "a", "q", *parameters.ORIENTATION))
+        fit = yield from fitted(start._replace(free=coarse, steps="robust"))
+        fit = yield from fitted(start._replace(y=fit.y, steps="robust"))
+        if not fit.sigma0 < _CLOSE * self.area.radius:
+            fit = yield from self._best_of("fisheye", fit)
+        self._survey(used := self._inliers(fit), fit.y)
+        fit = yield from self._tested(self._trial("fisheye", fit.y, used))
+        if self._pattern(fit).chance < 0.02 or self._is_lopsided(fit):
+            best = yield from self._best_of("fisheye", fit)
+            if best.sigma0 < 0.999 * fit.sigma0:
+                self._survey(best.trial.used, best.y)
+                fit = yield from self._tested(self._trial("fisheye", best.y, best.trial.used))
+        if _width(self.xy[fit.trial.used]) < _THIN:
+            fit = yield from self._mirroring_checked(fit)
+        return fit
 
-    def result(self) -> StarFit:
-        y = self.y.copy()
-        y[[parameters.INDEX[n] for n in parameters.ORIENTATION]] = (
-            *orientation_of(self.camera.rotation),
-            0.0,
-        )
-        self._move_to(y)
-        third_axis = "tilt" if abs(self.camera["delta0"]) > _NEAR_POLE else "t0"
-        free = [third_axis if name == "tilt" else name for name in self.free]
-        free.sort(key=parameters.INDEX.__getitem__)
-        weights = self.used.astype(float)
-        matrix, rhs, _ = self._normals(weights, free)
-        observations = 2 * int(self.used.sum()) + len(self._priors())
-        residuals = np.where(np.isfinite(self.misses)[:, None], self.residuals, np.nan)
-        centre_prior = CENTRE_PRIOR * self.radius if self.automatic else None
-        return StarFit(
-            y, self.mirrored, free, matrix, rhs, self._cost(weights), observations, residuals,
-            self.used, centre_prior,
-        )  # fmt: skip
+    def _prefers(self, general: Fit, paper: Fit) -> bool:
+        has_room = general.trial.used.sum() >= self._needed("fisheye")
+        return bool(has_room and models.rejects(general, paper, self.reach))
 
-    def _test_stars(self, needed: int) -> None:
-        level = self.options.significance / len(self.xy)
+    def _is_doubtful(self, general: Fit, fit: Fit) -> bool:
+        """Whether a polynomial model may have missed its minimum, or cannot hold all the stars."""
+        return not fit.cost - general.cost < 12 * general.sigma0**2 or self._is_lopsided(fit)
+
+    def _is_lopsided(self, fit: Fit) -> bool:
+        offset = math.dist(fit.y[:2], self.area.middle)
+        return offset > 0.3 * self.area.radius or not fit.is_settled
+
+    def _best_of(self, model: str, fit: Fit) -> Procedure[Fit]:
+        """Stars to one side of the axis leave false minima, so begin all around them as well."""
+        used, free, steps = fit.trial.used, fit.trial.free, fit.trial.steps
+        places = [(0.0, 0.0), *([] if {*_CENTRE} <= self.known.keys() else _AROUND)]
+        starts = [self._start(model, used, place) for place in places]
+        if "q" in free:
+            starts.append(self._start("naebauer", used, (0, 0)))
+        coarse = tuple(name for name in free if name not in (*_CENTRE, *parameters.EXTENSION))
+        fits = yield [fit.again(y=y, free=coarse, steps="robust") for y in starts]
+        fits = yield [fit.again(y=other.y, steps=steps) for other in fits]
+        return min([fit, *fits], key=lambda f: f.sigma0 if f.sigma0 > 0 else math.inf)
+
+    def _mirroring_checked(self, fit: Fit) -> Procedure[Fit]:
+        used = fit.trial.used
+        self.mirrored = not self.mirrored
+        self._survey(used)
+        start = self._trial("fisheye", self._start("fisheye", used, (0, 0)), used)
+        other = yield from self._best_of("fisheye", (yield from fitted(start)))
+        best, worst = (other, fit) if other.sigma0 < fit.sigma0 else (fit, other)
+        if best.redundancy * (worst.sigma0**2 - best.sigma0**2) < _DECISIVE * best.sigma0**2:
+            raise OnALine if best.sigma0 < MAX_SIGMA0 * self.area.radius else NoFit
+        self.mirrored = best.trial.mirrored
+        self._survey(used, best.y)
+        return best
+
+    def _settled(self, fit: Fit) -> Procedure[tuple[Fit, float | None]]:
+        """The chosen model's fit of the stars that pass the test, and its prior of the centre."""
+        searched, share = fit, None if self._centre_is_determined(fit) else CENTRE_PRIOR
+        fit = yield from self._tested(self._trial(self.model, fit.y, fit.trial.used, share))
+        if share and self._centre_is_determined(fit):
+            share = None
+        elif share and fit.cost - searched.cost > 6 * searched.sigma0**2:
+            share, fit = _SEARCH_PRIOR, searched  # the stars say that it is not at their middle
+        if share != CENTRE_PRIOR and fit.trial.priors.keys() - self.options.priors & {*_CENTRE}:
+            fit = yield from self._tested(self._trial(self.model, fit.y, fit.trial.used, share))
+        if not fit.sigma0 < MAX_SIGMA0 * self.area.radius:
+            raise NoFit
+        if fit.root is None:
+            raise _undetermined(fit)
+        if not fit.is_settled:
+            raise Refusal(
+                "the fit does not settle, since the stars hardly determine the principal point or "
+                "the distortion. Hold them in config.yaml, such as "
+                "'fixed: {xi0: 0, eta0: 0, b: 0}'."
+            )
+        return fit, share and share * self.area.radius
+
+    def _tested(self, trial: Trial) -> Procedure[Fit]:
+        """Plain least squares, with the worst star removed until all pass."""
         readmitted = np.zeros(len(self.xy), dtype=bool)
         while True:
-            self._converge()
-            chance = self._chances()
-            failing = self.used & (chance < level)
-            passing = ~self.used & ~readmitted & (chance >= level) & np.isfinite(self.misses)
-            if failing.any() and self.used.sum() > needed:
-                self.used[np.argmin(np.where(failing, chance, 1))] = False
-            elif passing.any():
-                self.used |= passing
-                readmitted |= passing
+            if (count := trial.used.sum()) <= len(self.xy) / 2:
+                raise NoFit
+            fit = yield from fitted(trial)
+            if fit.root is None:
+                return fit
+            used, passes = trial.used.copy(), fit.chances >= self.level
+            # Far from its place, a star may pass only because the lens terms are extrapolated.
+            is_near = fit.misses < 5 * MAX_SIGMA0 * self.area.radius
+            if count > self.needed and not passes[used].all():
+                used[np.argmin(np.where(used, fit.chances, 1))] = False
+            elif (back := passes & ~used & ~readmitted & is_near).any():
+                used, readmitted = used | back, readmitted | back
             else:
-                return
+                return fit
+            trial = fit.again(used=used)
 
-    def _converge(self) -> None:
-        if self.used.sum() <= len(self.xy) / 2:
-            raise _no_fit()
-        for _ in range(200):
-            self.sigma0 = self._a_posteriori()
-            # What is left, under 0.03 sigma, goes into the right-hand side.
-            if self._step(self.used.astype(float), self.free) < 1e-3 * self.sigma0**2:
-                return
-        if self.sigma0 > MAX_SIGMA0 * self.radius:
-            raise _no_fit()
-        raise FitError(
-            "the fit does not settle, since the stars hardly determine the principal point or "
-            "the distortion. Hold them in config.yaml, such as 'fixed: {xi0: 0, eta0: 0, b: 0}'."
-        )
+    def _inliers(self, fit: Fit) -> Array:
+        count, ranked = len(self.xy), np.sort(fit.misses)
+        if not math.isfinite(typical := max(ranked[count // 2], fit.trial.least_sigma)):
+            raise NoFit
+        overfit = math.sqrt(2 * count / max(2 * count - len(fit.trial.free), 1))
+        cut = max(5 * overfit * typical, ranked[self.needed - 1]) if self.level else math.inf
+        return np.asarray(np.isfinite(fit.misses) & (fit.misses <= cut))
 
-    def _chances(self) -> Array:
-        """For each star, the F test of its residual against the fit of all the others."""
-        weights = self.used.astype(float)
-        matrix, rhs, design = self._normals(weights, self.free)
-        leverage = design @ self._solve(matrix, rhs, self.free).cofactors @ design.swapaxes(1, 2)
-        (xx, xy), (_, yy) = (np.eye(2) + (1 - 2 * weights)[:, None, None] * leverage).T.swapaxes(
-            0, 1
-        )
-        x, y = self.residuals.T
-        own = (yy * x * x - 2 * xy * x * y + xx * y * y) / np.maximum(xx * yy - xy * xy, 1e-9)
-        redundancy = self._redundancy() - 2 * weights
-        floor = redundancy * (_LEAST_SIGMA0 * self.radius) ** 2
-        others = np.maximum(self._cost(weights) - own * weights, floor)
-        return np.asarray((1 + np.maximum(own, 0) / others) ** (-redundancy / 2))
-
-    def _centre_is_determined(self, margin: float = 1) -> bool:
-        automatic, self.automatic = self.automatic, {}
-        matrix, rhs, _ = self._normals(self.used.astype(float), self.free)
-        self.automatic = automatic
-        (solution,) = inversion.solve_many(matrix[None], rhs[None])
-        if isinstance(solution, inversion.Defect):
+    def _centre_is_determined(self, fit: Fit) -> bool:
+        """By the stars alone, without the automatic prior that this fit has."""
+        names = [name for name in _CENTRE if name not in self.known]
+        if not names or fit.root is None:
+            return not names
+        root = fit.root[:, [fit.trial.free.index(name) for name in names]]
+        sigma = np.array([fit.trial.priors[name][1] for name in names])
+        with_prior = np.linalg.inv(root.T @ root)
+        alone = with_prior - np.diag(((self.options.star_sigma or fit.sigma0) / sigma) ** 2)
+        if not np.linalg.eigvalsh(alone)[0] > 1e-9 * with_prior.max():
             return False
-        worst = max(solution.cofactors[k, k] for k in map(self.free.index, automatic))
-        return bool(margin * self.sigma0 * np.sqrt(worst) < WEAK_CENTRE * self.radius)
+        worst = fit.sigma0 * math.sqrt(np.linalg.inv(alone).diagonal().max())
+        return worst < WEAK_CENTRE * self.area.radius
 
-    def _step(self, weights: Array, names: list[str]) -> float:
-        """One Gauss-Newton step, shortened until it helps; returns what it gained."""
-        matrix, rhs, _ = self._normals(weights, names)
-        step = np.zeros_like(self.y)
-        if (correction := inversion.quick_correction(matrix, rhs)) is None:
-            correction = self._solve(matrix, rhs, names).correction
-        step[[parameters.INDEX[n] for n in names]] = correction
-        start, before = self.y, self._cost(weights)
-        for _ in range(12):
-            self._move_to(start + step)
-            if (after := self._cost(weights)) <= before and self.camera["c"] > 0:
-                return before - after
-            step /= 2
-        self._move_to(start)
-        return 0.0
+    def _survey(self, stars: Array, y: Array | None = None) -> None:
+        """Note the area of these stars, and how far they reach from the axis."""
+        self.area = area_of(self.xy[stars], self.mirrored)
+        if not self.area.radius > 0:
+            raise NoFit
+        given = [self.known.get(n, m) for n, m in zip(_CENTRE, self.area.middle, strict=True)]
+        centre = given if y is None else y[:2]
+        self.reach = float(norms(unmirrored(self.xy[stars], self.mirrored) - centre).max())
 
-    def _solve(self, matrix: Array, rhs: Array, names: list[str]) -> inversion.Solution:
-        try:
-            return inversion.solve(matrix, rhs)
-        except inversion.Defect as defect:
-            weak = [names[k] for k in defect.unknowns if names[k] in parameters.INTERIOR]
-            if not weak or self._typical_miss() > MAX_SIGMA0 * self.radius:
-                raise _no_fit() from None
-            raise FitError(
-                f"these stars cannot determine {', '.join(weak)}. Measure stars all over the "
-                "plate, or hold some of these under 'fixed' or 'priors' in config.yaml."
-            ) from None
+    def _start(self, model: str, stars: Array, place: tuple[float, float]) -> Array:
+        """With the axis at `place`, in radii from the middle of the stars."""
+        xi0, eta0 = (m + self.area.radius * p for m, p in zip(self.area.middle, place, strict=True))
+        q = _STEREOGRAPHIC * ("q" in models.unknowns_of(model, self.options))
+        values = {"xi0": xi0, "eta0": eta0, "c": self.scale, "q": q, **self.known}
+        return aimed(unmirrored(self.xy[stars], self.mirrored), self.directions[stars], values)
 
-    def _move_to(self, y: Array) -> None:
-        self.y, self.camera = y, Camera.of(y, self.mirrored)
-        across, along, depth = (self.directions @ self.camera.rotation).T
-        visible = depth > 0.05
-        scale = np.where(visible, -self.camera["c"] / depth, 0.0)
-        self.corrected = across * scale, along * scale
-        self.residuals = self.xy - measured(self.camera, *self.corrected)
-        self.misses = np.where(visible, norms(self.residuals), np.inf)
-        self._designs: dict[tuple[str, ...], Array] = {}
+    def _trial(
+        self, model: str, y: Array, used: Array, centre_prior: float | None = _SEARCH_PRIOR
+    ) -> Trial:
+        priors = dict(models.priors_of(model, self.options, self.reach))
+        for name, middle in zip(_CENTRE, self.area.middle, strict=True):
+            if centre_prior and name not in self.known:
+                priors[name] = middle, centre_prior * self.area.radius
+        loose = priors.keys() - self.options.priors - {*_CENTRE * (centre_prior == CENTRE_PRIOR)}
+        return Trial(
+            self.xy, self.directions, used, y, self.mirrored,
+            models.unknowns_of(model, self.options), priors, loose, self.options.star_sigma,
+            _LEAST_SIGMA0 * self.area.radius,
+        )  # fmt: skip
 
-    def _normals(self, weights: Array, names: list[str]) -> tuple[Array, Array, Array]:
-        if (key := tuple(names)) not in self._designs:
-            self._designs[key] = design_matrix(self.camera, *self.corrected, names)
-        design = self._designs[key]
-        root = np.sqrt(weights)[:, None]
-        rows = (design * root[:, None]).reshape(-1, len(names))
-        matrix, rhs = rows.T @ rows, rows.T @ (self.residuals * root).ravel()
-        for name, (weight, misclosure) in self._priors().items():
-            if name in names:
-                k = names.index(name)
-                matrix[k, k] += weight
-                rhs[k] += weight * misclosure
-        return matrix, rhs, design
+    def _needed(self, model: str) -> int:
+        unknowns = len(models.unknowns_of(model, self.options))
+        priors = len(models.priors_of(model, self.options, 1.0))
+        return max(4, -(-(unknowns - priors + MIN_REDUNDANCY) // 2))
 
-    def _priors(self) -> dict[str, tuple[float, float]]:
-        """Weight and misclosure of each prior."""
-        unit = self.options.sigma or self.sigma0
-        return {
-            name: ((unit / sigma) ** 2, value - self.y[parameters.INDEX[name]])
-            for name, (value, sigma) in {**self.options.priors, **self.automatic}.items()
-        }
+    def _pattern(self, fit: Fit) -> patterns.Pattern:
+        if fit.sigma0 <= 10 * fit.trial.least_sigma:
+            return patterns.NO_PATTERN
+        return patterns.over_plate(self.xy[fit.trial.used], fit.residuals[fit.trial.used])
 
-    def _cost(self, weights: Array) -> float:
-        stars = weights @ np.where(weights > 0, self.misses, 0) ** 2
-        return float(stars + sum(weight * miss**2 for weight, miss in self._priors().values()))
 
-    def _redundancy(self) -> int:
-        return 2 * int(self.used.sum()) + len(self._priors()) - len(self.free)
-
-    def _a_posteriori(self) -> float:
-        variance = self._cost(self.used.astype(float)) / max(self._redundancy(), 1)
-        return max(float(np.sqrt(variance)), _LEAST_SIGMA0 * self.radius)
-
-    def _typical_miss(self) -> float:
-        middle = len(self.misses) // 2
-        median = float(np.partition(self.misses, middle)[middle])
-        if not np.isfinite(median):
-            raise _no_fit()
-        return max(median, _LEAST_SIGMA0 * self.radius)
+def _undetermined(fit: Fit) -> Refusal:
+    (defect,) = inversion.solve_many(np.nan_to_num(fit.matrix)[None], fit.rhs[None])
+    blamed = defect.unknowns if isinstance(defect, inversion.Defect) else []
+    if not (weak := [n for k in blamed if (n := fit.trial.free[k]) in parameters.INTERIOR]):
+        return NoFit()
+    return Refusal(
+        f"these stars cannot determine {', '.join(weak)}. Measure stars all over the "
+        "plate, or hold some of these under 'fixed' or 'priors' in config.yaml."
+    )

@@ -28,6 +28,9 @@ def execute(options: Namespace) -> int:
         f"{counted(summary['plates'], 'plate')}, {counted(summary['points'], 'point')}, "
         f"typical sigma {summary['sigma_arcsec']:.3g} arcsec."
     )
+    if summary["star_models"] and plan.config["camera_model"] == "auto":
+        chosen = (f"{m} for {counted(n, 'star list')}" for m, n in summary["star_models"].items())
+        say(f"Camera model, as the stars chose it: {', '.join(chosen)}.")
     if summary["recomputed"]:
         _say_reasons("Recomputed", summary["reasons"])
     else:

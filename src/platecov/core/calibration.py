@@ -1,6 +1,7 @@
 """A camera's calibration: the parameters y and their cofactors Q_yy."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from platecov.numerics.arrays import Floats
+from platecov.parameters import PAPER, model_with
 
 NO_WEATHER = (math.nan, math.nan, math.nan)
 
@@ -36,6 +38,18 @@ class Calibration:
     stars: FittedStars | None = None  # None where the normal equations were supplied
 
     @property
+    def model(self) -> str:
+        """naebauer, extended or fisheye: by the parameters that are free or not zero."""
+        return model_of(self.parameters, self.y, self.Q_yy)
+
+    @property
     def covariance(self) -> Floats:
         """C_yy = sigma0² Q_yy."""
         return self.sigma0**2 * self.Q_yy
+
+
+def model_of(names: Sequence[str], y: Floats, cofactors: Floats) -> str:
+    if len(names) == len(PAPER):
+        return "naebauer"
+    each = zip(names, y.tolist(), cofactors.diagonal().tolist(), strict=True)
+    return model_with([name for name, value, cofactor in each if value or cofactor])

@@ -9,14 +9,16 @@ from platecov.core.cameras import Cameras
 from platecov.core.readings import Readings
 from platecov.findings import Finding
 from platecov.numerics import hull
-from platecov.numerics.arrays import Array
+from platecov.numerics.arrays import Array, norms
 from platecov.problems import counted, quoted
 from platecov.reduction import camera, distortion
 
-# These two are shares of the camera constant.
-MAX_RADIUS = 3  # 72° off the axis
+# These three are shares of the camera constant.
+MAX_RADIUS = 3  # 72° off a pinhole's axis
+MAX_FISHEYE_RADIUS = 8  # 152° off a stereographic lens's
 LARGE_SIGMA = 0.003  # 10 minutes of arc
 _UNLIKE_STARS = 30
+_ROUGH_STARS = 4
 _POLE = np.pi / 2 - 1e-9
 
 
@@ -69,12 +71,34 @@ def _against_stars(covariance: Array, calibration: Calibration, outside: Array) 
             f"a point's sigma is {own:.2g} mm, but the stars fit to {of_stars:.2g} mm. Check that "
             "the headers of readings, sigmas and stars name their units."
         )
-    if count := int(outside.sum()):
+    elif of_stars > _ROUGH_STARS * own:
+        messages.append(
+            f"the stars scatter by {of_stars:.2g} mm, far above a point's sigma of {own:.2g} mm. "
+            f"Either that sigma is too small, or the model {calibration.model} does not fit."
+        )
+    # The fisheye model's priors make its sigmas grow there.
+    if (count := int(outside.sum())) and calibration.model != "fisheye":
         messages.append(
             f"the area of the stars misses {counted(count, 'point')} of {len(outside)}. The "
             "lens model is extrapolated there, and its error is not in the covariance."
         )
     return [Finding(message, warning=True) for message in messages]
+
+
+def _plausible_radius(calibration: Calibration) -> float:
+    """In camera constants; no place among the stars is implausible."""
+    limit = MAX_FISHEYE_RADIUS if calibration.model == "fisheye" else MAX_RADIUS
+    if not calibration.stars:
+        return limit
+    xi0, eta0, c = calibration.y[:3]
+    stars = calibration.stars.xy[calibration.stars.used]
+    reach = norms(stars - [xi0, -eta0 if calibration.mirrored else eta0]).max()
+    return max(limit, 1.5 * float(reach / c))
+
+
+def _star_sigma(calibration: Calibration) -> float:
+    """In camera constants; 0 where sigma0 need not be a length."""
+    return float(calibration.sigma0 / calibration.y[2]) if calibration.stars else 0.0
 
 
 def _faults(
@@ -88,22 +112,23 @@ def _faults(
             who = quoted(ids[row].decode()) + (f" (and {others} more)" if others else "")
             findings.append(Finding(f"point {who} {message}", row, warning=warning))
 
-    far = radius > MAX_RADIUS
+    far = radius > _plausible_radius(calibration)
     note(
         far,
         f"lies up to {radius.max():.3g} camera constants from the principal point, which is "
         "implausible. If the file is in µm or pixels, head its columns like 'xi [um]', 'xi [px]'; "
         "otherwise check the point and the unit of c.",
     )
+    terms = "the lens terms" if calibration.model == "fisheye" else "a and b"
     note(
         np.isnan(delta) & ~far,
         "lies beyond the radius at which the distortion polynomial folds back, so it has no "
-        f"direction. Remove it, or check a and b of calibration {calibration.id}".rstrip()
+        f"direction. Remove it, or check {terms} of calibration {calibration.id}".rstrip()
         + ".",
     )
     note(np.abs(delta) >= _POLE, "lies at the pole, where it has no hour angle. Remove it.")
     note(
-        sigma > LARGE_SIGMA,
+        sigma > max(LARGE_SIGMA, _star_sigma(calibration) * _ROUGH_STARS),
         f"has a sigma of {np.degrees(sigma.max()):.2g}° on the sky. If the sigmas are in µm, "
         "head their columns like 'sigma_xi [um]'.",
         warning=True,

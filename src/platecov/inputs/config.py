@@ -82,7 +82,7 @@ PARSERS: Mapping[str, Parser] = {
     "pixel_size": _number(Bounds(1e-6, 1e3, "Give the size of a pixel in mm."), optional=True),
     "jacobian": _choice("exact", "paper"),
     "dense_blocks": _choice("auto", "always", "never"),
-    "camera_model": _choice(*parameters.MODELS),
+    "camera_model": _choice("auto", *parameters.MODELS),
     "fixed": _by_parameter(_VALUE, "{xi0: 0, eta0: 0}"),
     "priors": _by_parameter(_prior, "{c: [450, 0.05]}"),
     "star_sigma": _number(columns.SIGMA, optional=True),
@@ -196,9 +196,9 @@ def _contradictions(config: Config) -> list[Problem]:
         f"{name} is both fixed and has a prior. Keep one." for name in fixed if name in priors
     ]
     messages += [
-        f"{name} is no parameter of camera_model {config['camera_model']}. Choose extended."
+        f"{name} is no parameter of camera_model {config['camera_model']}. Choose auto."
         for name in (*fixed, *priors)
-        if name not in parameters.MODELS[config["camera_model"]]
+        if name not in parameters.MODELS.get(config["camera_model"], parameters.ALL)
     ]
     if fixed.get("c", 1) <= 0 or priors.get("c", [1])[0] <= 0:
         messages.append("the camera constant c must be positive. Mend it under fixed or priors.")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from platecov.calibration import lockstep
 from platecov.calibration.from_stars import Observatory, Stars, normals_from
 from platecov.core.calibration import Calibration
 from platecov.core.normals import Normals, doubts_about, invert_all
@@ -106,7 +107,7 @@ def calibrate(
             np.full((3, len(points)), np.nan), _orientation(earth_orientation, moments),
         )  # fmt: skip
         options, air = picked(StarOptions, settings), picked(Air, settings)
-        formed = normals_from(stars, Observatory(site.tolist()), options, air)
+        formed = lockstep.run(normals_from(stars, Observatory(site.tolist()), options, air))
     except Refusal as refusal:
         raise PlatecovError(str(refusal)) from None
     calibration = replace(_inverted(formed.normals), stars=formed.stars)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from platecov import limits
-from platecov.core.calibration import Calibration, FittedStars
+from platecov.core.calibration import Calibration, FittedStars, model_of
 from platecov.core.plate import Plate, cross_covariance
 from platecov.numerics.arrays import Floats
 from platecov.outputs import hdf5
@@ -148,8 +148,12 @@ class Campaign(Mapping[str, Plate]):
     def calibrations(self) -> "pd.DataFrame":
         """One row a calibration, indexed by id: its parameters and the facts of its inversion."""
         frame = self._frame("calibrations", _CALIBRATION_COLUMNS).astype({"mirrored": bool})
-        for k, name in enumerate(self._column("calibrations/parameters")):
-            frame.insert(k, name, self._column("calibrations/y")[:, k])
+        names, y, cofactors = (
+            self._column(f"calibrations/{name}") for name in ("parameters", "y", "Q_yy")
+        )
+        for k, name in enumerate(names):
+            frame.insert(k, name, y[:, k])
+        frame["model"] = [model_of(names, *own) for own in zip(y, cofactors, strict=True)]
         return frame
 
     @property

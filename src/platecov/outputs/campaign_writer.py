@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 
 from platecov import limits, parameters
+from platecov.core.calibration import model_of
 from platecov.numerics.arrays import Array
 from platecov.outputs.batch_records import Batch, CalibrationEntry, PlateEntry, StarRows, rows_of
 from platecov.outputs.hdf5 import TIME_UNITS, put_numbers, put_text
@@ -53,6 +54,10 @@ class Contents:
     @cached_property
     def id_bytes(self) -> int:
         return max(plate.id_bytes for plate in self.plates)
+
+    @cached_property
+    def models(self) -> list[str]:
+        return [model_of(self.names, *own) for own in zip(self.y, self.cofactors, strict=True)]
 
     def file_bytes(self) -> int:
         blocks = sum(limits.dense_bytes(plate.count) for plate in self.plates) if self.dense else 0
@@ -149,6 +154,7 @@ class CampaignWriter:
         entries = contents.calibrations
         put_text(file, "calibrations/id", [entry.id for entry in contents.calibrations])
         put_text(file, "calibrations/parameters", contents.names)
+        put_text(file, "calibrations/model", contents.models)
         put_text(file, "calibrations/units", [parameters.UNITS[name] for name in contents.names])
         for name in ("file", "sha256"):
             put_text(file, f"calibrations/{name}", [getattr(entry, name) for entry in entries])

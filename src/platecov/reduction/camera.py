@@ -10,21 +10,21 @@ import numpy as np
 
 from platecov import parameters
 from platecov.numerics.arrays import Array, angles_of
-from platecov.reduction import distortion
+from platecov.reduction import distortion, projection
 
 
 @dataclass(frozen=True)
 class Camera:
     """One camera, or many along the last axis of every field."""
 
-    y: Array  # (14, ...) in the order of parameters.ALL
+    y: Array  # (15, ...) in the order of parameters.ALL
     eta_sign: Array  # -1 on a mirrored plate
     rotation: Array  # (3, 3, ...)
     heading: Array  # (2, ...) cos t0, sin t0
 
     @classmethod
     def of(cls, y: Array, mirrored: Array | bool = False) -> "Camera":
-        """From y of shape (14,) or (cameras, 14)."""
+        """From y of shape (15,) or (cameras, 15)."""
         t0, delta0, alpha0, tilt = (y.T[parameters.INDEX[n]] for n in parameters.ORIENTATION)
         rotation = rotation_matrix(t0, delta0, alpha0, tilt)
         return cls(y.T, np.where(mirrored, -1.0, 1.0), rotation, np.array([np.cos(t0), np.sin(t0)]))
@@ -68,7 +68,7 @@ def centred(camera: Camera, xi: Array, eta: Array) -> tuple[Array, Array]:
 
 def ray(camera: Camera, xi: Array, eta: Array) -> Array:
     """(u, v, w) = R·(ξ, η, -c) of corrected points, shape (3, n); it points from the sky."""
-    r, c = camera.rotation, camera["c"]
+    r, (c, _) = camera.rotation, projection.depth(xi, eta, camera["c"], camera["q"])
     return np.array([r[k, 0] * xi + r[k, 1] * eta - r[k, 2] * c for k in range(3)])
 
 
@@ -79,8 +79,16 @@ def direction(camera: Camera, xi: Array, eta: Array) -> tuple[Array, Array]:
 
 def pinhole(camera: Camera, directions: Array) -> tuple[Array, Array]:
     """The corrected points at which one camera sees unit vectors (n, 3)."""
-    x, y, z = (directions @ camera.rotation).T
-    scale = -camera["c"] / z
+    return projected(camera, *(directions @ camera.rotation).T)
+
+
+def projected(camera: Camera, x: Array, y: Array, z: Array) -> tuple[Array, Array]:
+    """The corrected points of directions on the camera's own axes; NaN where it has no image."""
+    if camera["q"].any():
+        sine = np.maximum(np.sqrt(x * x + y * y), 1e-100)
+        scale = -camera["c"] * projection.radius_at(np.arctan2(sine, z), camera["q"]) / sine
+    else:
+        scale = -camera["c"] / np.where(z > 0, z, np.nan)
     return x * scale, y * scale
 
 

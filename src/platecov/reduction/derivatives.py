@@ -6,7 +6,7 @@ import numpy as np
 
 from platecov import parameters
 from platecov.numerics.arrays import Array
-from platecov.reduction import distortion
+from platecov.reduction import distortion, projection
 from platecov.reduction.camera import Camera, ray
 
 
@@ -29,6 +29,11 @@ def direction_derivatives(
         )
 
     by_xi, by_eta = along(*camera.rotation[:, 0]), along(*camera.rotation[:, 1])
+    c, q, by_c = camera["c"], camera["q"], -along(*camera.rotation[:, 2])
+    if q.any():
+        depth, slope = projection.depth(xi, eta, c, q)
+        by_xi, by_eta = by_xi + by_c * (slope * xi), by_eta + by_c * (slope * eta)
+        by_c = by_c * ((depth - slope * (xi * xi + eta * eta)) / c)
     by_x, by_y = by_xi, by_eta
     if exact:
         xx, xy, yx, yy = distortion.gradient(camera.lens, xi, eta)
@@ -43,7 +48,9 @@ def direction_derivatives(
         if name in ("xi0", "eta0"):
             return -by_x if name == "xi0" else -by_y
         if name == "c":
-            return -along(*camera.rotation[:, 2])
+            return by_c
+        if name == "q":
+            return np.asarray(by_c * c * projection.stretch_by_q(xi, eta, c, q))
         if name == "t0":
             return np.array([[1.0], [0.0]])
         if name == "alpha0":
@@ -72,30 +79,36 @@ def propagate(by_point: Array, point_covariance: Array) -> Array:
 
 
 def design_matrix(camera: Camera, xi: Array, eta: Array, names: Sequence[str]) -> Array:
-    """(n, 2, µ): the measured place of fixed stars by the parameters of one camera."""
-    c, design = float(camera["c"]), np.zeros((2, len(names), len(xi)))
-    for column, name in enumerate(names):
-        if name in ("xi0", "eta0"):
-            design[int(name == "eta0"), column] = 1
-        elif name in parameters.LENS:
-            design[0, column], design[1, column] = distortion.term(name, xi, eta)
-            design[:, column] *= -1
+    """(..., n, 2, µ): the measured place of fixed stars by the parameters.
 
-    # These move the corrected point, and the lens then stretches that move.
-    turns = [k for k, name in enumerate(names) if name in parameters.ORIENTATION]
-    axes = np.array([_axis(camera, names[k]) for k in turns]).reshape(-1, 3) @ camera.rotation
-    nx, ny, nz = axes.T[:, :, None]
-    stretch = (ny * xi - nx * eta) / c
-    moves: list[tuple[int | list[int], Array, Array]] = [
-        (turns, nz * eta + c * ny + xi * stretch, eta * stretch - nz * xi - c * nx)
-    ]
-    if "c" in names:
-        moves.append((names.index("c"), xi / c, eta / c))
+    For many cameras, their fields have the shape (..., 1) and the points (..., n).
+    """
+    c, q, design = camera["c"], camera["q"], np.zeros((*xi.shape[:-1], len(names), 2, xi.shape[-1]))
+    depth, slope = projection.depth(xi, eta, c, q)
+    keystone = (1 + slope * depth) / (depth - slope * (xi * xi + eta * eta))
     xx, xy, yx, yy = distortion.gradient(camera.lens, xi, eta)
-    for columns, dx, dy in moves:
-        design[0, columns], design[1, columns] = xx * dx + xy * dy, yx * dx + yy * dy
-    design[1] *= camera.eta_sign
-    return np.ascontiguousarray(design.transpose(2, 0, 1))
+
+    def move(name: str) -> tuple[Array, Array]:
+        """Of the corrected point."""
+        if name in ("c", "q"):
+            stretch = 1 / c if name == "c" else projection.stretch_by_q(xi, eta, c, q)
+            return xi * stretch, eta * stretch
+        nx, ny, nz = (np.array(_axis(camera, name))[:, None] * camera.rotation).sum(axis=0)
+        stretch = (ny * xi - nx * eta) * keystone
+        return nz * eta + depth * ny + xi * stretch, eta * stretch - nz * xi - depth * nx
+
+    for column, name in enumerate(names):
+        along_xi, along_eta = design[..., column, 0, :], design[..., column, 1, :]
+        if name in ("xi0", "eta0"):
+            (along_xi if name == "xi0" else along_eta)[:] = 1
+        elif name in parameters.LENS:
+            dx, dy = distortion.term(name, xi, eta)
+            along_xi[:], along_eta[:] = -dx, -dy
+        else:
+            dx, dy = move(name)
+            along_xi[:], along_eta[:] = xx * dx + xy * dy, yx * dx + yy * dy
+        along_eta *= camera.eta_sign
+    return design.swapaxes(-1, -3)
 
 
 def _axis(camera: Camera, angle: str) -> tuple[Array, Array, Array]:

@@ -1,8 +1,11 @@
 """Turn a batch's star lists into normal equations, in the format of a supplied file."""
 
+from itertools import islice
+
 import numpy as np
 
 from platecov.calibration.from_stars import Observatory, Stars, normals_from
+from platecov.calibration.lockstep import Procedure, run_all
 from platecov.findings import Refusal
 from platecov.inputs.earth_orientation import read_earth_orientation
 from platecov.inputs.normals import format_normals
@@ -21,6 +24,8 @@ from platecov.sky.earth_orientation import EarthOrientation, orientation_at
 from platecov.steps.orders import Astronomy, CalibrationFile
 from platecov.steps.task import Task
 
+_LISTS_AT_ONCE = 250
+
 
 def form_normals(task: Task) -> StarBatch:
     lists = task.orders(CalibrationFile)
@@ -33,27 +38,33 @@ def form_normals(task: Task) -> StarBatch:
             entry.problems += error.problems
         return Batch(entries, NO_STARS)
     parts = []
-    for entry, order in zip(entries, lists.values(), strict=True):
-        try:
-            parts.append(_calibrate(task, entry, order, supplied))
-        except InputError as error:
-            entry.problems += error.problems
+    each = zip(entries, lists.values(), strict=True)
+    while some := list(islice(each, _LISTS_AT_ONCE)):
+        outcomes = run_all([_calibrate(task, entry, order, supplied) for entry, order in some])
+        parts += [rows for rows in outcomes if isinstance(rows, StarRows)]
     return Batch(entries, joined(parts, NO_STARS))
 
 
 def _calibrate(
     task: Task, entry: StarListEntry, order: CalibrationFile, supplied: EarthOrientation | None
-) -> StarRows:
-    table = read_stars(entry.file, task.read(order.file), task.options(TableOptions).pixel_size)
+) -> Procedure[StarRows | None]:
+    """None if the list gives no calibration; the entry then says why."""
+    try:
+        table = read_stars(entry.file, task.read(order.file), task.options(TableOptions).pixel_size)
+    except InputError as error:
+        entry.problems += error.problems
+        return None
     entry.problems += table.warnings
     names = [f"{star} (line {line})" for star, line in zip(table.id, table.line, strict=True)]
     try:
         orientation = orientation_at(table.time, supplied)
         stars = Stars(names, table.xy, table.time, table.catalogue, table.weather, orientation)
         station = Observatory(*order.station or ())
-        formed = normals_from(stars, station, task.options(StarOptions), task.options(Air))
+        options, air = task.options(StarOptions), task.options(Air)
+        formed = yield from normals_from(stars, station, options, air)
     except Refusal as refusal:
-        raise InputError(refusal.finding.in_file(entry.file, table.line)) from None
+        entry.problems.append(refusal.finding.in_file(entry.file, table.line))
+        return None
     entry.normals, entry.count = format_normals(formed.normals), len(names)
     entry.problems += [finding.in_file(entry.file, table.line) for finding in formed.findings]
     return StarRows(np.array([star.encode() for star in table.id]), *formed.stars)

@@ -1,7 +1,9 @@
 """Gather all batches into campaign.h5, holding only one or two of them in memory at a time."""
 
+from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -66,6 +68,7 @@ def gather(task: Task) -> tuple[list[str], dict[str, Any]]:
         "points": contents.points,
         "sigma_arcsec": float(np.median(sigmas) / ARCSEC),
         "dense_blocks": contents.dense,
+        "star_models": Counter(compress(contents.models, contents.star_counts)),
         "rejected": contents.rejected,
         "warnings": list(dict.fromkeys(message for _, message in contents.warnings)),
         **difference,

@@ -48,6 +48,7 @@ def summarise(folder: Path, plan: Plan, *, record_idle: bool = True) -> Summary 
     summary = {
         "status": "done",
         **{key: found[key] for key in ("plates", "points", "sigma_arcsec", "dense_blocks")},
+        "star_models": found["star_models"],
         "recomputed": list(recomputed),
         "reasons": recomputed,
         "changed": found["changed"] if gathered else [],
