@@ -128,8 +128,8 @@ def test_repeated_settings_are_averaged_by_weight(tmp_path):
     rows = "b,10.000,5.000,,\na,-3,7,,\nb,10.005,5.005,0.006,0.006\nc,1,1,,\nc,1.2,1,,\n"
     y, _ = one_plate(tmp_path / "twice", "point,xi,eta,sigma_xi,sigma_eta\n" + rows)
     plate, _ = reduced(tmp_path / "twice")
-    assert plate.point_ids == ["b", "a", "c"]
-    expected = model.directions(y, np.array([[10.001, 5.001], [-3, 7], [1.1, 1]]))
+    assert plate.point_ids == ["b", "a"]  # the two settings of c contradict each other
+    expected = model.directions(y, np.array([[10.001, 5.001], [-3, 7]]))
     np.testing.assert_allclose(np.column_stack([plate.t, plate.delta]), expected, 0, 1e-12)
     by_reading = model.derivative(
         lambda xy: model.directions(y, xy[None])[0], np.array([10.001, 5.001]), np.full(2, 1e-3)

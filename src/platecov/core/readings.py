@@ -9,7 +9,7 @@ from platecov.numerics.arrays import Array
 from platecov.problems import quoted
 from platecov.reduction import settings
 
-GROSS_SIGMAS = 5
+_TOO_WIDE = 2.5  # of five pairs with right sigmas, the median gets there once in 40,000 plates
 NO_TIME = np.iinfo(np.int64).min  # NumPy's NaT
 
 
@@ -27,7 +27,10 @@ class Readings(NamedTuple):
 
 
 def averaged(readings: Readings) -> tuple[Readings, list[Finding]]:
-    """One plate's points, in the order of their first readings."""
+    """One plate's points, in the order of their first readings.
+
+    A setting that disagrees grossly is left out where the others agree; else its point is.
+    """
     ids = readings.id.tolist()
     if len(set(ids)) == len(ids):
         return readings, []
@@ -36,7 +39,7 @@ def averaged(readings: Readings) -> tuple[Readings, list[Finding]]:
     first = np.unique(point, return_index=True)[1]
     time = np.full(len(first), NO_TIME)
     np.maximum.at(time, point, readings.time)
-    averages = settings.average(point, readings.xy, readings.covariance)
+    screened = settings.screen(point, readings.xy, readings.covariance)
 
     def finding(row: np.intp, message: str, column: str | None = None) -> Finding:
         text = f"point {quoted(ids[row].decode())} {message}"
@@ -46,14 +49,23 @@ def averaged(readings: Readings) -> tuple[Readings, list[Finding]]:
         finding(row, "has another time in another row. Give one time, or two ids.", "time")
         for row in np.flatnonzero((readings.time != NO_TIME) & (readings.time != time[point]))
     ]
-    worst = np.zeros(len(first))
-    np.maximum.at(worst, point, averages.deviation)
-    gross = np.flatnonzero(
-        (averages.deviation > GROSS_SIGMAS) & (averages.deviation == worst[point])
+    for row in np.flatnonzero(screened.deviation):
+        distance = f"lies {screened.deviation[row]:.0f} sigma from its other settings"
+        outcome = (
+            "so this setting is left out. Mend or remove it."
+            if screened.is_settled[point[row]]
+            else "and no majority agrees, so the point is left out. Mend or remove the wrong one."
+        )
+        findings.append(finding(row, f"{distance}, {outcome}"))
+    if screened.scatter > _TOO_WIDE:
+        message = (
+            f"repeated settings scatter {screened.scatter:.2g} times as widely as their sigmas "
+            "say, or more. Check the sigmas and their unit, and that ids are not used twice."
+        )
+        findings.append(Finding(message, warning=True))
+    if not screened.is_settled.any():
+        findings.append(Finding("no point has settings that agree. Check them and their sigmas."))
+    points = readings.take(first)._replace(
+        time=time, xy=screened.xy, covariance=screened.covariance
     )
-    for row in gross[np.unique(point[gross], return_index=True)[1]]:
-        distance = f"{averages.deviation[row]:.0f} sigma"
-        message = f"lies {distance} from its other settings, and is averaged in. Check them."
-        findings.append(finding(row, message))
-    points = readings.take(first)
-    return points._replace(time=time, xy=averages.xy, covariance=averages.covariance), findings
+    return points.take(screened.is_settled), findings

@@ -1,5 +1,7 @@
 """Columns that several tables share."""
 
+from dataclasses import replace
+
 from platecov.tables import units
 from platecov.tables.header import Bounds, Column
 
@@ -10,9 +12,29 @@ PRESSURE = Bounds(200, 1200, "Give the pressure at the station in hPa, from 200 
 TEMPERATURE = Bounds(-100, 70, "Give the temperature in °C, from -100 to 70.")
 HUMIDITY = Bounds(0, 1, "Give a share from 0 to 1, or head the column 'humidity [%]'.")
 
-XI = Column("xi", True, ("x",), units.PLATE_LENGTH, COORDINATE)
-ETA = Column("eta", True, ("y",), units.PLATE_LENGTH, COORDINATE)
+# SExtractor's windowed centroids are its best; astrometry.net calls the measured place field_x.
+_IN_PIXELS = ("{}WIN_IMAGE", "{}_IMAGE", "field_{}", "{}centroid")
+XI, ETA = (
+    Column(
+        name,
+        True,
+        (axis,),
+        units.PLATE_LENGTH,
+        COORDINATE,
+        foreign=tuple(
+            f"{n.format(axis.upper() if 'IMAGE' in n else axis)} [px]" for n in _IN_PIXELS
+        ),
+        tiny_below={"um": 1000, "px": 10},
+    )
+    for name, axis in (("xi", "x"), ("eta", "y"))
+)
 TIME_ALIASES = ("utc", "datetime", "timestamp", "zeit")
+_TIME_NAMES = (
+    "UT", "GMT", "JD [JD]", "julian_date [JD]", "MJD [MJD]", "MJD-OBS [MJD]", "TIME-OBS", "uhrzeit",
+    "local_time [local]", "DATE-OBS",
+)  # fmt: skip
+OPTIONAL_TIME = Column("time", False, TIME_ALIASES, units.UTC, foreign=_TIME_NAMES)
+TIME = replace(OPTIONAL_TIME, required=True, foreign=(*_TIME_NAMES, "date", "datum"))
 
 READING_NOISE = (
     Column("sigma_xi", False, ("sigma_x", "s_xi", "sx", "sig_xi"), units.PLATE_LENGTH, SIGMA),

@@ -1,6 +1,7 @@
 """The config: defaults, overridden by the campaign's config.yaml, then by Snakemake's --config."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
@@ -24,9 +25,9 @@ Parser = Callable[[Any], Any]  # raises ValueError with the mend
 
 def _choice(*options: str) -> Parser:
     def parse(value: Any) -> str:
-        if value not in options:
+        if not isinstance(value, str) or value.lower() not in options:
             raise ValueError(f"Choose {' or '.join(options)}.")
-        return str(value)
+        return value.lower()
 
     return parse
 
@@ -158,9 +159,26 @@ def _parsed(entries: Sequence[Entry]) -> tuple[Config, list[Problem]]:
     return config, problems + _contradictions(config)
 
 
+class _Loader(yaml.SafeLoader):
+    """YAML 1.1 reads 0750 as octal and 1:30 as 90, and lets the last of two keys win."""
+
+    def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
+        is_number = isinstance(node, yaml.ScalarNode) and node.tag.endswith((":int", ":float"))
+        if is_number and re.match(r"[-+]?0[\d_]|.*:", node.value):
+            return node.value
+        if isinstance(node, yaml.MappingNode):
+            seen = set()
+            for key in (key for key, _ in node.value if isinstance(key, yaml.ScalarNode)):
+                if key.value in seen:
+                    message = f"{quoted(key.value)} is set twice. Keep one."
+                    raise InputError(Problem(FILE, message, key.start_mark.line + 1))
+                seen.add(key.value)
+        return super().construct_object(node, deep)
+
+
 def _entries(file: str, data: bytes) -> list[Entry]:
     try:
-        loader = yaml.SafeLoader(source.decode(file, data))
+        loader = _Loader(source.decode(file, data))
         root = loader.get_single_node()
         if root is None:
             return []

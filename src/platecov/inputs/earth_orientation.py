@@ -1,5 +1,7 @@
 """earth_orientation.csv: UT1 - UTC and the pole, for dates that the IERS series lacks."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from platecov.inputs import columns
@@ -7,16 +9,16 @@ from platecov.numerics.arrays import ARCSEC
 from platecov.problems import raise_errors
 from platecov.sky.earth_orientation import EarthOrientation
 from platecov.sky.time_scales import modified_julian_date
-from platecov.tables import units
 from platecov.tables.header import Bounds, Column, Schema
 from platecov.tables.table import Table
 
 _POLE_UNITS = {"arcsec": 1, "mas": 1e-3}
 _POLE = Bounds(-2, 2, "Give the pole's coordinate in arcseconds.")
 _UT1 = Bounds(-100, 100, "Give UT1 - UTC in seconds.")
+_OTHER_TIMES = tuple(name for name in columns.TIME.foreign if name != "date")
 SCHEMA = Schema(
     (
-        Column("time", True, (*columns.TIME_ALIASES, "date"), units.UTC),
+        replace(columns.TIME, aliases=(*columns.TIME_ALIASES, "date"), foreign=_OTHER_TIMES),
         Column("ut1_utc", True, ("dut1",), {"s": 1, "ms": 1e-3}, _UT1),
         Column("x", True, ("xp", "x_pole"), _POLE_UNITS, _POLE),
         Column("y", True, ("yp", "y_pole"), _POLE_UNITS, _POLE),

@@ -3,25 +3,45 @@
 from contextlib import suppress
 from pathlib import Path
 
-from platecov.inputs import measurements, plates, stars, stations
+from platecov.inputs import directions, measurement_tables, plates, satellites, stars, stations
 from platecov.inputs.folder import Shelf
-from platecov.problems import InputError
+from platecov.problems import InputError, SetupError
 from platecov.tables import source
 from platecov.tables.grid import read_header
+from platecov.tables.header import Schema
 
-_AT_TOP = {"plates": plates.SCHEMA, "stations": stations.STATIONS, "baselines": stations.BASELINES}
-_IN_FOLDERS = {"measurements": measurements.SCHEMA, "stars": stars.SCHEMA}
+_AT_TOP = {
+    "plates": plates.SCHEMA,
+    "stations": stations.STATIONS,
+    "baselines": stations.BASELINES,
+    "satellites": satellites.SCHEMA,
+    "measurements": measurement_tables.SCHEMA,
+}
+_IN_FOLDERS = {
+    "measurements": measurement_tables.SCHEMA,
+    "stars": stars.SCHEMA,
+    "directions": directions.SCHEMA,
+}
 
 
 def ignored_columns(folder: Path) -> dict[str, list[str]]:
     """The files that have each. Tables that cannot be read are passed over."""
     found: dict[str, list[str]] = {}
-    for name, schema in (_AT_TOP | _IN_FOLDERS).items():
-        files = []
-        with suppress(InputError):
-            files = Shelf(folder).files(name) if name in _AT_TOP else Shelf(folder, name).files()
-        for file in files:
-            with suppress(InputError):
-                for column in read_header(file, source.read_bytes(folder, file), schema).unknown:
-                    found.setdefault(column, []).append(file)
+    for file, schema in _tables(folder):
+        with suppress(InputError, SetupError):
+            data = source.read_bytes(folder, file)
+            own = stations.station_schema(file, data) if schema is stations.STATIONS else schema
+            for column in read_header(file, data, own).unknown:
+                found.setdefault(column, []).append(file)
     return found
+
+
+def _tables(folder: Path) -> list[tuple[str, Schema]]:
+    tables = []
+    with suppress(InputError):
+        top = Shelf(folder)
+        tables += [(file, schema) for name, schema in _AT_TOP.items() for file in top.files(name)]
+    for name, schema in _IN_FOLDERS.items():
+        with suppress(InputError):
+            tables += [(file, schema) for file in Shelf(folder, name).files()]
+    return tables

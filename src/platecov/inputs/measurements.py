@@ -1,6 +1,7 @@
 """measurements/<plate>.csv: comparator readings, with a fast path for clean files."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import PurePosixPath
 from typing import NamedTuple
 
 import numpy as np
@@ -9,21 +10,13 @@ import pyarrow.csv
 
 from platecov import limits
 from platecov.inputs import columns
+from platecov.inputs.folder import normal_form
+from platecov.inputs.measurement_tables import SCHEMA, plate_labels
 from platecov.numerics.arrays import Array
-from platecov.problems import InputError, Problem, raise_errors
-from platecov.tables import cells, units
-from platecov.tables.header import Column, Schema
+from platecov.problems import InputError, Problem, counted, listing, quoted, raise_errors
+from platecov.tables import cells
 from platecov.tables.table import Table
 
-SCHEMA = Schema(
-    (
-        Column("point", True, ("point_id", "id", "no", "nr", "pt", "punkt")),
-        columns.XI,
-        columns.ETA,
-        Column("time", False, columns.TIME_ALIASES, units.UTC),
-        *columns.READING_NOISE,
-    )
-)
 _NOISE = [column.name for column in columns.READING_NOISE]
 _CLEAN_BYTES = bytes(range(48, 58)) + bytes(range(65, 91)) + bytes(range(97, 123)) + b"_.:+-,\n"
 _TIME_RANGE_NS = cells.time("1800-01-01T00:00"), cells.time("2200-12-31T23:59")
@@ -37,7 +30,8 @@ class MeasuredRows(NamedTuple):
     time: Array  # ns since 1970, or NO_TIME
     noise: Array | None  # (n, 3): sigma_xi, sigma_eta, rho; NaN where not given
     line: Array
-    warnings: Sequence[Problem] = ()
+    warnings: Sequence[Problem] = ()  # and, in a table of several plates, their errors
+    rows_by_plate: dict[str, list[int]] | None = None  # where a column names the plates
 
 
 def read_many(
@@ -66,17 +60,72 @@ def read_many(
 
 def read_one(file: str, data: bytes, pixel_size: float | None) -> MeasuredRows:
     table = Table(file, data, SCHEMA, pixel_size)
-    if len(table) > limits.PLATE_READINGS:
-        message = f"{len(table):,} readings exceed the limit of {limits.PLATE_READINGS:,} a plate."
-        raise InputError(Problem(file, f"{message} Split the plate."))
-    points = table.ids("point", _point_fault)
+    rows_by_plate = _rows_by_plate(table)
+    is_shared = len(rows_by_plate) > 1
+    if not is_shared:
+        _require_size(file, len(table))
+    points = list(table.ids("point", _point_fault))
+    for rows in rows_by_plate.values() if "point" not in table else ():
+        for number, row in enumerate(rows, 1):
+            points[row] = str(number)
     xy = np.column_stack([table.numbers("xi"), table.numbers("eta")])
     time = np.array(table.times("time"), dtype=np.int64)
     has_noise = any(name in table for name in _NOISE)
     noise = np.column_stack([table.numbers(name) for name in _NOISE]) if has_noise else None
-    raise_errors(table.problems)
-    ids = np.array([point.encode() for point in points])
-    return MeasuredRows(ids, xy, time, noise, np.array(table.lines, dtype=np.int32), table.problems)
+    if not is_shared:
+        raise_errors(table.problems)
+    ids = np.array([point.encode()[: limits.POINT_ID_BYTES] for point in points])
+    lines = np.array(table.lines, dtype=np.int32)
+    return MeasuredRows(ids, xy, time, noise, lines, table.problems, rows_by_plate or None)
+
+
+def of_plate(file: str, table: MeasuredRows, plate: str) -> MeasuredRows:
+    """The plate's rows of a table that may hold others too, with their problems alone."""
+    if table.rows_by_plate is None:
+        return table
+    problems, others = list(table.warnings), [p for p in table.rows_by_plate if p != plate]
+    if len(table.rows_by_plate) == 1:
+        if others:
+            message = (
+                f"the rows name {quoted(others[0])}, and are read as {quoted(plate)}. Check it."
+            )
+            problems.append(Problem(file, message, int(table.line[0]), "plate", warning=True))
+        return table._replace(warnings=problems)
+    if not (rows := table.rows_by_plate.get(plate)):
+        message = (
+            f"the rows name {listing(map(quoted, others))}, but not {quoted(plate)}. Mend them."
+        )
+        raise InputError(Problem(file, message, column="plate"))
+    _require_size(file, len(rows))
+    if problems:
+        elsewhere = set(table.line.tolist()) - set(table.line[rows].tolist())
+        elsewhere -= set(table.line[table.rows_by_plate.get("", [])].tolist())
+        problems = [problem for problem in problems if problem.line not in elsewhere]
+    if normal_form(PurePosixPath(file).stem) == plate and "/" in file:
+        message = (
+            f"platecov ignores {counted(len(table.line) - len(rows), 'row')} of "
+            f"{listing(map(quoted, others))}. A table of all plates belongs in measurements.csv."
+        )
+        problems.append(Problem(file, message, column="plate", warning=True))
+    raise_errors(problems)
+    noise = None if table.noise is None else table.noise[rows]
+    point, xy, time, line = (c[rows] for c in (table.point, table.xy, table.time, table.line))
+    return MeasuredRows(point, xy, time, noise, line, problems)
+
+
+def _rows_by_plate(table: Table) -> dict[str, list[int]]:
+    rows: dict[str, list[int]] = {}
+    for row, label in enumerate(plate_labels(table) or ()):
+        rows.setdefault(label, []).append(row)
+    if blank := rows.get(""):
+        table.complain(blank[0], "plate", "the cell is empty. Name the plate in every row.")
+    return rows
+
+
+def _require_size(file: str, readings: int) -> None:
+    if readings > limits.PLATE_READINGS:
+        message = f"{readings:,} readings exceed the limit of {limits.PLATE_READINGS:,} a plate."
+        raise InputError(Problem(file, f"{message} Split the plate."))
 
 
 def _point_fault(point: str) -> str | None:

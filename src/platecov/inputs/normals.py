@@ -23,6 +23,11 @@ SCHEMA = Schema(
         *(Column(name, units=units.NONE) for name in parameters.ALL),
     ),
     triangular=True,
+    example=(
+        "N alone does not say what its rows mean. Write '# sigma0: 0.0025', the header "
+        "'parameter,unit,approx,rhs,xi0,eta0,c,a,b,t0,delta0,alpha0', and for each parameter a row "
+        "like 'c,mm,450.1,0' followed by its row of N."
+    ),
 )
 _NUMERIC_FACTS = {
     "sigma0": Bounds(1e-100, 1e100, "It must be positive."),

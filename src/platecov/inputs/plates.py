@@ -20,7 +20,7 @@ SKY_NOISE = (
 )
 SCHEMA = Schema(
     (
-        Column("plate", True, ("plate_id", "platte")),
+        Column("plate", True, ("plate_id", "platte"), foreign=("name",)),
         Column("station", True, ("station_id", "site")),
         Column("calibration", False, ("calibration_id", "kalibrierung")),
         *columns.READING_NOISE,

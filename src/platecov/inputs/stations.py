@@ -1,12 +1,14 @@
 """stations.csv and baselines.csv."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 from platecov.inputs import columns
 from platecov.inputs.folder import label_fault, normal_form
-from platecov.problems import Problem, errors_in, quoted, raise_errors
+from platecov.problems import InputError, Problem, errors_in, quoted, raise_errors
 from platecov.tables import units
+from platecov.tables.grid import read_header
 from platecov.tables.header import Bounds, Column, Schema
 from platecov.tables.table import Table
 
@@ -17,20 +19,47 @@ _STATION_SIGMA = Bounds(0, 1e6, "Give 0 for a fixed station, m for a weighted on
 _LENGTH = Bounds(1e-6, 1.3e7, "Give a positive length in m.")
 _CLOCK_OFFSET = Bounds(-600, 600, "Give the seconds by which the clock is fast, at most 600.")
 _CLOCK_SIGMA = Bounds(0, 100, "Give 0 for a clock that is known exactly, a sigma in s, or nothing.")
+_AXIS = Bounds(-6.4e6, 6.4e6, "Give geocentric coordinates in m.")
+_GRS80_M, _GRS80_E2 = 6_378_137, 0.006_694_380_022_90
 _SECONDS = {"s": 1, "ms": 1e-3}
 _ROUGH_M = 20_000  # no starting coordinates should be further off
 
+_STATION = Column(
+    "station", True, ("station_id", "site", "id"), foreign=("name", "station_name", "code")
+)
+_HEIGHTS = ("ellipsoidal_height", "alt", "altitude", "elevation", "elev")
+_OPTIONAL = (
+    Column("sigma", False, (), units.GROUND_LENGTH, _STATION_SIGMA),
+    Column("clock_offset", False, (), _SECONDS, _CLOCK_OFFSET),
+    Column("clock_sigma", False, (), _SECONDS, _CLOCK_SIGMA),
+    *columns.WEATHER,
+)
 STATIONS = Schema(
     (
-        Column("station", True, ("station_id", "site", "id")),
+        _STATION,
         Column("latitude", True, ("lat", "breite"), units.DEGREES, _LATITUDE),
-        Column("longitude", True, ("lon", "long", "länge", "laenge"), units.DEGREES, _LONGITUDE),
-        Column("height", True, ("h", "höhe", "hoehe"), units.GROUND_LENGTH, _HEIGHT),
-        Column("sigma", False, (), units.GROUND_LENGTH, _STATION_SIGMA),
-        Column("clock_offset", False, (), _SECONDS, _CLOCK_OFFSET),
-        Column("clock_sigma", False, (), _SECONDS, _CLOCK_SIGMA),
-        *columns.WEATHER,
+        Column(
+            "longitude",
+            True,
+            ("lon", "long", "länge", "laenge"),
+            units.DEGREES,
+            _LONGITUDE,
+            foreign=("lng",),
+        ),
+        Column(
+            "height",
+            True,
+            ("h", "höhe", "hoehe"),
+            units.GROUND_LENGTH,
+            _HEIGHT,
+            foreign=_HEIGHTS,
+            tiny_below={"1": 6, "m": 6},
+        ),
+        *_OPTIONAL,
     )
+)
+GEOCENTRIC_STATIONS = Schema(
+    (_STATION, *(Column(axis, True, (), units.GROUND_LENGTH, _AXIS) for axis in "xyz"), *_OPTIONAL)
 )
 BASELINES = Schema(
     (
@@ -67,11 +96,20 @@ class Baseline(NamedTuple):
     sigma: float
 
 
+def station_schema(file: str, data: bytes) -> Schema:
+    """Geocentric coordinates count only where there are no geodetic ones."""
+    for schema in (STATIONS, GEOCENTRIC_STATIONS):
+        with suppress(InputError):
+            read_header(file, data, schema)
+            return schema
+    return STATIONS
+
+
 def read_stations(file: str, data: bytes) -> StationList:
-    table = Table(file, data, STATIONS, may_be_empty=True)
+    table = Table(file, data, station_schema(file, data), may_be_empty=True)
     ids = [normal_form(station) for station in table.ids("station", label_fault)]
-    latitude, longitude = table.angles("latitude", "NS"), table.angles("longitude", "EW")
-    height, sigma = table.numbers("height"), table.numbers("sigma")
+    sites = _geodetic_sites(table) if table.schema is STATIONS else _geocentric_sites(table)
+    sigma = table.numbers("sigma")
     weather = list(zip(*(table.numbers(column.name) for column in columns.WEATHER), strict=True))
     clock_offset, clock_sigma = table.numbers("clock_offset"), table.numbers("clock_sigma")
     stations = {}
@@ -80,9 +118,8 @@ def read_stations(file: str, data: bytes) -> StationList:
             table.complain(row, "station", f"{quoted(station)} has a second row. Keep one.")
         if 0 < sigma[row] < _LENGTH.low:
             table.complain(row, "sigma", "this is too small for a weight. Give 0 to fix it.")
-        site = math.radians(latitude[row]), math.radians(longitude[row]), height[row]
         stations[station] = Station(
-            site, sigma[row], weather[row], clock_offset[row], clock_sigma[row]
+            sites[row], sigma[row], weather[row], clock_offset[row], clock_sigma[row]
         )
     station_at = dict(zip(table.lines, ids, strict=True))
     rejected: dict[str, list[Problem]] = {}
@@ -92,14 +129,50 @@ def read_stations(file: str, data: bytes) -> StationList:
     return StationList(sound, rejected, table.problems)
 
 
+def _geodetic_sites(table: Table) -> list[tuple[float, float, float]]:
+    name = table.header.cells[table.header.position["height"]]
+    if "height" in table.header.foreign and "ellips" not in name.lower():
+        message = (
+            "this is taken as the height above the ellipsoid. If it is above sea level, add the "
+            "geoid's height, which reaches 100 m. Then rename the column to height."
+        )
+        table.problems.append(Problem(table.file, message, table.header_line, quoted(name), True))
+    angles = table.angles("latitude", "NS"), table.angles("longitude", "EW")
+    rows = zip(*angles, table.numbers("height"), strict=True)
+    return [(math.radians(b), math.radians(a), height) for b, a, height in rows]
+
+
+def _geocentric_sites(table: Table) -> list[tuple[float, float, float]]:
+    sites = [_geodetic(*xyz) for xyz in zip(*map(table.numbers, "xyz"), strict=True)]
+    for row, (_, _, height) in enumerate(sites):
+        if abs(height) > _HEIGHT.high:
+            message = (
+                f"this point lies {abs(height) / 1000:,.0f} km from the Earth's surface. Give "
+                "geocentric x, y, z in m, or head the columns like 'x [km]'."
+            )
+            table.complain(row, "x", message)
+    return sites
+
+
+def _geodetic(x: float, y: float, z: float) -> tuple[float, float, float]:
+    """As `ellipsoid.geodetic`, without NumPy. Each round gains two digits."""
+    from_axis, latitude = math.hypot(x, y), 0.0
+    for _ in range(10):
+        root = math.sqrt(1 - _GRS80_E2 * math.sin(latitude) ** 2)
+        latitude = math.atan2(z + _GRS80_E2 * _GRS80_M / root * math.sin(latitude), from_axis)
+    height = from_axis * math.cos(latitude) + z * math.sin(latitude) - _GRS80_M * root
+    return latitude, math.atan2(y, x), height
+
+
 def read_baselines(
-    file: str, data: bytes, network: StationList
+    file: str, data: bytes, network: StationList | None
 ) -> tuple[list[Baseline], list[Problem]]:
-    """The baselines, and the warnings."""
-    listed = network.listed()
+    """The baselines, and the warnings. Without a network, their ends are not checked."""
+    listed = network.listed() if network else None
 
     def unknown(station: str) -> str | None:
-        return None if normal_form(station) in listed else "is not in the station table. Add it."
+        is_known = listed is None or normal_form(station) in listed
+        return None if is_known else "is not in the station table. Add it."
 
     table = Table(file, data, BASELINES, may_be_empty=True)
     start, end = (map(normal_form, table.ids(name, unknown)) for name in ("from", "to"))
@@ -108,7 +181,7 @@ def read_baselines(
     for row, baseline in enumerate(baselines):
         if baseline.start == baseline.end:
             table.complain(row, "to", "the baseline ends where it starts. Name two stations.")
-        elif network.stations.keys() >= {baseline.start, baseline.end}:
+        elif network and network.stations.keys() >= {baseline.start, baseline.end}:
             given = _chord(*(network.stations[name] for name in baseline[:2]))
             if abs(baseline.distance - given) > max(_ROUGH_M, min(given, baseline.distance)):
                 message = (

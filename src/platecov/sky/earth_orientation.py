@@ -10,6 +10,8 @@ from platecov.numerics.arrays import ARCSEC, Array
 from platecov.sky.time_scales import MJD_OF_1970, modified_julian_date, tai_minus_utc
 
 MAX_GAP_DAYS = 10
+_START_OF_UTC = 36_934  # 1960-01-01
+_FIRST_RATE = 0.001_296  # s a day
 _SUPPLY_A_TABLE = (
     "put earth_orientation.csv (time, ut1_utc in s, x and y in arcsec) into the campaign folder, "
     f"with a row before and one after this time, at most {MAX_GAP_DAYS} days apart."
@@ -35,9 +37,15 @@ class EarthOrientation(NamedTuple):
         start, stop = np.searchsorted(self.mjd, [mjd.min(), mjd.max()])
         nodes, ut1_utc, x, y = (column[max(start - 1, 0) : stop + 1] for column in self)
         # UT1 - UTC jumps with every step of UTC; UT1 - TAI is smooth.
-        ut1_tai = np.interp(mjd, nodes, ut1_utc - tai_minus_utc(nodes))
+        ut1_tai = np.interp(mjd, nodes, ut1_utc - _utc_steps(nodes))
         pole = np.interp(mjd, nodes, x), np.interp(mjd, nodes, y)
-        return np.array([ut1_tai + tai_minus_utc(mjd), *pole])
+        return np.array([ut1_tai + _utc_steps(mjd), *pole])
+
+
+def _utc_steps(mjd: Array) -> Array:
+    """TAI - UTC, continued at its first rate before 1960, where ERFA would jump to 0."""
+    before = np.minimum(mjd - _START_OF_UTC, 0)
+    return np.asarray(tai_minus_utc(np.maximum(mjd, _START_OF_UTC)) + _FIRST_RATE * before)
 
 
 def orientation_at(

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from platecov.core.readings import Readings, averaged
-from platecov.inputs.measurements import MeasuredRows, read_many
+from platecov.core.time_jumps import time_jumps
+from platecov.inputs.measurements import MeasuredRows, of_plate, read_many
 from platecov.numerics.arrays import Array
 from platecov.options import TableOptions
 from platecov.outputs.batch_records import Batch, PlateEntry, joined
@@ -23,7 +24,8 @@ _NO_POINTS = Readings(
 def read_measurements(task: Task) -> Batch[PlateEntry, Readings]:
     """A point's `row` is its line in the file."""
     plates = task.orders(PlateFile)
-    files = {plate.measurements[0]: task.read(plate.measurements) for plate in plates.values()}
+    references = {plate.measurements[0]: plate.measurements for plate in plates.values()}
+    files = {file: task.read(reference) for file, reference in references.items()}
     tables = read_many(files, task.options(TableOptions).pixel_size)
     entries, parts = [], []
     for plate, ((file, sha256), sigmas) in plates.items():
@@ -31,6 +33,7 @@ def read_measurements(task: Task) -> Batch[PlateEntry, Readings]:
         try:
             if isinstance(table := tables[file], InputError):
                 raise table
+            table = of_plate(file, table, plate)
             entry.problems += table.warnings
             covariance = _reading_covariance(file, table, sigmas)
         except InputError as error:
@@ -38,6 +41,7 @@ def read_measurements(task: Task) -> Batch[PlateEntry, Readings]:
             continue
         readings = Readings(table.point, table.time, table.xy, covariance, table.line)
         points, findings = averaged(readings)
+        entry.problems += [jump.in_file(file, points.row) for jump in time_jumps(points)]
         entry.problems += [finding.in_file(file, table.line) for finding in findings]
         entry.count = len(points.id)
         parts.append(points)

@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Sequence
-from datetime import date
 from decimal import Decimal
 
 from platecov.problems import quoted
+from platecov.tables import moments
 
-NO_TIME = -(2**63)  # NumPy's NaT
+NO_TIME = moments.NO_TIME
+time = moments.time
 
 _SIGNS = str.maketrans("−–‐‑", "----", "\u200b")
 _NOT_PLAIN = re.compile(r"[^0-9eE.+\-]")
@@ -24,23 +25,6 @@ _SEXAGESIMAL = re.compile(
           (?:(?:\s*['′’m:]\s*|\s+)(?:(\d{1,2}(?:\.\d*)?)\s*(?:["″”s]|'')?)?)?)?)?""",
     re.ASCII | re.VERBOSE,
 )
-_ZONE = r"\s*(?:[Zz]|UTC|GMT|(?P<sign>[+-])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?"
-_CLOCK = (
-    r"(?:[Tt_]|,?\s+)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
-    + _ZONE
-)
-_ISO_DATE = r"(?P<year>\d{4})[-/](?P<month>\d\d?)[-/](?P<day>\d\d?)"
-_GERMAN_DATE = r"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?(?P<year>\d{4})"
-_TIME_FORMS = [
-    re.compile(form, re.ASCII)
-    for form in (
-        f"{_ISO_DATE}(?:{_CLOCK})?",
-        f"{_GERMAN_DATE}(?:{_CLOCK})?",
-        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)"
-        r"T(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)(?:[.,](?P<part>\d+))?" + _ZONE,
-    )
-]
-_DAY_OF_1970 = date(1970, 1, 1).toordinal()
 
 
 def plain_numbers(texts: Sequence[str]) -> list[float] | None:
@@ -72,10 +56,12 @@ def number(cell: str, scale: float = 1) -> float:
 
 
 def decimal_mark(cell: str) -> tuple[str, bool]:
-    """The cell's last point or comma, and whether it could as well part thousands."""
+    """The cell's decimal mark, and whether it could as well part thousands."""
     last = max(cell.rfind("."), cell.rfind(","))
     if last < 0:
         return "", False
+    if cell.count(cell[last]) > 1 and _GROUPED.fullmatch(cell.translate(_SIGNS)):
+        return "," if cell[last] == "." else ".", False  # 1,234,567
     return cell[last], _THOUSANDS_OR_DECIMAL.fullmatch(cell.translate(_SIGNS)) is not None
 
 
@@ -101,29 +87,3 @@ def angle(cell: str, scale: float = 1, compass: str = "") -> float:
         scale = 15 if match[3] == "h" else 1
     value = float(sum(Decimal(part) / 60**place for place, part in enumerate(parts)) * int(scale))
     return -value if match[1] == "-" else sign * value
-
-
-def time(cell: str, *, date_suffices: bool = False) -> int:
-    """UTC in ns since 1970, every day counted as 86,400 s."""
-    match = next(filter(None, (form.fullmatch(cell) for form in _TIME_FORMS)), None)
-    if not match or not (match["hour"] or date_suffices):
-        raise ValueError(
-            f"{quoted(cell)} is not an unambiguous date with a time of day. "
-            "Write it like 1968-03-21T22:15:07.25 or 21.03.1968 22:15:07,25."
-        )
-    hour, minute, second, zone_hour, zone_minute = (
-        int(part or 0)
-        for part in match.group("hour", "minute", "second", "zone_hour", "zone_minute")
-    )
-    if (minute, second) == (59, 60):
-        raise ValueError(f"{quoted(cell)} lies in a leap second, which cannot be stored. Omit it.")
-    try:
-        day = date(int(match["year"]), int(match["month"]), int(match["day"]))
-    except ValueError:
-        day = date.min
-    is_clock = max(hour, zone_hour) < 24 and max(minute, second, zone_minute) < 60
-    if not (1800 <= day.year <= 2200 and is_clock):
-        raise ValueError(f"{quoted(cell)} is no time between 1800 and 2200. Check its digits.")
-    zone = (60 * zone_hour + zone_minute) * (-1 if match["sign"] == "-" else 1)
-    minutes = 1440 * (day.toordinal() - _DAY_OF_1970) + 60 * hour + minute - zone
-    return (60 * minutes + second) * 10**9 + int((match["part"] or "")[:9].ljust(9, "0"))

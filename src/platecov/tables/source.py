@@ -19,6 +19,10 @@ _MARKS = (
 _MULTIBYTE_UTF8 = re.compile(rb"[\xc2-\xc5\xce\xcf][\x80-\xbf]|\xe2[\x80-\x88][\x80-\xbf]")
 # Western words have a plain letter at least every few places; Cyrillic or Chinese ones have none.
 _OTHER_SCRIPT = re.compile(rb"([\x80-\xff])(?!\1)[\x80-\xff]{3}")
+# Letters of Windows-1250 that Windows-1252 lacks, or shows as signs inside a word: '£ódŸ'.
+_CENTRAL_EUROPEAN = re.compile(
+    rb"[\xa3\xa5\xaf\xb3\xb9\xbc\xbe\xbf][a-z\xe0-\xf6]|[a-z][\x8d\x8f\x9d\x9f]|[\x8d\x8f][a-z]"
+)
 
 
 def file_status(folder: Path, file: str) -> os.stat_result:
@@ -30,8 +34,8 @@ def file_status(folder: Path, file: str) -> os.stat_result:
     if not stat.S_ISREG(status.st_mode):
         raise InputError(Problem(file, "this is not a regular file. Put the table in its place."))
     if status.st_size > limits.FILE_BYTES:
-        size, limit = status.st_size / limits.MIB, limits.FILE_BYTES // limits.MIB
-        message = f"the file has {size:,.0f} MiB; the limit is {limit} MiB. Split or trim it."
+        limit = f"{limits.FILE_BYTES // limits.MIB} MiB ({limits.FILE_BYTES:,} bytes)"
+        message = f"the file has {status.st_size:,} bytes; the limit is {limit}. Split or trim it."
         raise InputError(Problem(file, message))
     return status
 
@@ -46,8 +50,13 @@ def read_bytes(folder: Path, file: str) -> bytes:
 
 
 def decode(file: str, data: bytes) -> str:
-    """UTF-8, UTF-16 or Windows-1252, with every line end made a line feed."""
-    encoding = _encoding_of(data)
+    """Unicode or a Windows code page, with every line end made a line feed."""
+    return text_and_code_page(file, data)[0]
+
+
+def text_and_code_page(file: str, data: bytes) -> tuple[str, str]:
+    """The code page is the one that had to be assumed; it is empty for Unicode."""
+    encoding, code_page = _encoding_of(data), ""
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -60,13 +69,14 @@ def decode(file: str, data: bytes) -> str:
             message = "the text is neither Unicode nor Windows-1252. Save the file as UTF-8."
             line = data.count(b"\n", 0, other.start()) + 1
             raise InputError(Problem(file, message, line)) from None
-        text = data.decode("cp1252", errors="replace")
+        code_page = "Windows-1250" if _CENTRAL_EUROPEAN.search(data) else "Windows-1252"
+        text = data.decode(code_page, errors="replace")
     text = text.rstrip("\x1a\x00").replace("\ufeff", "").replace("\f", "")
     if "\x00" in text:
         raise InputError(Problem(file, "this is not a text table. Save it as CSV or .xlsx."))
-    return (
-        re.sub(r"\r+\n|[\r\x85\u2028]", "\n", text) if "\r" in text or not text.isascii() else text
-    )
+    if "\r" in text or not text.isascii():
+        text = re.sub(r"\r+\n|[\r\x85\u2028]", "\n", text)
+    return text, code_page
 
 
 def _encoding_of(data: bytes) -> str:

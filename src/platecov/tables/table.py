@@ -4,20 +4,23 @@ A bad cell is noted in `problems` and read as blank, so that one pass finds them
 """
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import TypeVar
 
-from platecov.problems import InputError, Problem, counted, quoted
-from platecov.tables import cells, units
-from platecov.tables.grid import Grid, read_grid
-from platecov.tables.header import Schema, near_miss
+from platecov.problems import InputError, Problem, quoted
+from platecov.tables import cells, doubts, units
+from platecov.tables.columns import Columns
+from platecov.tables.grid import read_grid
+from platecov.tables.header import Schema
+from platecov.tables.time_column import read_times
+from platecov.tables.time_style import style_of, unknown_style
 
-_T = TypeVar("_T")
 _MARK_NAMES = {".": "point", ",": "comma"}
+_COMMA_OR_GROUPS = re.compile(r",|\.\d{3}\.")
 
 
-class Table:
+class Table(Columns):
     """Raises InputError only where no row can be read."""
 
     def __init__(
@@ -30,38 +33,22 @@ class Table:
         may_be_empty: bool = False,
     ) -> None:
         grid = read_grid(file, data, schema)
-        self.file, self.schema, self.header = file, schema, grid.header
-        self.comments, self.problems = grid.comments, grid.problems
-        self.header_line = grid.header_line
-        self.lines = [line for line, _ in grid.rows]
+        super().__init__(file, grid, schema)
+        self.problems += doubts.about(self, grid.code_page)
         self._scales = self._check_header(pixel_size)
         if not grid.rows and not may_be_empty:
             message = "there are no rows below the header. Add them."
-            raise InputError(*self.problems or [Problem(file, message, grid.header_line)])
-        width = len(self.header.cells)
-        rows = [
-            row if len(row) == width else self._fit(line, row, grid.separator)
-            for line, row in grid.rows
-        ]
-        if not schema.triangular:
-            self._note_short_rows(grid)
-        self._columns = list(zip(*rows, strict=True)) or [()] * width
-
-    def __contains__(self, name: str) -> bool:
-        return name in self.header.position
-
-    def __len__(self) -> int:
-        return len(self.lines)
-
-    def complain(self, row: int, name: str | None, message: str, *, warning: bool = False) -> None:
-        self.problems.append(Problem(self.file, message, self.lines[row], name, warning))
-
-    def text(self, name: str) -> Sequence[str]:
-        return self._columns[self.header.position[name]] if name in self else [""] * len(self)
+            raise InputError(*self.problems, Problem(file, message, grid.header_line))
+        self._check_thousands(grid.separator)
 
     def ids(self, name: str, fault_of: Callable[[str], str | None] | None = None) -> Sequence[str]:
-        """Text that may be blank only in an optional column; `fault_of` judges each id."""
+        """Text that may be blank only in an optional column; `fault_of` judges each id.
+
+        Where a required column may be absent and is, the rows are numbered from 1.
+        """
         required = self.schema.by_name[name].required
+        if required and name not in self:
+            return [str(row + 1) for row in range(len(self))]
         for row, cell in enumerate(self.text(name)):
             if required and not cell:
                 self.complain(row, name, "the cell is empty. Fill it in.")
@@ -83,7 +70,7 @@ class Table:
 
     def times(self, name: str, *, date_suffices: bool = False) -> list[int]:
         """In ns since 1970; NO_TIME where blank."""
-        return self._each(name, partial(cells.time, date_suffices=date_suffices), cells.NO_TIME)
+        return read_times(self, name, date_suffices=date_suffices)
 
     def _measures(self, name: str, parse: Callable[[str, float], float]) -> list[float]:
         if name not in self:
@@ -91,7 +78,7 @@ class Table:
         scale, texts = self._scales[name], self.text(name)
         values = cells.plain_numbers(texts) if scale == 1 and "," not in self._marks else None
         if values is None:
-            values = self._each(name, lambda cell: parse(self.unambiguous(cell), scale), math.nan)
+            values = self.each(name, lambda cell: parse(self.unambiguous(cell), scale), math.nan)
         if bounds := self.schema.by_name[name].bounds:
             for row, value in enumerate(values):
                 if value < bounds.low or value > bounds.high:
@@ -99,35 +86,25 @@ class Table:
                     values[row] = math.nan
         return values
 
-    def _each(self, name: str, parse: Callable[[str], _T], blank: _T) -> list[_T]:
-        required = self.schema.by_name[name].required
-        known: dict[str, _T] = {} if required else {"": blank}
-        values = []
-        for row, cell in enumerate(self.text(name)):
-            if cell not in known:
-                try:
-                    if not cell:
-                        raise ValueError("the cell is empty. Fill it in.")
-                    known[cell] = parse(cell.partition(" #")[0].rstrip())
-                except ValueError as error:
-                    self.complain(row, name, str(error))
-            values.append(known.get(cell, blank))
-        return values
+    @cached_property
+    def _numeric(self) -> list[Sequence[str]]:
+        columns = (self.schema.by_name[name] for name in self.header.position)
+        return [self.text(c.name) for c in columns if c.units and not c.is_time]
+
+    @cached_property
+    def _marks_seen(self) -> set[tuple[str, bool]]:
+        """Each decimal mark, and whether it could as well part thousands."""
+        numbers = (c for column in self._numeric for c in column if ":" not in c)
+        marks = {cells.decimal_mark(cell) for cell in numbers if not cell[:1].isalpha()}
+        return marks - {("", False)}
 
     @cached_property
     def _marks(self) -> set[str]:
         """The decimal marks in use; doubtful ones count only where there is no other."""
-        numeric = [self.text(n) for n in self.header.position if self.schema.by_name[n].units]
-        if not any("," in "".join(column) for column in numeric):
+        if not any(_COMMA_OR_GROUPS.search(" ".join(column)) for column in self._numeric):
             return {"."}
-        marks = {
-            cells.decimal_mark(cell)
-            for column in numeric
-            for cell in column
-            if ":" not in cell and not cell[:1].isalpha()
-        }
-        sure = {mark for mark, doubtful in marks if mark and not doubtful}
-        return sure or {mark for mark, _ in marks if mark}
+        sure = {mark for mark, doubtful in self._marks_seen if not doubtful}
+        return sure or {mark for mark, _ in self._marks_seen}
 
     def unambiguous(self, cell: str) -> str:
         """The cell, unless it is one like 1.234 in a file that has the other decimal mark."""
@@ -141,52 +118,52 @@ class Table:
             )
         return cell
 
-    def _fit(self, line: int, row: list[str], separator: str) -> list[str]:
-        width = len(self.header.cells)
-        surplus = [cell for cell in row[width:] if cell]
-        if surplus and not surplus[0].startswith("#"):
-            mend = "Remove the surplus or name its column."
-            if separator == ",":
-                mend += " With decimal commas, part the cells by semicolons."
-            message = f"the row has {len(row)} cells and the header {width}. {mend}"
-            self.problems.append(Problem(self.file, message, line))
-        return (row + [""] * width)[:width]
-
-    def _note_short_rows(self, grid: Grid) -> None:
-        """A forgotten cell moves the following ones into the wrong columns."""
-        needed = 1 + max(self.header.position.values())
-        if not (short := [(line, len(row)) for line, row in grid.rows if len(row) < needed]):
+    def _check_thousands(self, separator: str) -> None:
+        """Numbers like -9,140, where no cell shows the decimal mark and all would be tiny."""
+        limit_of = {
+            name: below.get(units.usual_spelling(self.header.unit[name]), 0)
+            for name in self.header.position
+            if (below := self.schema.by_name[name].tiny_below)
+        }
+        if not any(limit_of.values()):
             return
-        (line, count), others = short[0], len(short) - 1
-        found = f"the row has {count} cells and the header {len(self.header.cells)}"
-        if line == grid.last_line and len(grid.rows) > 2:
-            message = f"{found}, and the file ends here as if cut off. Complete the row."
-            self.problems.append(Problem(self.file, message, line))
+        found = []
+        for name in filter(limit_of.__getitem__, limit_of):
+            for row, cell in enumerate(self.text(name)):
+                mark, doubtful = cells.decimal_mark(cell)
+                if mark and not (doubtful and abs(cells.number(cell)) < limit_of[name]):
+                    return
+                found += [(name, row, mark)] if mark else []
+        if not found or len(self._marks_seen) > 1:
             return
-        found += f" ({counted(others, 'more row')} short)" if others else ""
-        message = f"{found}, so the last are taken as empty. If that is meant, add the separators."
-        self.problems.append(Problem(self.file, message, line, warning=True))
+        name, row, mark = found[0]
+        is_usual = mark == "." and separator != ";"
+        message = (
+            f"in {quoted(self.text(name)[row])} (line {self.lines[row]}) and all like it, the "
+            f"{_MARK_NAMES[mark]} {'is read as decimal but ' if is_usual else ''}may part "
+            "thousands. If it does, remove it; if not, add a fourth decimal to one number."
+        )
+        self.problems.append(Problem(self.file, message, self.header_line, name, is_usual))
 
     def _check_header(self, pixel_size: float | None) -> Mapping[str, float]:
-        """Note the header's problems, and return each column's factor to its standard unit."""
+        """Raise the header's errors, or return each column's factor to its standard unit."""
         complaint = partial(Problem, self.file, line=self.header_line)
-        for cell in self.header.unknown:
-            if meant := near_miss(self.schema, self.header, cell):
-                message = f"this column is ignored. If it is meant to be {meant}, rename it."
-                self.problems.append(complaint(message, column=quoted(cell), warning=True))
         fatal = [
             complaint(f"both {quoted(a)} and {quoted(b)} name this column. Keep one.", column=name)
             for name, a, b in self.header.doubled
         ]
         scales = {}
         for name, unit in self.header.unit.items():
-            known = units.with_pixels(self.schema.by_name[name].units or {}, pixel_size)
-            if not unit or not known:
+            column = self.schema.by_name[name]
+            known = units.with_pixels(column.units or {}, pixel_size)
+            if column.is_time and style_of(unit) is None:
+                fatal.append(complaint(unknown_style(unit), column=name))
+            elif not unit or not known or column.is_time:
                 scales[name] = 1.0
             elif units.usual_spelling(unit) in known:
                 scales[name] = known[units.usual_spelling(unit)]
             else:
                 fatal.append(complaint(units.unknown_unit(unit, known), column=name))
-        if fatal:
-            raise InputError(*self.problems, *fatal)
+        if fatal:  # the rows' problems may only follow from these
+            raise InputError(*(p for p in self.problems if p.line == self.header_line), *fatal)
         return scales

@@ -45,12 +45,14 @@ _SPELLINGS = {
     "mm": ("millimetre", "millimeter"),
     "m": ("metre", "meter", "metres", "meters"),
     "px": ("pix", "pixel", "pixels"),
-    "deg": ("°", "degree", "degrees", "dms"),
+    "deg": ("°", "degree", "degrees", "dms", "d:m:s", '"d:m:s"'),
     "rad": ("radian", "radians"),
     "arcsec": ('"', "′′", "''"),
-    "h": ("hour", "hours", "hms"),
-    "mas/yr": ("mas/a", "mas/y", "mas/year"),
-    "degc": ("°c", "c", "celsius"),
+    "h": ("hour", "hours", "hms", "h:m:s", '"h:m:s"', "hourangle"),
+    "mas/yr": ("mas/a", "mas/y", "mas/year", "mas.yr-1", "masyr-1"),
+    "yr": ("a",),
+    "ft": ("feet",),
+    "degc": ("°c", "c", "deg_c", "celsius"),
     "hpa": ("mbar", "mb"),
     "1": ("", "-"),
 }
@@ -72,4 +74,6 @@ def with_pixels(known: Units, pixel_size: float | None) -> Units:
 def unknown_unit(unit: str, known: Units) -> str:
     if usual_spelling(unit) == "px" and "um" in known:
         return "the unit px needs the size of a pixel. Set pixel_size (mm) in config.yaml."
+    if "deg" in known and re.search(r"(?i)1[89]\d\d|FK4|date|app", unit):
+        return f"places for '{unit}' are not read. Give them in the ICRS, or for J2000."
     return f"the unit '{unit}' does not fit here. Use one of {', '.join(known)}."

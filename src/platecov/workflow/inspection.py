@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
+from platecov import limits
 from platecov.inputs.config import read_config
 from platecov.inputs.directions import read_directions
 from platecov.inputs.earth_orientation import read_earth_orientation
@@ -15,7 +16,7 @@ from platecov.inputs.satellites import read_satellites
 from platecov.inputs.stars import read_stars
 from platecov.inputs.stations import StationList, read_baselines, read_stations
 from platecov.outputs.batch_records import Entry
-from platecov.problems import InputError, Problem, SetupError, quoted
+from platecov.problems import InputError, PlatecovError, Problem, SetupError, quoted
 from platecov.steps.form_normals import form_normals
 from platecov.steps.invert_normals import invert_normals
 from platecov.steps.read_measurements import read_measurements
@@ -56,7 +57,13 @@ def _batch_problems(survey: Survey, plates: list[PlateRow]) -> list[Problem]:
     calibrations = invert_normals(task["invert_normals"], stars.entries if stars else ())
     reduced = reduce_plates(task["reduce_plates"], measured, calibrations, stars)
     entries: list[Entry] = [*calibrations.entries, *reduced.entries]
-    return [problem for entry in entries for problem in entry.problems]
+    problems = [problem for entry in entries for problem in entry.problems]
+    for plate in reduced.entries if survey.config["dense_blocks"] == "always" else ():
+        try:
+            limits.require_dense(f"plate {plate.id}", plate.count)
+        except PlatecovError as error:
+            problems.append(Problem(plate.file, f"dense_blocks is always, but {error}"))
+    return problems
 
 
 def _bypassed_problems(survey: Survey) -> Iterator[Problem]:
@@ -78,7 +85,9 @@ def _bypassed_problems(survey: Survey) -> Iterator[Problem]:
 
 
 def _network_problems(folder: Path, named: set[str]) -> list[Problem]:
-    top, problems, network = Shelf(folder), list[Problem](), StationList({}, {}, [])
+    top, problems = Shelf(folder), list[Problem]()
+    # A station table that cannot be read says nothing about the baselines' ends.
+    network = None if top.files("stations") else StationList({}, {}, [])
 
     def stations(file: str, data: bytes) -> None:
         nonlocal network

@@ -169,7 +169,7 @@ def _calibrations(rows: list[PlateRow]) -> list[str]:
 
 
 def _bytes(survey: Survey, rows: list[PlateRow]) -> int:
-    return sum(survey.digests.size[survey.measurements[row.id][0]] for row in rows)
+    return sum(survey.measured_bytes(row.id) for row in rows)
 
 
 def _products(

@@ -12,6 +12,7 @@ from platecov.problems import InputError, Problem, listing, quoted
 from platecov.steps.orders import CalibrationFile, DirectionsFile, FileReference
 from platecov.tables import source
 from platecov.workflow.digests import Digests
+from platecov.workflow.shared_tables import SharedTables
 
 
 def require_campaign(folder: Path) -> str:
@@ -44,7 +45,7 @@ class Survey:
         self.named_calibrations = table.calibrations
         self.rejected, self.warnings = table.rejected, table.warnings
         named = [*(row.id for row in table.rows), *table.rejected]
-        self.warnings += self._plate_files.strays(named) + self._directions.strays(named)
+        self.warnings += self._share_tables(named) + self._directions.strays(named)
         self.warnings += self._normals.strays(table.calibrations)
         self.warnings += self._stars.strays(table.calibrations)
         for name in ("stations", "baselines", "satellites", "earth_orientation"):
@@ -52,6 +53,20 @@ class Survey:
                 message = f"this name is not read. Save the table as {name}.csv."
                 self.warnings.append(Problem(misnamed, message, warning=True))
         self._locate(file, table.rows)
+
+    def measured_bytes(self, plate: str) -> int:
+        file = self.measurements[plate][0]
+        return round(self.digests.size[file] * self._shared.share(file, plate))
+
+    def _share_tables(self, plates: list[str]) -> list[Problem]:
+        """Look into the tables that may hold the plates without a file; returns the warnings."""
+        strays = self._plate_files.strays(plates)
+        fileless = {
+            p for p in plates if not (self._plate_files.files(p) or self._directions.files(p))
+        }
+        files = self._top.files("measurements") + [stray.file for stray in strays if fileless]
+        self._shared = SharedTables(self.folder, files, self.config["pixel_size"])
+        return [s for s in strays if s.file not in self._shared] + self._shared.unread(fileless)
 
     def table(self, name: str) -> FileReference | None:
         """A table at the top of the folder, such as 'stations', if it is there."""
@@ -90,7 +105,7 @@ class Survey:
                 elif not row.calibration:
                     message = f"there is none. Name one, or add directions/{row.id}.csv."
                     raise InputError(Problem(table_file, message, row.line, "calibration"))
-                elif not (file := self._plate_files.find(row.id)):
+                elif not (file := self._plate_files.find(row.id) or self._shared.find(row.id)):
                     raise self._plate_files.missing(row.id, "Add it, or remove the plate's row.")
                 else:
                     self.measurements[row.id] = self.digests.reference(file)

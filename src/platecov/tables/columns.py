@@ -1,0 +1,101 @@
+"""A table's cells as columns of text, and the problems found so far."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from platecov.problems import Problem, counted
+from platecov.tables.grid import Grid
+from platecov.tables.header import Schema, key_of
+
+_T = TypeVar("_T")
+_STATEMENT = re.compile(r"""[\s#"]*([^\W\d][\w -]{0,30}?)\s*[:=][\s,;"|]*(.*)""")
+
+
+class Columns:
+    def __init__(self, file: str, grid: Grid, schema: Schema) -> None:
+        self.file, self.schema, self.header = file, schema, grid.header
+        self.comments, self.problems = grid.comments, grid.problems
+        self.header_line = grid.header_line
+        self.lines = [line for line, _ in grid.rows]
+        width = len(self.header.cells)
+        rows = [
+            row if len(row) == width else self._fit(line, row, grid.separator)
+            for line, row in grid.rows
+        ]
+        if not schema.triangular:
+            self._note_short_rows(grid)
+        self._columns = list(zip(*rows, strict=True)) or [()] * width
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.header.position
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def complain(self, row: int, name: str | None, message: str, *, warning: bool = False) -> None:
+        self.problems.append(Problem(self.file, message, self.lines[row], name, warning))
+
+    def text(self, name: str) -> Sequence[str]:
+        return self._columns[self.header.position[name]] if name in self else [""] * len(self)
+
+    def under(self, header_cell: str) -> Sequence[str]:
+        return self._columns[self.header.cells.index(header_cell)]
+
+    def companion(self, name: str) -> Sequence[str] | None:
+        position = self.header.companions.get(name)
+        return None if position is None else self._columns[position]
+
+    def companion_name(self, name: str) -> str:
+        return self.header.cells[self.header.companions[name]]
+
+    def stated(self, *names: str) -> list[str]:
+        """The different values of comments like '# name: value'."""
+        keys = set(map(key_of, names))
+        matches = (_STATEMENT.fullmatch(comment) for _, comment in self.comments)
+        values = (m[2].rstrip(' \t,;"|') for m in matches if m and key_of(m[1]) in keys)
+        return list(dict.fromkeys(filter(None, values)))
+
+    def each(
+        self, name: str, parse: Callable[[str], _T], blank: _T, texts: Sequence[str] | None = None
+    ) -> list[_T]:
+        """The column parsed, or `texts` in its place. A bad cell is noted and read as blank."""
+        required = self.schema.by_name[name].required
+        known: dict[str, _T] = {} if required else {"": blank}
+        values = []
+        for row, cell in enumerate(self.text(name) if texts is None else texts):
+            if cell not in known:
+                try:
+                    if not cell:
+                        raise ValueError("the cell is empty. Fill it in.")
+                    known[cell] = parse(cell.partition(" #")[0].rstrip())
+                except ValueError as error:
+                    self.complain(row, name, str(error))
+            values.append(known.get(cell, blank))
+        return values
+
+    def _fit(self, line: int, row: list[str], separator: str) -> list[str]:
+        width = len(self.header.cells)
+        surplus = [cell for cell in row[width:] if cell]
+        if surplus and not surplus[0].startswith("#"):
+            mend = "Remove the surplus or name its column."
+            if separator == ",":
+                mend += " With decimal commas, part the cells by semicolons."
+            message = f"the row has {len(row)} cells and the header {width}. {mend}"
+            self.problems.append(Problem(self.file, message, line))
+        return (row + [""] * width)[:width]
+
+    def _note_short_rows(self, grid: Grid) -> None:
+        """A forgotten cell moves the following ones into the wrong columns."""
+        needed = 1 + max(self.header.position.values())
+        if not (short := [(line, len(row)) for line, row in grid.rows if len(row) < needed]):
+            return
+        (line, count), others = short[0], len(short) - 1
+        found = f"the row has {count} cells and the header {len(self.header.cells)}"
+        if line == grid.last_line and len(grid.rows) > 2:
+            message = f"{found}, and the file ends here as if cut off. Complete the row."
+            self.problems.append(Problem(self.file, message, line))
+            return
+        found += f" ({counted(others, 'more row')} short)" if others else ""
+        message = f"{found}, so the last are taken as empty. If that is meant, add the separators."
+        self.problems.append(Problem(self.file, message, line, warning=True))
