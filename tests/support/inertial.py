@@ -34,18 +34,31 @@ def xyz_of(sites):
     return np.column_stack([axis.to_value("m") for axis in place.geocentric])
 
 
-def observations(seed, stations=4, events=6, points=15, *, in_step=False, corrections=False):
+def observations(
+    seed,
+    stations=4,
+    events=6,
+    points=15,
+    *,
+    in_step=False,
+    corrections=False,
+    duration=160,
+    radius=RADIUS,
+    off_degrees=14,
+):
     random, found = np.random.default_rng(seed), []
     for event in range(events):
         size = min(stations, 2 + (event + 1) % 3)
         seen_by = (event + np.arange(size)) % stations
-        below = np.radians(SITES[seen_by, :2].mean(axis=0) + random.uniform(-14, 14, 2))
+        below = np.radians(
+            SITES[seen_by, :2].mean(axis=0) + random.uniform(-off_degrees, off_degrees, 2)
+        )
         start = model.vectors(below[1], below[0])[0]
         heading = np.cross(start, random.normal(size=3))
-        orbit = start, heading / np.linalg.norm(heading)
+        orbit = start, heading / np.linalg.norm(heading), radius
         for station in seen_by.tolist():
             phase = 0.5 if in_step else random.random()
-            milliseconds = np.round(((np.arange(points) + phase) / points - 0.5) * 160e3)
+            milliseconds = np.round(((np.arange(points) + phase) / points - 0.5) * duration * 1e3)
             time = EPOCH + np.timedelta64(event, "D") + milliseconds.astype("timedelta64[ms]")
             rays, target = _seen(orbit, SITES[station], milliseconds / 1000, corrections)
             found.append(
@@ -56,8 +69,8 @@ def observations(seed, stations=4, events=6, points=15, *, in_step=False, correc
 
 def _seen(orbit, site, seconds, corrections):
     def satellite(at):
-        angle = np.sqrt(GM / RADIUS**3) * at[:, None]
-        return RADIUS * (np.cos(angle) * orbit[0] + np.sin(angle) * orbit[1])
+        angle = np.sqrt(GM / orbit[2] ** 3) * at[:, None]
+        return orbit[2] * (np.cos(angle) * orbit[0] + np.sin(angle) * orbit[1])
 
     earth = Rotation.from_rotvec(np.outer(OMEGA * seconds, [0, 0, 1]))
     station, delay = earth.apply(xyz_of(site[None])[0]), np.zeros(len(seconds))

@@ -11,7 +11,15 @@ from support import inertial, model
 SIGMA = 1.2 * model.ARCSEC
 
 
-def network(stations=4, off_m=2000.0, sigma=None, baselines=((0, 2),), seed=0, baseline_noise=0.0):
+def network(
+    stations=4,
+    off_m=2000.0,
+    sigma=None,
+    baselines=((0, 2),),
+    seed=0,
+    baseline_noise=0.0,
+    clock_sigma=None,
+):
     """Station 0 is fixed, and those without a sigma are far off."""
     random, truth = np.random.default_rng(seed), inertial.xyz_of(inertial.SITES[:stations])
     sigma = np.array(sigma or [0] + [np.nan] * (stations - 1), dtype=float)
@@ -20,11 +28,15 @@ def network(stations=4, off_m=2000.0, sigma=None, baselines=((0, 2),), seed=0, b
         (a, b, np.linalg.norm(truth[a] - truth[b]) + random.normal(0, baseline_noise), 0.5)
         for a, b in baselines
     ]
-    return Network([f"S{k}" for k in range(stations)], given, sigma, lines), truth
+    clocks = np.zeros(stations), np.array(clock_sigma or [np.nan] * stations, dtype=float)
+    return Network([f"S{k}" for k in range(stations)], given, sigma, lines, *clocks), truth
 
 
-def trails(observations, seed=None, shared=()):
-    """With a seed, noise that follows the covariance. `shared` stations have one calibration."""
+def trails(observations, seed=None, shared=(), noise=(1,) * 6):
+    """With a seed, noise that follows the covariance but for each station's factor.
+
+    `shared` stations have one calibration.
+    """
     random, errors, made = np.random.default_rng(seed), {}, {}
     for seen in observations:
         count, along = len(seen.time), np.linspace(-1, 1, len(seen.time))
@@ -36,12 +48,12 @@ def trails(observations, seed=None, shared=()):
         angles = model.angles(seen.rays)
         if seed is not None:
             z = errors.setdefault(calibration, random.normal(size=4))
-            angles += factor @ z + random.normal(size=(count, 2)) @ root.T
+            angles += factor @ z + random.normal(size=(count, 2)) @ root.T * noise[seen.station]
         covariance = FactoredCovariance(
             np.tile(root @ root.T, (count, 1, 1)), factor.reshape(-1, 4)
         )
         made[seen.plate] = Trail(
-            seen.plate, seen.station, calibration, np.arange(count).astype(str), seen.time,
+            seen.plate, seen.station, calibration, np.arange(count).astype("S"), seen.time,
             *angles.T, covariance, Weather(), None,
         )  # fmt: skip
     return made
@@ -55,5 +67,22 @@ def events_of(observations):
 
 
 def adjusted(given, events, by_plate, **options):
-    options = {"refraction": False, "light_time": False, **options}
-    return adjust(given, events, by_plate.__getitem__, Options(**options))
+    """As stated, with a fixed degree and without corrections, unless the options say otherwise."""
+    plain = {"path": "polynomial", "path_degree": 5, "errors": "stated", "clock_jitter": None}
+    plain |= {"refraction": False, "light_time": False, "weights": "full"}
+    options = {**plain, "plate_significance": 0.001, **options}
+    with np.errstate(all="ignore"):
+        return adjust(given, events, by_plate.__getitem__, Options(**options))
+
+
+def targets_of(result):
+    marginals = result.fit.solution.marginals
+    return {own.event.name: result.targets_of(own, own.covariance()) for own in marginals}
+
+
+def removed(result):
+    return {p: why.reason for p, why in result.roster.absent.items() if why.status == "removed"}
+
+
+def late(trail, seconds):
+    return trail._replace(time=trail.time + np.round(np.multiply(seconds, 1e6)).astype("m8[us]"))

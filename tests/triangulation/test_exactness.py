@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 from support import inertial, model
-from support.networks import adjusted, events_of, network, trails
+from support.networks import adjusted, events_of, network, targets_of, trails
 
 
 @pytest.mark.parametrize("path", ["polynomial", "points"])
@@ -21,8 +21,8 @@ def test_noise_free_data_return_the_stations_from_kilometres_off(path, correctio
         light_time=corrections,
     )
     assert not result.roster.absent
-    assert np.abs(result.solution.xyz - truth).max() < 0.01
-    targets = dict(result.targets())
+    assert np.abs(result.fit.solution.xyz - truth).max() < 0.01
+    targets = targets_of(result)
     for own in seen:
         rows = np.searchsorted(targets[own.event].time, own.time)
         assert np.abs(targets[own.event].xyz[rows] - own.target).max() < 0.05
@@ -33,10 +33,10 @@ def test_each_correction_matters(omitted):
     seen, (given, truth) = inertial.observations(1, 5, 8, corrections=True), network(5)
     options = {"refraction": True, "light_time": True, omitted: False, "plate_significance": 0}
     result = adjusted(given, events_of(seen), trails(seen), **options)
-    assert np.abs(result.solution.xyz - truth).max() > 1
+    assert np.abs(result.fit.solution.xyz - truth).max() > 1
 
 
-def dense_adjustment(given, seen, by_plate, path, is_diagonal):
+def dense_adjustment(given, seen, by_plate, path, is_diagonal, jitter=0):
     """Powers of time, numerical derivatives, and the whole covariance as one matrix."""
     events, free = list(events_of(seen)), np.flatnonzero(given.sigma != 0)
     bases = []
@@ -54,6 +54,20 @@ def dense_adjustment(given, seen, by_plate, path, is_diagonal):
             for a in parts
         ]
     )
+    if jitter:
+        # Each clock's error moves its trail along the path.
+        rates = [
+            np.gradient(np.unwrap(model.angles(o.rays), axis=0), 160 / 9, axis=0, edge_order=2)
+            for o in seen
+        ]
+        by_clock = linalg.block_diag(*(rate.reshape(-1, 1) for rate in rates))
+        of_station = np.array(
+            [
+                [given.clock_sigma[a.station] ** 2 * (a.station == b.station) for b in seen]
+                for a in seen
+            ]
+        )
+        covariance += by_clock @ (of_station + jitter**2 * np.eye(len(seen))) @ by_clock.T
     root = np.linalg.cholesky(np.diag(np.diag(covariance)) if is_diagonal else covariance)
     observed = np.concatenate([np.column_stack([part.t, part.delta]) for part in parts])
 
@@ -107,18 +121,38 @@ def test_a_small_network_equals_the_dense_adjustment(path, shared, weights):
         given, events_of(seen), by_plate, path=path, weights=weights, plate_significance=0
     )
     dense = dense_adjustment(given, seen, by_plate, path, weights == "diagonal")
-    np.testing.assert_allclose(result.solution.xyz, dense["xyz"], rtol=0, atol=0.002)
-    assert not result.solution.covariance[:3].any()
+    np.testing.assert_allclose(result.fit.solution.xyz, dense["xyz"], rtol=0, atol=0.002)
+    assert not result.fit.solution.xyz_covariance[:3].any()
     sigma = np.sqrt(np.diag(dense["covariance"]))
-    difference = result.solution.covariance[3:, 3:] - dense["covariance"]
+    difference = result.fit.solution.xyz_covariance[3:, 3:] - dense["covariance"]
     assert np.abs(difference / np.outer(sigma, sigma)).max() < 1e-4
     assert result.square_sum == pytest.approx(dense["square_sum"], rel=1e-4)
     assert result.redundancy == dense["redundancy"]
-    targets = dict(result.targets())["E0"]
+    targets = targets_of(result)["E0"]
     row = np.searchsorted(targets.time, seen[0].time[0])
     np.testing.assert_allclose(targets.xyz[row], dense["target"], rtol=0, atol=0.02)
     expected = dense["target_covariance"]
     np.testing.assert_allclose(targets.covariance[row], expected, atol=1e-4 * expected.max())
+
+
+@pytest.mark.parametrize("path", ["polynomial", "points"])
+def test_clocks_with_priors_equal_their_dense_covariance(path):
+    seen = inertial.observations(2, 4, 5, points=9, in_step=path == "points")
+    given, _ = network(sigma=[0, 8, np.nan, np.nan], clock_sigma=[0, 0.01, 0.003, 0.02])
+    by_plate = trails(seen, seed=3, shared=(0, 3))
+    result = adjusted(
+        given, events_of(seen), by_plate, path=path, clock_jitter=0.004, plate_significance=0
+    )
+    dense, solution = (
+        dense_adjustment(given, seen, by_plate, path, False, 0.004),
+        result.fit.solution,
+    )
+    sigma = np.sqrt(np.diag(dense["covariance"]))
+    assert np.abs((solution.xyz - dense["xyz"]).ravel()[3:] / sigma).max() < 0.01
+    difference = solution.xyz_covariance[3:, 3:] - dense["covariance"]
+    assert np.abs(difference / np.outer(sigma, sigma)).max() < 1e-3
+    assert result.square_sum == pytest.approx(dense["square_sum"], rel=1e-4)
+    assert result.redundancy == dense["redundancy"]
 
 
 def test_exposures_without_times_are_matched_by_their_ids():
@@ -128,14 +162,14 @@ def test_exposures_without_times_are_matched_by_their_ids():
         for k, (plate, trail) in enumerate(trails(seen).items())
     }
     result = adjusted(given, events_of(seen), untimed, path="points")
-    assert np.abs(result.solution.xyz - truth).max() < 0.01
+    assert np.abs(result.fit.solution.xyz - truth).max() < 0.01
 
 
 def test_with_all_stations_fixed_it_is_an_intersection():
     seen, (given, truth) = inertial.observations(1), network(sigma=[0] * 4, baselines=())
     result = adjusted(given, events_of(seen), trails(seen, seed=1))
-    assert (result.solution.xyz == truth).all()
-    targets = dict(result.targets())["E0"]
+    assert (result.fit.solution.xyz == truth).all()
+    targets = targets_of(result)["E0"]
     rows = np.searchsorted(targets.time, seen[0].time)
     sigmas = np.sqrt(np.einsum("nii->ni", targets.covariance[rows]))
     assert 0.3 < np.sqrt((((targets.xyz[rows] - seen[0].target) / sigmas) ** 2).mean()) < 2.5

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from scipy.spatial.transform import Rotation
 from support import inertial, model
-from support.networks import SIGMA, adjusted, events_of, network, trails
+from support.networks import SIGMA, adjusted, events_of, late, network, removed, trails
 
 from platecov.triangulation.datum import DatumError
 
@@ -14,14 +14,6 @@ from platecov.triangulation.datum import DatumError
 def seen():
     """Events 0, 3, 6, … have three plates, 1, 4, 7, … four, and the others two."""
     return inertial.observations(4, 5, 12, points=40)
-
-
-def removed(result):
-    return {p: why.reason for p, why in result.roster.absent.items() if why.status == "removed"}
-
-
-def late(trail, seconds):
-    return trail._replace(time=trail.time + np.timedelta64(int(seconds * 1e6), "us"))
 
 
 def test_true_errors_follow_the_covariance_only_with_full_weights(seen):
@@ -33,9 +25,9 @@ def test_true_errors_follow_the_covariance_only_with_full_weights(seen):
             result = adjusted(
                 given, events_of(seen), by_plate, weights=weights, plate_significance=significance
             )
-            error = (result.solution.xyz - truth).ravel()[3:]
+            error = (result.fit.solution.xyz - truth).ravel()[3:]
             squares[weights].append(
-                error @ np.linalg.solve(result.solution.covariance[3:, 3:], error)
+                error @ np.linalg.solve(result.fit.solution.xyz_covariance[3:, 3:], error)
             )
         factors.append(stats.chi2.cdf(result.square_sum, result.redundancy))
         lost += len(removed(result))
@@ -49,9 +41,9 @@ def test_the_plate_tests_follow_their_distributions(seen):
     chances = []
     for seed in range(60):
         result = adjusted(network(5, off_m=10)[0], events_of(seen), trails(seen, seed))
-        row = result.tests.plates.index("P1.2")
+        row = result.fit.tests.members.index(result.roster.members["P1.2"])
         chances.append(
-            stats.chi2.cdf(result.tests.chi_square[row, :2], result.tests.freedom[row, :2])
+            stats.chi2.cdf(result.fit.tests.chi_square[row, :2], result.fit.tests.freedom[row, :2])
         )
     assert min(stats.kstest(own, "uniform").pvalue for own in np.transpose(chances)) > 0.01
 
@@ -67,7 +59,7 @@ def test_the_plate_with_a_planted_clock_error_is_the_one_removed(seen, plate, se
     if seconds < 30:  # a larger error bends the path so far that its size cannot be told
         stated = float(removed(result)[plate].split("clock is off by ")[1].split()[0])
         assert stated == pytest.approx(seconds, abs=0.015)
-    assert np.abs(result.solution.xyz - truth).max() < 100
+    assert np.abs(result.fit.solution.xyz - truth).max() < 100
 
 
 def test_several_faults_at_once(seen):
@@ -153,4 +145,4 @@ def test_a_defect_of_the_datum_is_refused_by_name(seen, datum, groups, message):
 def test_two_weighted_stations_give_origin_and_scale(seen):
     given, truth = network(5, sigma=[2, np.nan, 2, np.nan, np.nan], baselines=())
     result = adjusted(given, events_of(seen), trails(seen))
-    assert np.abs(result.solution.xyz - truth).max() < 10
+    assert np.abs(result.fit.solution.xyz - truth).max() < 10

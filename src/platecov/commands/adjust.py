@@ -1,19 +1,14 @@
-"""platecov adjust: the triangulation, and its station table."""
+"""platecov adjust: the triangulation, and what it found."""
 
-import math
 from argparse import Namespace
 from pathlib import Path
 
-import numpy as np
-
+from platecov.commands import adjusted_tables
 from platecov.commands.outcome import finished, say_closing, supervisor_for
-from platecov.commands.terminal import DONE, PLATES_LEFT_OUT, say, say_list, say_table
-from platecov.inputs.stations import read_stations
+from platecov.commands.terminal import DONE, PLATES_LEFT_OUT, say, say_list
 from platecov.outputs import layout
 from platecov.outputs.adjustment import AdjustmentFile, read_adjustment
 from platecov.problems import PlatecovError, counted
-from platecov.sky import ellipsoid
-from platecov.tables import source
 
 
 def execute(options: Namespace) -> int:
@@ -29,8 +24,9 @@ def execute(options: Namespace) -> int:
         result = read_adjustment(folder / layout.ADJUSTMENT_FILE)
     status = say_quality(folder, result)
     status = say_closing(folder, summary, layout.ADJUSTMENT, result.remarks) or status
-    say()
-    _say_stations(folder, result)
+    adjusted_tables.say_errors(result)
+    adjusted_tables.say_events(folder, result)
+    adjusted_tables.say_stations(folder, result)
     return status
 
 
@@ -39,32 +35,13 @@ def say_quality(folder: Path, result: AdjustmentFile) -> int:
     for line in (result.headline(), result.verdict(), *result.remarks):
         say(line)
     table = str(folder / layout.ADJUSTMENT / "plates.csv")
-    for absence, title in (("unused", "Unused"), ("removed", "Removed as grossly wrong")):
-        lines = [f"{plate}: {reason}" for plate, reason in result.reasons(absence).items()]
+    titles = {"unused": "Unused", "removed": "Removed as grossly wrong", "used": "Mended and used"}
+    for status, title in titles.items():
+        # Plates that only lost stray points matter least.
+        reasons = sorted(
+            result.reasons(status).items(),
+            key=lambda item: item[1].endswith(("off)", "trail)")) and item[1].startswith("without"),
+        )
+        lines = [f"{plate}: {reason}" for plate, reason in reasons]
         say_list(f"{title}, {counted(len(lines), 'plate')}:", lines, 10, table)
     return PLATES_LEFT_OUT if result.reasons("removed") else DONE
-
-
-def _say_stations(folder: Path, result: AdjustmentFile) -> None:
-    header = ["station", "latitude", "longitude", "height", "sigma N", "E", "U"]
-    truth = _truth(folder)
-    rows = []
-    for station, xyz, sigmas in zip(result.stations, result.xyz, result.sigmas(), strict=True):
-        latitude, longitude, height = ellipsoid.geodetic(xyz)
-        row = [station, f"{math.degrees(latitude):.6f}", f"{math.degrees(longitude):.6f}"]
-        row += [f"{value:.2f}" for value in (height, *sigmas)]
-        if truth:
-            error = ellipsoid.horizon_axes(latitude, longitude) @ (xyz - truth.get(station, np.nan))
-            row += [f"{value:+z.2f}" for value in error]
-        rows.append(row)
-    say_table(header + (["true error N", "E", "U"] if truth else []), rows)
-    simulated = " The true error is adjusted less simulated." if truth else ""
-    say(f"Degrees and metres on GRS80.{simulated}")
-
-
-def _truth(folder: Path) -> dict[str, np.ndarray]:
-    """The true stations, if the campaign is a simulated one."""
-    if not (folder / layout.TRUE_STATIONS).is_file():
-        return {}
-    table = read_stations(layout.TRUE_STATIONS, source.read_bytes(folder, layout.TRUE_STATIONS))
-    return {name: ellipsoid.cartesian(*station.site) for name, station in table.stations.items()}

@@ -107,6 +107,13 @@ def _parser() -> argparse.ArgumentParser:
         simulate.add_argument(
             flag, type=_whole(low, high), default=default, metavar="N", help=meaning
         )
+    simulate.add_argument(
+        "--errors",
+        nargs="+",
+        default=[],
+        choices=("clocks", "noise", "pointing", "strays", "phase"),
+        help="add errors that the stated sigmas do not hold",
+    )
     command("check", "list all problems of the input files, writing nothing")
     run = command("run", "bring results/campaign.h5 up to date")
     run.add_argument(

@@ -16,7 +16,13 @@ def execute(options: Namespace) -> int:
         )
     stations = options.stations or min(max(options.plates // 6, 4), 40)
     recipe = Recipe(
-        options.plates, options.points, stations, options.stars, options.star_lists, options.seed
+        options.plates,
+        options.points,
+        stations,
+        options.stars,
+        options.star_lists,
+        options.seed,
+        options.errors,
     )
     folder.mkdir(parents=True, exist_ok=True)
     limits.require_disk(folder, recipe.plates * (100 * recipe.points + 8192), "the simulation")

@@ -10,6 +10,7 @@ REPORT = f"{RESULTS}/report.html"
 EXPORT = f"{RESULTS}/export"
 LOGS = f"{RESULTS}/logs"
 WORK = f"{RESULTS}/work"
+PROGRESS = f"{WORK}/progress.txt"  # of the adjustment, for the terminal
 TRUE_STATIONS = "truth/stations.csv"  # of a simulated campaign
 
 BATCH_RULES = (

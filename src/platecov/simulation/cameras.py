@@ -49,9 +49,14 @@ def normals_text(camera: Camera, count: int, random: np.random.Generator) -> str
 
 
 def star_list_text(
-    camera: Camera, count: int, site: Array, middle_ns: int, random: np.random.Generator
+    camera: Camera,
+    count: int,
+    site: Array,
+    middle_ns: int,
+    fast_ns: int,
+    random: np.random.Generator,
 ) -> str:
-    """Invented stars, half exposed before the pass and half after it."""
+    """Invented stars, half exposed before the pass and half after it, by a clock that is fast."""
     time = middle_ns + np.where(np.arange(count) < count // 2, -150, 150) * 10**9
     t, dec = angles_of(*_star_rays(camera, count, random).T)
     # Near enough to keep the stars on the plate; their exact places follow.
@@ -66,7 +71,7 @@ def star_list_text(
     rays = observed_directions(catalogue, time, (site[0], site[1], site[2]), eop, weather)
     rows = zip(
         readings(camera, rays, STAR_SIGMA, random).tolist(),
-        np.datetime_as_string(time.view("datetime64[ns]"), "s"),
+        np.datetime_as_string((time + fast_ns).view("datetime64[ns]"), "us" if fast_ns else "s"),
         *degrees.tolist(),
         strict=True,
     )

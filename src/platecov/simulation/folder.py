@@ -1,6 +1,6 @@
 """Writing a simulated campaign folder, plate by plate."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from platecov import parameters
 from platecov.numerics.arrays import Array, angles_of, norms
 from platecov.outputs import layout
 from platecov.simulation import cameras, passes
+from platecov.simulation.errors import Errors
 from platecov.simulation.sites import SITES
 from platecov.sky import ellipsoid
 
@@ -17,6 +18,7 @@ READING_SIGMA = 0.003  # mm
 _STATION_ERROR_M = 1000.0
 _BASELINE_SIGMA_M = 0.3
 _NEIGHBOURS = 12
+_SATELLITE = "PAGEOS-like"
 _FIRST_EVENING = int(np.datetime64("1968-01-01T21:00", "s").astype(np.int64))
 
 
@@ -27,6 +29,7 @@ class Recipe(NamedTuple):
     stars: int  # of a calibration
     star_lists: int
     seed: int
+    errors: Sequence[str]
 
 
 class _Exposure(NamedTuple):
@@ -46,18 +49,25 @@ def write_campaign(folder: Path, recipe: Recipe) -> None:
     from_stars = set(np.linspace(0, recipe.plates, recipe.star_lists, endpoint=False, dtype=int))
     plates = ["plate,station,calibration,sigma_xi,sigma_eta,event,satellite"]
     calibrations = [",".join(["calibration", *parameters.PAPER])]
-    used = set()
+    used, errors = set(), Errors(recipe.errors, recipe.stations, recipe.seed)
     with open(folder / "truth/directions.csv", "w") as truth:
         truth.write("plate,point,t [deg],delta [deg]\n")
-        for number, exposure in enumerate(_exposures(recipe, sites, random)):
+        for number, exposure in enumerate(_exposures(recipe, sites, errors, random)):
             plate, calibration = f"P{number + 1:05d}", f"K{number + 1:05d}"
             camera = cameras.aimed_camera(exposure.rays.mean(axis=0), random)
-            xy = cameras.readings(camera, exposure.rays, READING_SIGMA, random)
-            (folder / f"measurements/{plate}.csv").write_text(_readings_text(xy, exposure.time_ns))
+            sigma, fast_ns = (
+                READING_SIGMA * errors.noise[exposure.station],
+                errors.clock_ns(exposure.station),
+            )
+            xy = cameras.readings(camera, exposure.rays, sigma, random)
+            xy = errors.displaced(xy, float(camera["c"]))
+            (folder / f"measurements/{plate}.csv").write_text(
+                _readings_text(xy, exposure.time_ns + fast_ns)
+            )
             if number in from_stars:
                 site = sites[exposure.station]
                 text = cameras.star_list_text(
-                    camera, recipe.stars, site, exposure.middle_ns, random
+                    camera, recipe.stars, site, exposure.middle_ns, fast_ns, random
                 )
                 (folder / f"stars/{calibration}.csv").write_text(text)
             else:
@@ -66,19 +76,29 @@ def write_campaign(folder: Path, recipe: Recipe) -> None:
             used.add(exposure.station)
             plates.append(
                 f"{plate},{names[exposure.station]},{calibration},{READING_SIGMA},{READING_SIGMA},"
-                f"E{exposure.event + 1:04d},PAGEOS-like"
+                f"E{exposure.event + 1:04d},{_SATELLITE}"
             )
             calibrations.append(",".join([calibration, *map(repr, camera.y[:8].tolist())]))
             angles = zip(*np.degrees(angles_of(*exposure.rays.T)).tolist(), strict=True)
             truth.writelines(f"{plate},{k},{t:.9f},{d:.9f}\n" for k, (t, d) in enumerate(angles, 1))
     _write_network(folder, [names[k] for k in sorted(used)], sites[sorted(used)], random)
     _write_lines(folder / "truth/calibrations.csv", calibrations)
+    clocks = [
+        f"{names[k]},{errors.station_clock[k]:z.5f},{errors.noise[k]:.3f}" for k in sorted(used)
+    ]
+    _write_lines(folder / "truth/errors.csv", ["station,clock_offset,noise_factor", *clocks])
+    radius = errors.balloon.radius if errors.balloon else 0
+    _write_lines(
+        folder / "satellites.csv", ["satellite,radius,surface", f"{_SATELLITE},{radius},specular"]
+    )
     _write_lines(folder / "README.md", [_label(recipe)])
     # Last, so that an interrupted simulation does not pass for a campaign.
     _write_lines(folder / "plates.csv", plates)
 
 
-def _exposures(recipe: Recipe, sites: Array, random: np.random.Generator) -> Iterator[_Exposure]:
+def _exposures(
+    recipe: Recipe, sites: Array, errors: Errors, random: np.random.Generator
+) -> Iterator[_Exposure]:
     xyz, left, event = ellipsoid.cartesian(*sites.T), recipe.plates, 0
     while left:
         sizes = [n for n in (2, 3, 4) if n <= min(left, len(sites))]
@@ -92,10 +112,11 @@ def _exposures(recipe: Recipe, sites: Array, random: np.random.Generator) -> Ite
             # Each shutter has its own phase.
             share = (np.arange(recipe.points) + random.random()) / recipe.points - 0.5
             microseconds = np.round(share * passes.DURATION_S * 1e6).astype(np.int64)
-            rays = passes.arriving_rays(orbit, sites[station], microseconds / 1e6)
-            yield _Exposure(
-                event, station, middle * 10**9, middle * 10**9 + 1000 * microseconds, rays
+            time_ns = middle * 10**9 + 1000 * microseconds
+            rays = passes.arriving_rays(
+                orbit, sites[station], microseconds / 1e6, time_ns, errors.balloon
             )
+            yield _Exposure(event, station, middle * 10**9, time_ns, rays)
         left, event = left - size, event + 1
 
 
@@ -133,12 +154,13 @@ def _write_network(
 
 
 def _label(recipe: Recipe) -> str:
-    flags = " ".join(f"--{k.replace('_', '-')} {v}" for k, v in recipe._asdict().items())
+    values = recipe._asdict() | {"errors": " ".join(recipe.errors)}
+    flags = " ".join(f"--{k.replace('_', '-')} {v}" for k, v in values.items() if v != "")
     return (
         "# A simulated campaign\n\nNothing here was observed. It was made by\n\n"
         f"    platecov simulate DIR {flags}\n\n"
-        "`truth/` holds the true stations, the true arriving directions, and the true camera\n"
-        "parameters in mm and rad."
+        "`truth/` holds the true stations, their clocks and noise, the true arriving directions,\n"
+        "and the true camera parameters in mm and rad."
     )
 
 

@@ -8,6 +8,7 @@ from platecov.numerics.arrays import Array, angles_of, norms, unit_vectors
 from platecov.sky import ellipsoid
 from platecov.sky.atmosphere import standard_weather, unrefract
 from platecov.sky.light_time import EARTH_RATE, LIGHT_SPEED, turned
+from platecov.sky.phase import Balloon, sun_directions
 
 DURATION_S = 160.0
 _RADIUS_M = 10_600_000.0
@@ -47,12 +48,17 @@ def pass_over(stations: Array, random: np.random.Generator) -> Pass:
     return Pass(unit_vectors(*below), heading)
 
 
-def arriving_rays(orbit: Pass, site: Array, seconds: Array) -> Array:
+def arriving_rays(
+    orbit: Pass, site: Array, seconds: Array, time_ns: Array, balloon: Balloon | None
+) -> Array:
     """Unit vectors (n, 3) at a site (latitude, longitude, height), with light time and air."""
     station, delay = ellipsoid.cartesian(*site), np.zeros_like(seconds)
     for _ in range(3):
         sight = turned(orbit.at(seconds - delay) - station, -EARTH_RATE * delay)
         delay = norms(sight) / LIGHT_SPEED
+    if balloon:
+        sun = sun_directions(time_ns.view("datetime64[ns]"))
+        sight = sight + balloon.light_centre(sight / norms(sight)[:, None], sun)
     distance = norms(sight)
     straight = rays = sight / distance[:, None]
     up, weather = unit_vectors(site[1], site[0]), standard_weather(site[2])

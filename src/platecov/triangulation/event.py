@@ -1,17 +1,23 @@
 """One event: its path, and its normal equations with the path eliminated."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Iterator, Sequence
 
 import numpy as np
 
 from platecov.numerics.arrays import Array, norms
 from platecov.reduction.inversion import factorise
 from platecov.triangulation import rays
-from platecov.triangulation.model import Options, Trail, Unusable
-from platecov.triangulation.paths import Targets, path_for
+from platecov.triangulation.elapsed import later, seconds_since
+from platecov.triangulation.member import Member
+from platecov.triangulation.model import Options, Unusable
+from platecov.triangulation.paths import Path, Points, Polynomial, Targets
+from platecov.triangulation.rays import OWN, STATION
+from platecov.triangulation.sights import Sights
 
 MAX_MISS_DEGREES = 10
+_START_DEGREE = 3  # a higher one would let rough stations bend the ends that one station saw
 _FREE_STATION_SIGMA_M = 1e4
+_RETIMED_SHARE = 0.1  # of the half span; targets keep the recorded times of a better clock
 
 
 class RaysMiss(Unusable):
@@ -19,98 +25,179 @@ class RaysMiss(Unusable):
 
 
 class Event:
-    """Its unknowns are its stations and its calibrations' z; `normals` has them first.
+    """Its `outer` unknowns are its stations, and the z of calibrations that other events share.
 
-    Then come each plate's FAULTS, which are only tested, and last the misclosure.
+    Then come each plate's OWN unknowns and the remaining z. `normals` ends with the misclosure.
     """
 
-    def __init__(self, name: str, trails: Sequence[Trail], xyz: Array, options: Options) -> None:
-        self.name, self._options = name, options
-        self.path = path_for(trails, options)
-        trails = [trail for trail in map(self.path.select, trails) if len(trail.t)]
-        self.plates = [trail.plate for trail in trails]
-        self.station_of = [trail.station for trail in trails]
-        self.stations = list(dict.fromkeys(self.station_of))
-        self.observations = 2 * sum(len(trail.t) for trail in trails)
-        self.redundancy = self.observations - self.path.values.size
-        self.calibrations = {
-            trail.calibration: trail.covariance.factor.shape[1] * (options.weights == "full")
-            for trail in trails
-        }
-        self.size = 3 * len(self.stations) + sum(self.calibrations.values())
+    def __init__(
+        self, name: str, members: Sequence[Member], trails: Sequence[Sights], xyz: Array,
+        options: Options, shared: Container[str], degree: int,
+    ) -> None:  # fmt: skip
+        self.name, self._options, self.degree_changes = name, options, 0
+        self.highest_degree: int | None = None  # None where the degree does not follow the data
+        self.path = _path_for(members, trails, options, min(degree, _START_DEGREE))
+        seen = [
+            (m, t)
+            for m, t in zip(members, map(self.path.select, trails), strict=True)
+            if len(t.row)
+        ]
+        self.members, trails = [member for member, _ in seen], [trail for _, trail in seen]
+        self.stations = list(dict.fromkeys(member.station for member in self.members))
+        self.sigma = min(
+            float(member.stated_sigma.min()) for member in self.members
+        )  # of a point as stated, rad
+        ranks = {member.calibration: len(trail.by_calibration) for member, trail in seen}
+        self.shared = {name: rank for name, rank in ranks.items() if name in shared}
+        self.outer = STATION * len(self.stations) + sum(self.shared.values())
+        self.own = slice(self.outer, self.outer + OWN * len(seen))
+        self.size = self.own.stop + sum(ranks.values()) - sum(self.shared.values())
+        self.columns = list(self._columns(ranks))
         self._intersect(trails, xyz)
+        if isinstance(self.path, Polynomial):
+            self.path.set_degree(degree)
         self.linearise(trails, xyz)
 
-    def linearise(self, trails: Sequence[Trail], xyz: Array) -> None:
-        """Form the equations at the present path and these stations."""
-        width = self.size + rays.FAULTS * len(trails) + 1
-        blocks, size = self.path.values.shape
+    @property
+    def redundancy(self) -> int:
+        return self.observations - self.path.values.size
+
+    def equations(self, trails: Sequence[Sights]) -> Iterator[tuple[Sights, Array, rays.Equations]]:
+        """Of each plate: the points that count, their place on the path and their equations."""
+        for member, trail in zip(self.members, map(self.path.select, trails), strict=True):
+            place = self.path.place(trail, member.clock)
+            station = self.linearised_at[self.stations.index(member.station)]
+            motion = self.path.motion(place, member.clock)
+            yield trail, place, rays.equations(trail, member, station, *motion, self._options)
+
+    def linearise(self, trails: Sequence[Sights], xyz: Array) -> None:
+        """Form the equations at the present path and clocks, and at these stations."""
+        width, (blocks, size) = self.size + 1, self.path.values.shape
         own, mixed = np.zeros((blocks, size, size)), np.zeros((blocks, size, width))
         normals = np.zeros((width, width))
-        self.linearised_at, self.nearest = xyz[self.stations], np.inf
-        for number, trail in enumerate(map(self.path.select, trails)):
-            place = self.path.place(trail)
-            motion = self.path.motion(place)
-            equations = rays.equations(trail, xyz[trail.station], *motion, self._options)
+        self.linearised_at, self.nearest, self.observations = xyz[self.stations], np.inf, 0
+        for columns, (_, place, equations) in zip(
+            self.columns, self.equations(trails), strict=True
+        ):
             with_itself, with_others = self.path.normals(place, *equations[:2])
-            columns = self._columns(number, trail)
             own += with_itself
             mixed[:, :, columns] += with_others
             normals[columns[:, None], columns] += equations.others @ equations.others.T
             self.nearest = min(self.nearest, equations.nearest)
-        self.fault_weights = normals.diagonal()[self.size : -1].copy()
+            self.observations += equations.others.shape[1]
+        # What each unknown's weight would be if there were no other.
+        self.weights_alone = normals.diagonal()[:-1].copy()
         root = _inverse_root(own)
         half = root @ mixed
         self.normals = normals - half.reshape(-1, width).T @ half.reshape(-1, width)
-        self._cofactors = root.swapaxes(1, 2) @ root
-        self._gain = root.swapaxes(1, 2) @ half[:, :, np.r_[: self.size, -1]]
+        self.path_root = root.swapaxes(1, 2)
+        self.gain = self.path_root @ half
+        self.speed = float(np.abs(self.path.rates()).max())  # roughly
 
     def path_step(self, unknowns: Array) -> Array:
-        """The path's correction that goes with corrections to the event's unknowns."""
-        return np.asarray(self._gain @ np.append(-unknowns, 1))
+        """The path's correction that goes with the event's unknowns."""
+        return np.asarray(self.gain @ np.append(-unknowns, 1))
+
+    def clocks(self, unknowns: Array) -> Array:
+        """Of each plate: its station's offset and its own error."""
+        return np.array([unknowns[own[3]] + unknowns[own[-OWN - 1]] for own in self.columns])
+
+    def clock_covariance(self, covariance: Array) -> Array:
+        """Of `clocks`, from that of the unknowns."""
+        pairs = np.array([own[[3, -OWN - 1]] for own in self.columns])
+        return np.asarray(covariance[pairs].sum(axis=1)[:, pairs].sum(axis=2))
 
     def square_sum(self, unknowns: Array) -> float:
-        """Of the whitened residuals, without the priors of z."""
-        kept, weights = np.r_[: self.size, -1], np.append(-unknowns, 1)
-        return max(float(weights @ self.normals[kept[:, None], kept] @ weights), 0.0)
+        """Of the whitened residuals, without the priors."""
+        weights = np.append(-unknowns, 1)
+        return max(float(weights @ self.normals @ weights), 0.0)
 
     def misfit_alone(self) -> float:
         """The variance factor with all but free stations, which no other event can spoil."""
-        prior = np.ones(self.size)
-        prior[: 3 * len(self.stations)] = _FREE_STATION_SIGMA_M**-2
-        matrix, rhs = self.normals[: self.size, : self.size], self.normals[: self.size, -1]
-        unknowns = np.linalg.solve(matrix + np.diag(prior), rhs)
-        return float(self.square_sum(unknowns) + prior @ unknowns**2) / max(self.redundancy, 1)
+        prior, start = np.ones(self.size), np.zeros(self.size)
+        prior[: STATION * len(self.stations)] = _FREE_STATION_SIGMA_M**-2
+        is_free = np.ones(self.size, dtype=bool)
+        is_free[3 : STATION * len(self.stations) : STATION] = is_free[self.own] = False
+        start[self.own][::OWN] = [member.clock for member in self.members]
+        free = np.flatnonzero(is_free)
+        rhs = self.normals[free] @ np.append(-start, 1)
+        step = np.linalg.solve(self.normals[free[:, None], free] + np.diag(prior[free]), rhs)
+        start[free] = step
+        return float(self.square_sum(start) + prior[free] @ step**2) / max(self.redundancy, 1)
 
-    def targets(self, unknowns: Array, covariance: Array) -> Targets:
-        gain = self._gain[:, :, :-1]
-        total = self._cofactors + gain @ covariance @ gain.swapaxes(1, 2)
-        return self.path.targets(self.path.values + self.path_step(unknowns), total)
+    def path_covariance(self, covariance: Array) -> tuple[Array, float]:
+        """Of the path's values, and the sigma of its time.
 
-    def _columns(self, number: int, trail: Trail) -> Array:
-        station, first_z = 3 * self.stations.index(trail.station), 3 * len(self.stations)
-        sizes = list(self.calibrations.values())
-        rank = list(self.calibrations).index(trail.calibration)
-        z, fault = first_z + sum(sizes[:rank]), self.size + rays.FAULTS * number
-        spans = (station, 3), (z, sizes[rank]), (fault, rays.FAULTS), (-1, 1)
-        return np.array([start + k for start, count in spans for k in range(count)])
+        An error common to all clocks moves the target along its own path. That is counted as an
+        error of the time, so that the positions' sigmas are those of the path in space.
+        """
+        trusted = [
+            own for own, m in zip(self.columns, self.members, strict=True) if not m.loose_clock
+        ] or self.columns
+        mean_clock = np.zeros(self.size)
+        for own in trusted:
+            mean_clock[own[[3, -OWN - 1]]] += 1 / len(trusted)
+        gain = self.gain[:, :, :-1] + self.path.rates()[:, :, None] * mean_clock
+        cofactors = self.path_root @ self.path_root.swapaxes(1, 2)
+        time_sigma = float(np.sqrt(abs(mean_clock @ covariance @ mean_clock)))
+        return cofactors + gain @ covariance @ gain.swapaxes(1, 2), time_sigma
 
-    def _intersect(self, trails: Sequence[Trail], xyz: Array) -> None:
+    def targets(self, unknowns: Array, covariance: Array, recorded: Sequence[Array]) -> Targets:
+        """At the recorded times; where a clock is far off, at the corrected ones."""
+        far = (
+            _RETIMED_SHARE * self.path.half_span_s if isinstance(self.path, Polynomial) else np.inf
+        )
+        times = [
+            later(time, -round(clock, 6)) if abs(clock) > far else time
+            for time, clock in zip(recorded, self.clocks(unknowns), strict=True)
+        ]
+        total, time_sigma = self.path_covariance(covariance)
+        values = self.path.values + self.path_step(unknowns)
+        return self.path.targets(values, total, np.concatenate(times), time_sigma)
+
+    def _columns(self, ranks: dict[str, int]) -> Iterator[Array]:
+        """Where the rows of each plate's equations go."""
+        first_z, free = {}, {True: STATION * len(self.stations), False: self.own.stop}
+        for name, rank in ranks.items():
+            first_z[name] = free[name in self.shared]
+            free[name in self.shared] += rank
+        for number, member in enumerate(self.members):
+            spans = (
+                (STATION * self.stations.index(member.station), STATION),
+                (first_z[member.calibration], ranks[member.calibration]),
+                (self.outer + OWN * number, OWN),
+                (self.size, 1),
+            )
+            yield np.array([start + k for start, count in spans for k in range(count)])
+
+    def _intersect(self, trails: Sequence[Sights], xyz: Array) -> None:
         """Start from the path that passes closest to all rays, which is a linear problem."""
-        places = [self.path.place(trail) for trail in trails]
-        frames = [rays.frame(trail.t, trail.delta) for trail in trails]
-        parts = []
-        for trail, place, (_, across) in zip(trails, places, frames, strict=True):
-            gauge = np.ascontiguousarray(across.reshape(-1, 3).T)
-            parts.append(self.path.normals(place, gauge, xyz[None, trail.station] @ gauge))
+        places, parts = [], []
+        for member, trail in zip(self.members, trails, strict=True):
+            places.append(self.path.place(trail, member.clock))
+            gauge = trail.gauge / norms(trail.gauge.T)
+            parts.append(self.path.normals(places[-1], gauge, xyz[None, member.station] @ gauge))
         own, rhs = (np.sum(arrays, axis=0) for arrays in zip(*parts, strict=True))
         root = _inverse_root(own)
         self.path.values = (root.swapaxes(1, 2) @ (root @ rhs))[:, :, 0]
-        for trail, place, (observed, _) in zip(trails, places, frames, strict=True):
-            sight = self.path.motion(place)[0] - xyz[trail.station]
-            along = np.einsum("ni,ni->n", sight, observed)
+        for member, trail, place in zip(self.members, trails, places, strict=True):
+            sight = self.path.motion(place, 0.0)[0] - xyz[member.station]
+            along = np.einsum("ni,ni->n", sight, trail.rays)
             if not (along > np.cos(np.radians(MAX_MISS_DEGREES)) * norms(sight)).all():
                 raise RaysMiss(f"the rays miss each other by more than {MAX_MISS_DEGREES} degrees")
+
+
+def _path_for(
+    members: Sequence[Member], trails: Sequence[Sights], options: Options, degree: int
+) -> Path:
+    if options.path == "points":
+        return Points(trails, [member.station for member in members], options)
+    epoch = min(trail.time.min() for trail in trails)
+    ends = [
+        seconds_since(epoch, np.array([trail.time.min(), trail.time.max()])) - member.clock
+        for member, trail in zip(members, trails, strict=True)
+    ]
+    return Polynomial(epoch, float(np.min(ends)), float(np.max(ends)), degree)
 
 
 def _inverse_root(blocks: Array) -> Array:

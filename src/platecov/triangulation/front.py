@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from platecov.numerics.arrays import Array, norms
+from platecov.numerics.arrays import Array
 from platecov.reduction import inversion
 from platecov.triangulation import datum
+from platecov.triangulation.error_model import ErrorModel
 from platecov.triangulation.event import Event
-from platecov.triangulation.model import Network
+from platecov.triangulation.marginal import Inner, Marginal
+from platecov.triangulation.rays import STATION
 
 _UNDETERMINED_M = 1e5
 
@@ -25,85 +27,80 @@ class _Elimination(NamedTuple):
     gain: Array  # by the rest, and last the solution for a rest of zero
 
 
-class Marginal(NamedTuple):
-    event: Event
-    unknowns: Array  # counted from where the event is linearised
-    covariance: Array
-    square_sum: float  # of the z that no later event has
-
-
 class Solution:
-    """One Gauss-Newton step from the stations `start`."""
+    """One Gauss-Newton step from the stations `xyz`. Each has the unknowns x, y, z and clock."""
 
-    def __init__(self, network: Network, events: Iterable[Event], start: Array) -> None:
-        self._network, self._start = network, start
-        self._events = sorted(events, key=lambda event: int(event.path.time[0].astype(np.int64)))
-        self._size, self._slots, self._closing = _slots(self._events, start.size)
+    def __init__(self, errors: ErrorModel, events: Iterable[Event], xyz: Array) -> None:
+        self._network, start = errors.network, np.column_stack([xyz, np.zeros(len(xyz))])
+        self._start, size = start, start.size
+        events = sorted(events, key=lambda event: int(event.path.epoch.astype(np.int64)))
+        self._size, self._slots, self._closing = _slots(events, size)
         normals = np.zeros((self._size, self._size + 1))  # the last column is the right side
-        self._eliminations = []
-        for event, slots, closing in zip(self._events, self._slots, self._closing, strict=True):
-            own = event.normals[: event.size]
-            normals[slots[:, None], slots] += own[:, : event.size]
-            normals[slots, -1] += own[:, -1] - own[:, : event.size] @ self._lead(event)
-            self._eliminations.append(_eliminate(normals, closing))
-        matrix, rhs = normals[: start.size, : start.size], normals[: start.size, -1]
-        design, misclosure = self._datum_equations(start)
-        step, self.covariance = self._solve(matrix + design.T @ design, rhs + design.T @ misclosure)
-        self.xyz = start + step.reshape(-1, 3)
+        inners, eliminations = [], []
+        for event, slots, closing in zip(events, self._slots, self._closing, strict=True):
+            inners.append(Inner(event, *errors.inner_prior(event)))
+            own = inners[-1].reduced()
+            normals[slots[:, None], slots] += own[:, :-1]
+            normals[slots, -1] += own @ np.append(-self._lead(event), 1)
+            eliminations.append(_eliminate(normals, closing) if len(closing) else None)
 
-    def marginals(self) -> Iterator[Marginal]:
-        """Of each event, the latest first."""
+        design, misclosure, free = errors.station_equations(xyz)
+        matrix = (normals[:size, :size] + normals[:size, :size].T) / 2 + design.T @ design
+        rhs = normals[:size, -1] + design.T @ misclosure
+        step, self.covariance = self._solve(matrix, rhs, free)
+        stations = start + step.reshape(-1, STATION)
+        self.xyz, self.clock = stations[:, :3].copy(), stations[:, 3].copy()
+        self.step, self.matrix, self.gradient = step, matrix, rhs - matrix @ step
+        self.prior_residuals = misclosure - design @ step
+        self.marginals = list(self._marginals(inners, eliminations))[::-1]
+
+    @property
+    def xyz_covariance(self) -> Array:
+        rows = np.flatnonzero(np.arange(len(self.step)) % STATION < 3)
+        return np.asarray(self.covariance[rows[:, None], rows])
+
+    @property
+    def clock_covariance(self) -> Array:
+        return self.covariance[3::STATION, 3::STATION]
+
+    def require_determined(self) -> None:
+        is_weak = self.xyz_covariance.diagonal().reshape(-1, 3).max(axis=1) > _UNDETERMINED_M**2
+        if weak := np.flatnonzero(is_weak & np.isnan(self._network.sigma)).tolist():
+            raise datum.undetermined(self._network, weak)
+
+    def _marginals(
+        self, inners: list[Inner], eliminations: list[_Elimination | None]
+    ) -> Iterator[Marginal]:
+        """The latest event first."""
         stations = self._start.size
         mean, covariance = np.zeros(self._size), np.zeros((self._size, self._size))
-        mean[:stations] = (self.xyz - self._start).ravel()
-        covariance[:stations, :stations] = self.covariance
-        steps = zip(self._events, self._slots, self._closing, self._eliminations, strict=True)
-        for event, slots, closing, (rest, cofactors, gain) in reversed(list(steps)):
-            mean[closing] = gain @ np.append(-mean[rest], 1)
-            cross = -gain[:, :-1] @ covariance[rest]
-            covariance[closing], covariance[:, closing] = cross, cross.T
-            covariance[closing[:, None], closing] = cofactors - cross[:, rest] @ gain[:, :-1].T
-            own = covariance[slots[:, None], slots]
-            yield Marginal(
-                event, mean[slots] + self._lead(event), own, float(mean[closing] @ mean[closing])
-            )
-
-    def datum_residuals(self) -> Array:
-        """Of the weighted stations' coordinates, then of the baselines, in their sigmas."""
-        return self._datum_equations(self.xyz)[1]
+        mean[:stations], covariance[:stations, :stations] = self.step, self.covariance
+        steps = zip(inners, self._slots, self._closing, eliminations, strict=True)
+        for inner, slots, closing, elimination in reversed(list(steps)):
+            squares = 0.0
+            if elimination:
+                rest, cofactors, gain = elimination
+                mean[closing] = gain @ np.append(-mean[rest], 1)
+                cross = -gain[:, :-1] @ covariance[rest]
+                covariance[closing], covariance[:, closing] = cross, cross.T
+                covariance[closing[:, None], closing] = cofactors - cross[:, rest] @ gain[:, :-1].T
+                squares = float(mean[closing] @ mean[closing])
+            outer = mean[slots] + self._lead(inner.event)
+            yield Marginal(inner, outer, covariance[slots[:, None], slots], squares)
 
     def _lead(self, event: Event) -> Array:
-        """How far `start` is ahead of the event's linearisation."""
-        lead = np.zeros(event.size)
-        lead[: event.linearised_at.size] = (
-            self._start[event.stations] - event.linearised_at
-        ).ravel()
+        """How far the start is ahead of the event's linearisation."""
+        lead = np.zeros(event.outer)
+        by_station = lead[: STATION * len(event.stations)].reshape(-1, STATION)
+        by_station[:, :3] = self._start[event.stations, :3] - event.linearised_at
         return lead
 
-    def _datum_equations(self, xyz: Array) -> tuple[Array, Array]:
-        network = self._network
-        weighted = np.flatnonzero(network.sigma.repeat(3) > 0)
-        sigma = network.sigma[weighted // 3]
-        rows = [np.eye(xyz.size)[weighted] / sigma[:, None]]
-        misclosures = [(network.xyz - xyz).ravel()[weighted] / sigma]
-        for first, second, distance, own_sigma in network.baselines:
-            line, row = xyz[second] - xyz[first], np.zeros(xyz.shape)
-            length = max(float(norms(line)), 1e-3)
-            row[second], row[first] = line / length, -line / length
-            rows.append(row.reshape(1, -1) / own_sigma)
-            misclosures.append(np.array([(distance - length) / own_sigma]))
-        return np.vstack(rows), np.concatenate(misclosures)
-
-    def _solve(self, matrix: Array, rhs: Array) -> tuple[Array, Array]:
-        free = np.flatnonzero(self._network.sigma.repeat(3) != 0)
+    def _solve(self, matrix: Array, rhs: Array, free: Array) -> tuple[Array, Array]:
         try:
-            solution = inversion.solve((matrix + matrix.T)[free[:, None], free] / 2, rhs[free])
-            weak = free[solution.cofactors.diagonal() > _UNDETERMINED_M**2]
-            weak = weak[np.isnan(self._network.sigma[weak // 3])]
+            solution = inversion.solve(matrix[free[:, None], free], rhs[free])
         except inversion.Defect as defect:
-            weak = free[defect.unknowns]
-        if len(weak):
-            raise datum.undetermined(self._network, sorted(set((weak // 3).tolist())))
+            weak = sorted(set((free[defect.unknowns] // STATION).tolist()))
+            raise datum.undetermined(self._network, weak) from None
         step, covariance = np.zeros(len(rhs)), np.zeros(matrix.shape)
         step[free], covariance[free[:, None], free] = solution.correction, solution.cofactors
         return step, covariance
@@ -111,21 +108,19 @@ class Solution:
 
 def _slots(events: Sequence[Event], size: int) -> tuple[int, list[Array], list[Array]]:
     """The matrix's size, each event's rows in it, and the rows that are eliminated after it."""
-    last_event = {name: event for event in events for name in event.calibrations}
+    last_event = {name: event for event in events for name in event.shared}
     held: dict[str, list[int]] = {}
     vacant: list[int] = []
     slots, closing = [], []
     for event in events:
-        own = [3 * station + axis for station in event.stations for axis in range(3)]
-        for name, count in event.calibrations.items():
+        own = [STATION * station + k for station in event.stations for k in range(STATION)]
+        for name, count in event.shared.items():
             if name not in held:
                 lacking = max(count - len(vacant), 0)
                 vacant += range(size, size := size + lacking)
                 held[name], vacant = vacant[:count], vacant[count:]
             own += held[name]
-        done = [
-            k for name in event.calibrations if last_event[name] is event for k in held.pop(name)
-        ]
+        done = [k for name in event.shared if last_event[name] is event for k in held.pop(name)]
         vacant += done
         slots.append(np.array(own))
         closing.append(np.array(done, dtype=int))

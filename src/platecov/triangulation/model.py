@@ -4,23 +4,29 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from platecov.numerics.arrays import Array
 from platecov.reduction.covariance import FactoredCovariance
 from platecov.sky.atmosphere import Weather
+from platecov.sky.phase import Balloon
 
 
 @dataclass(frozen=True)
 class Options:
-    path: str = "polynomial"
-    path_degree: int | None = None
-    errors: str = "estimated"
-    clock_jitter: float | None = None
-    refraction: bool = True
-    light_time: bool = True
-    weights: str = "full"
-    plate_significance: float = 0.001
+    """The config keys of these names."""
+
+    path: str
+    path_degree: int | None
+    errors: str
+    clock_jitter: float | None
+    refraction: bool
+    light_time: bool
+    weights: str
+    plate_significance: float
+
+    @property
+    def estimates_errors(self) -> bool:
+        """Diagonal weights are there to show what ignoring correlations does."""
+        return self.errors == "estimated" and self.weights == "full"
 
 
 class Network(NamedTuple):
@@ -28,6 +34,8 @@ class Network(NamedTuple):
     xyz: Array  # (S, 3), as given
     sigma: Array  # (S,): 0 for fixed, NaN for unknown
     baselines: Sequence[tuple[int, int, float, float]]  # two stations, distance, sigma
+    clock_offset: Array  # (S,), s, positive if fast; 0 where not given
+    clock_sigma: Array  # (S,): 0 for exact, NaN where not given
 
 
 class Trail(NamedTuple):
@@ -36,13 +44,15 @@ class Trail(NamedTuple):
     plate: str
     station: int
     calibration: str
-    point: Array  # ids
+    point: Array  # ids in UTF-8
     time: Array  # datetime64[ns]
     t: Array
     delta: Array
     covariance: FactoredCovariance
     weather: Weather  # NaN where the standard atmosphere is to serve
     vertical: Array | None  # the one that refracted the calibration's stars, if known
+    turns_with_clock: bool = False  # its stars were timed by the same clock, so t follows that
+    balloon: Balloon | None = None
 
     def take(self, kept: Array) -> "Trail":
         if kept.all():
@@ -53,7 +63,7 @@ class Trail(NamedTuple):
             time=self.time[kept],
             t=self.t[kept],
             delta=self.delta[kept],
-            covariance=FactoredCovariance(blocks[kept], factor[np.repeat(kept, 2)]),
+            covariance=FactoredCovariance(blocks[kept], factor[kept.repeat(2)]),
         )
 
 

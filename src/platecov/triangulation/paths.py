@@ -1,8 +1,7 @@
 """The two forms of a target's path in an event.
 
 A path's unknowns are K independent blocks of k numbers: one block of coefficients, or one
-position for each exposure. Design matrices have one row an unknown and one column an
-observation, in the order t1, δ1, t2, δ2, ….
+position for each exposure. Design matrices have one row an unknown and one column an observation.
 """
 
 from collections.abc import Sequence
@@ -13,77 +12,112 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from platecov.numerics.arrays import Array
-from platecov.triangulation.model import Options, Trail, Unusable
+from platecov.triangulation.elapsed import seconds_since
+from platecov.triangulation.model import Options, Unusable
+from platecov.triangulation.sights import Sights
 
-_SECOND = np.timedelta64(1, "s")
+_VELOCITY_DEGREE = 5
 
 
 class Targets(NamedTuple):
     time: Array
-    point: Array  # ids where the exposures are matched by them, else empty text
+    point: Array  # ids where the exposures are matched by them, else empty; UTF-8
     xyz: Array
     covariance: Array  # (n, 3, 3)
+    speed: float  # at the middle, m/s; NaN without times
+    speed_sigma: float
+    time_sigma: float  # of all the times together, s
 
 
 class Polynomial:
     """Legendre polynomials over the event's span of time."""
 
-    def __init__(self, time: Array, degree: int) -> None:
-        self.time, self._degree = time, degree
-        self._half_span_s = max((time[-1] - time[0]) / _SECOND / 2, 1e-9)
+    def __init__(self, epoch: np.datetime64, start: float, stop: float, degree: int) -> None:
+        self.epoch, self._middle_s = epoch, (start + stop) / 2
+        self.half_span_s = max((stop - start) / 2, 1e-9)
         self.values: Array = np.zeros((1, 3 * (degree + 1)))
 
-    def select(self, trail: Trail) -> Trail:
-        return trail.take(~np.isnat(trail.time))
+    @property
+    def degree(self) -> int:
+        return self.values.size // 3 - 1
 
-    def place(self, trail: Trail) -> Array:
+    def set_degree(self, degree: int) -> None:
+        padded = np.append(self.values, np.zeros(3 * degree))
+        self.values = padded[None, : 3 * (degree + 1)]
+
+    def select(self, sights: Sights) -> Sights:
+        return sights
+
+    def place(self, sights: Sights, clock: float) -> Array:
         """What the other methods need to know of a trail's points."""
-        return self.basis(trail.time)
+        return self.basis(sights.time, clock)
 
-    def basis(self, time: Array) -> Array:
-        scaled = (time - self.time[0]) / _SECOND / self._half_span_s - 1
-        return legendre.legvander(scaled, self._degree)
+    def basis(self, time: Array, clock: float = 0.0) -> Array:
+        scaled = (seconds_since(self.epoch, time) - (clock + self._middle_s)) / self.half_span_s
+        return np.asarray(np.vander(scaled, self.degree + 1, True) @ _from_powers(self.degree))
 
-    def motion(self, basis: Array) -> tuple[Array, Array]:
+    def rates(self) -> Array:
+        """The values of the path's derivative by time."""
+        rates = _derivative(self.degree) @ self.values.reshape(-1, 3) / self.half_span_s
+        return np.asarray(rates.reshape(1, -1))
+
+    def motion(self, basis: Array, clock: float) -> tuple[Array, Array]:
         """Positions and velocities, each (n, 3)."""
-        coefficients = self.values.reshape(-1, 3)
-        rates = _derivative(self._degree) @ coefficients / self._half_span_s
-        return basis @ coefficients, basis @ rates
+        return basis @ self.values.reshape(-1, 3), basis @ self.rates().reshape(-1, 3)
 
     def normals(self, basis: Array, by_position: Array, others: Array) -> tuple[Array, Array]:
         """The path's own normals (K, k, k), and those with other rows (K, k, m)."""
-        design = (basis.T.repeat(2, axis=1)[:, None] * by_position).reshape(self.values.size, -1)
+        design = self._design(basis, by_position)
         return (design @ design.T)[None], (design @ others.T)[None]
 
-    def targets(self, values: Array, covariance: Array) -> Targets:
-        basis, size = self.basis(self.time), self._degree + 1
+    def observed(self, basis: Array, by_position: Array, changes: Array) -> Array:
+        """The observations (2n, m) that changes (K, k, m) of the values make."""
+        return np.asarray(self._design(basis, by_position).T @ changes[0])
+
+    def targets(self, values: Array, covariance: Array, time: Array, time_sigma: float) -> Targets:
+        time = np.sort(time)
+        time = time[np.append(True, time[1:] != time[:-1])]
+        basis, size = self.basis(time), self.degree + 1
         pairs = (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
         by_pair = covariance.reshape(size, 3, size, 3).transpose(0, 2, 1, 3).reshape(-1, 9)
-        xyz, unnamed = basis @ values.reshape(-1, 3), np.full(len(basis), "")
-        return Targets(self.time, unnamed, xyz, (pairs @ by_pair).reshape(-1, 3, 3))
+        coefficients = values.reshape(-1, 3)
+        by_rate = _from_powers(self.degree)[1] / self.half_span_s
+        velocity = by_rate @ coefficients
+        speed = float(np.linalg.norm(velocity))
+        gradient = np.outer(by_rate, velocity).ravel() / max(speed, 1e-9)
+        return Targets(
+            time, np.full(len(time), b""), basis @ coefficients,
+            (pairs @ by_pair).reshape(-1, 3, 3), speed,
+            float(np.sqrt(gradient @ covariance[0] @ gradient)), time_sigma,
+        )  # fmt: skip
+
+    def _design(self, basis: Array, by_position: Array) -> Array:
+        rows = basis.T.repeat(2, axis=1)[:, None] * by_position
+        return np.asarray(rows.reshape(self.values.size, -1))
 
 
 class Points:
     """One free position for each exposure that two or more stations saw."""
 
-    def __init__(self, trails: Sequence[Trail], options: Options) -> None:
+    def __init__(self, trails: Sequence[Sights], stations: Sequence[int], options: Options) -> None:
         self._is_timed = not any(np.isnat(trail.time).all() for trail in trails)
-        seen = [
-            np.unique(np.concatenate([self._keys_of(t) for t in trails if t.station == station]))
-            for station in {trail.station for trail in trails}
-        ]
-        keys, stations = np.unique(np.concatenate(seen), return_counts=True, equal_nan=False)
-        self._keys = keys[stations > 1]
+        by_station: dict[int, list[Array]] = {}
+        for trail, station in zip(trails, stations, strict=True):
+            by_station.setdefault(station, []).append(self._keys_of(trail))
+        seen = [np.unique(np.concatenate(own)) for own in by_station.values()]
+        keys, counts = np.unique(np.concatenate(seen), return_counts=True, equal_nan=False)
+        self._keys = keys[counts > 1]
         if not len(self._keys):
             shared = "time" if self._is_timed else "point id"
             raise Unusable(f"no two stations share a {shared}, as 'path: points' needs")
-        self.time = np.full(len(self._keys), np.datetime64("NaT", "ns"))
+        self._time = np.full(len(self._keys), np.datetime64("NaT", "ns"))
         for trail in (self.select(trail) for trail in trails if not np.isnat(trail.time).all()):
-            self.time[self.place(trail)] = trail.time
-        self._smooth = None
-        if len(self.time) > 1 and not np.isnat(self.time).any():
+            self._time[self.place(trail, 0.0)] = trail.time
+        self.epoch, self._smooth = np.fmin.reduce(self._time), None
+        if len(self._time) > 1 and not np.isnat(self._time).any():
+            degree = min(options.path_degree or _VELOCITY_DEGREE, len(self._time) - 1)
             self._smooth = Polynomial(
-                np.sort(self.time), min(options.path_degree or 5, len(self.time) - 1)
+                self.epoch, 0, seconds_since(self.epoch, self._time).max(), degree
             )
         elif options.light_time:
             raise Unusable(
@@ -92,19 +126,23 @@ class Points:
             )
         self.values = np.zeros((len(self._keys), 3))
 
-    def select(self, trail: Trail) -> Trail:
-        return trail.take(np.isin(self._keys_of(trail), self._keys))
+    def select(self, sights: Sights) -> Sights:
+        return sights.take(np.isin(self._keys_of(sights), self._keys))
 
-    def place(self, trail: Trail) -> Array:
-        return np.searchsorted(self._keys, self._keys_of(trail))
+    def place(self, sights: Sights, clock: float) -> Array:
+        return np.searchsorted(self._keys, self._keys_of(sights))
 
-    def motion(self, index: Array) -> tuple[Array, Array]:
-        """The velocity comes from a smooth curve, since differences would amplify the noise."""
+    def rates(self) -> Array:
+        """From a smooth curve, since differences would amplify the noise."""
         if self._smooth is None:
-            return self.values[index], np.zeros((len(index), 3))
-        basis = self._smooth.basis(self.time)
+            return np.zeros(self.values.shape)
+        basis = self._smooth.basis(self._time)
         self._smooth.values = np.linalg.lstsq(basis, self.values)[0].reshape(1, -1)
-        return self.values[index], self._smooth.motion(basis[index])[1]
+        return self._smooth.motion(basis, 0.0)[1]
+
+    def motion(self, index: Array, clock: float) -> tuple[Array, Array]:
+        velocity = self.rates()[index]
+        return self.values[index] - clock * velocity, velocity
 
     def normals(self, index: Array, by_position: Array, others: Array) -> tuple[Array, Array]:
         rows = by_position.reshape(3, -1, 2).transpose(1, 0, 2)
@@ -113,24 +151,29 @@ class Points:
         np.add.at(sums, index, rows @ columns)
         return sums[:, :, :3], sums[:, :, 3:]
 
-    def targets(self, values: Array, covariance: Array) -> Targets:
-        point = np.full(len(values), "") if self._is_timed else self._keys
-        return Targets(self.time, point, values, covariance)
+    def observed(self, index: Array, by_position: Array, changes: Array) -> Array:
+        by_point = by_position.T.reshape(-1, 2, 3) @ changes[index]
+        return np.asarray(by_point.reshape(2 * len(index), -1))
 
-    def _keys_of(self, trail: Trail) -> Array:
-        return trail.time.astype("datetime64[us]") if self._is_timed else trail.point
+    def targets(self, values: Array, covariance: Array, time: Array, time_sigma: float) -> Targets:
+        point = np.full(len(values), b"") if self._is_timed else self._keys
+        speed = np.linalg.norm(self.rates()[len(values) // 2]) if self._smooth else np.nan
+        return Targets(self._time, point, values, covariance, float(speed), np.nan, time_sigma)
+
+    def _keys_of(self, sights: Sights) -> Array:
+        return sights.time.astype("datetime64[us]") if self._is_timed else sights.point
 
 
 Path = Polynomial | Points
 
 
-def path_for(trails: Sequence[Trail], options: Options) -> Path:
-    if options.path == "points":
-        return Points(trails, options)
-    time = np.sort(np.concatenate([trail.time[~np.isnat(trail.time)] for trail in trails]))
-    return Polynomial(time[np.append(True, time[1:] != time[:-1])], options.path_degree or 5)
-
-
 @cache
 def _derivative(degree: int) -> Array:
     return np.vstack([legendre.legder(np.eye(degree + 1)), np.zeros(degree + 1)])
+
+
+@cache
+def _from_powers(degree: int) -> Array:
+    """One column a Legendre polynomial; this is faster than their recurrence."""
+    columns = (legendre.leg2poly(row) for row in np.eye(degree + 1))
+    return np.column_stack([np.pad(own, (0, degree + 1 - len(own))) for own in columns])

@@ -1,103 +1,210 @@
 """Which plates take part in the adjustment, and why the others do not."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
 
-from platecov.numerics.arrays import Array
+from platecov.numerics.arrays import Array, norms
+from platecov.triangulation import clock_start
+from platecov.triangulation.clock_start import MAX_CLOCK_S
+from platecov.triangulation.elapsed import duration
+from platecov.triangulation.error_model import ErrorModel
 from platecov.triangulation.event import Event, RaysMiss
-from platecov.triangulation.model import Absence, Options, Trail, Unusable
+from platecov.triangulation.first_look import FirstLook
+from platecov.triangulation.member import Loose, Member
+from platecov.triangulation.model import Absence, Options, Unusable
+from platecov.triangulation.noise import steadied
+from platecov.triangulation.path_degree import highest_degree, starting_degree
+from platecov.triangulation.paths import Polynomial
+from platecov.triangulation.progress import Progress
+from platecov.triangulation.trail_store import TrailStore
+
+_ONE_SITE_M = 30
+_NEAR_M = 10_000  # rough coordinates may put one site's cameras this far apart
 
 
 class Roster:
-    """Trails are loaded when needed and never kept."""
-
-    def __init__(self, load: Callable[[str], Trail], options: Options) -> None:
+    def __init__(self, store: TrailStore, errors: ErrorModel, options: Options) -> None:
+        self.store, self._errors, self._options = store, errors, options
+        self._look = FirstLook(store, len(errors.network.names), options)
         self.events: dict[str, Event] = {}
-        self.absent: dict[str, Absence] = {}
-        self._load, self._options = load, options
+        self.members: dict[str, Member] = {}
+        self.absent, self.remarks = self._look.absent, self._look.remarks
+        self._shared: set[str] = set()
 
-    def copy(self) -> "Roster":
-        twin = Roster(self._load, self._options)
-        twin.events, twin.absent = dict(self.events), dict(self.absent)
-        return twin
-
-    def trails(self, plates: Iterable[str]) -> list[Trail]:
-        return [self._load(plate) for plate in plates]
-
-    def admit(self, plates_by_event: Mapping[str, Sequence[str]], xyz: Array) -> None:
-        for name, plates in plates_by_event.items():
+    def admit(self, plates_by_event: Mapping[str, Sequence[str]], progress: Progress) -> None:
+        groups = {}
+        for name, plates in progress.over(plates_by_event.items(), "looking at the trails"):
             if name:
-                self._open(name, self.trails(plates), xyz)
+                groups[name] = self._look.members_of(name, plates)
             else:
                 self._drop(plates, "unused", "it has no event in the plate table")
+        self.members = {member.plate: member for group in groups.values() for member in group}
+        uses = Counter(name for group in groups.values() for name in {m.calibration for m in group})
+        self._shared = {name for name, count in uses.items() if count > 1}
+        if self._options.estimates_errors:
+            self._errors.noise = steadied(self._look.squares, self._look.redundancy)
+            for member in self.members.values():
+                member.noise = self._errors.noise[member.station]
+        if self._options.path == "polynomial":
+            groups = self._with_clocks_started(groups)
+        for name, group in progress.over(groups.items(), "intersecting"):
+            self._open(name, group, self._errors.network.xyz)
 
-    def remove(self, event: Event, plate: str | None, reason: str, xyz: Array) -> None:
-        """Take a grossly wrong plate out; None if it is yet to be found which one it is."""
+    def linearise(self, event: Event, xyz: Array) -> None:
+        """Anew; an event that has lost its path on the way starts afresh, or leaves."""
+        try:
+            event.linearise(self.store.of(event.members), xyz)
+        except Unusable as error:
+            del self.events[event.name]
+            if isinstance(event.path, Polynomial) and not self._options.path_degree:
+                self._open(event.name, event.members, xyz, event.path.degree - 1)
+            else:
+                self._drop(_plates(event.members), "unused", f"event {event.name}: {error}")
+
+    def reopen(self, event: Event, xyz: Array) -> None:
         del self.events[event.name]
-        self._remove(event.name, self.trails(event.plates), plate, reason, xyz)
+        self._open(event.name, event.members, xyz)
+
+    def remove(self, event: Event, culprits: Sequence[Member], reason: str, xyz: Array) -> None:
+        """Take grossly wrong plates out."""
+        del self.events[event.name]
+        self._remove(event.name, event.members, culprits, reason, xyz)
 
     def _remove(
-        self, name: str, trails: list[Trail], plate: str | None, reason: str, xyz: Array
+        self, name: str, members: list[Member], culprits: Sequence[Member], reason: str, xyz: Array
     ) -> None:
-        plate = plate or self._culprit(name, trails, xyz)
-        if plate is None or len(trails) == 2:
-            plates = [trail.plate for trail in trails]
-            self._drop(plates, "removed", f"{reason}; any plate of event {name} may be to blame")
+        if culprits:
+            self._drop(_plates(culprits), "removed", reason)
+            self._open(name, [member for member in members if member not in culprits], xyz)
         else:
-            self._drop([plate], "removed", reason)
-            self._open(name, [trail for trail in trails if trail.plate != plate], xyz)
+            reason = f"{reason}; any plate of event {name} may be to blame"
+            self._drop(_plates(members), "removed", reason)
 
-    def _culprit(self, name: str, trails: list[Trail], xyz: Array) -> str | None:
-        """The plate without which the others agree best."""
-        misfits = {}
-        for trail in trails:
-            others = [other for other in trails if other is not trail]
-            if len({other.station for other in others}) > 1:
-                with suppress(Unusable):
-                    misfits[trail.plate] = Event(name, others, xyz, self._options).misfit_alone()
-        return min(misfits, key=misfits.__getitem__, default=None)
+    def _with_clocks_started(self, groups: dict[str, list[Member]]) -> dict[str, list[Member]]:
+        """Give each plate its start, and leave out those whose hour or date is wrong."""
+        network, errors = self._errors.network, self._errors
+        outlines = {name: [self._look.outlines[m] for m in group] for name, group in groups.items()}
+        stations = np.zeros(len(network.names))
+        offsets = {
+            n: clock_start.plate_offsets(own, network.xyz, stations) for n, own in outlines.items()
+        }
+        if self._options.estimates_errors:
+            found = clock_start.station_offsets(
+                zip(outlines.values(), offsets.values(), strict=True), len(stations)
+            )
+            stations = np.where(np.isnan(network.clock_sigma), found, 0)
+        if stations.any():
+            offsets = {
+                n: clock_start.plate_offsets(own, network.xyz, stations)
+                for n, own in outlines.items()
+            }
+        for station in np.flatnonzero(stations).tolist():
+            errors.loose_stations[station] = Loose(stations[station], abs(stations[station]))
+        may_move = self._options.estimates_errors or self._options.plate_significance > 0
+        for name, group in groups.items():
+            for member, offset, outline in zip(
+                group, offsets[name].tolist(), outlines[name], strict=True
+            ):
+                member.clock = float(stations[member.station])
+                if abs(offset) > MAX_CLOCK_S:
+                    reason = (
+                        f"its times do not overlap with the rest of event {name}, but are "
+                        f"{duration(offset)} {'ahead' if offset > 0 else 'behind'}; check the "
+                        "hour, the date and the event"
+                    )
+                    self._drop([member.plate], "removed", reason)
+                elif offset and may_move:
+                    member.clock += offset
+                    member.loose_clock = Loose(offset, outline.span + abs(offset) / 10)
+        return {n: [m for m in group if m.plate not in self.absent] for n, group in groups.items()}
 
-    def _open(self, name: str, trails: list[Trail], xyz: Array) -> None:
+    def _open(self, name: str, members: list[Member], xyz: Array, most: int | None = None) -> None:
+        """`most` bounds the degree of the path, and falls with each attempt."""
         if self._options.path == "polynomial":
-            trails = self._overlapping(name, trails)
-        plates = [trail.plate for trail in trails]
+            members = self._overlapping(name, members)
         try:
-            if len({trail.station for trail in trails}) < 2:
+            if len({member.station for member in members}) < 2:
                 raise Unusable("it was seen from one station only")
-            event = self.events[name] = Event(name, trails, xyz, self._options)
+            if self._spread(members) < _ONE_SITE_M:
+                raise self._one_site(members)
+            event = self.events[name] = self._event(name, members, xyz, most)
         except RaysMiss as error:
-            self._remove(name, trails, None, f"{error}; check event, clock and station", xyz)
+            if self._spread(members) < _NEAR_M and self._look_alike(members):
+                self._drop(_plates(members), "unused", f"event {name}: {self._one_site(members)}")
+            else:
+                reason = f"{error}; check event, clock and station"
+                self._remove(name, members, self._culprit(name, members, xyz), reason, xyz)
         except Unusable as error:
-            self._drop(plates, "unused", f"event {name}: {error}")
+            self._drop(_plates(members), "unused", f"event {name}: {error}")
         else:
-            lonely = [plate for plate in plates if plate not in event.plates]
+            lonely = _plates(member for member in members if member not in event.members)
             self._drop(lonely, "unused", "none of its exposures was seen from a second station")
 
-    def _overlapping(self, name: str, trails: list[Trail]) -> list[Trail]:
+    def _event(self, name: str, members: list[Member], xyz: Array, most: int | None) -> Event:
+        trails = self.store.of(members)
+        if given := self._options.path_degree or (self._options.path == "points"):
+            return Event(name, members, trails, xyz, self._options, self._shared, given)
+        most = highest_degree(members, trails) if most is None else most
+        for degree in range(min(starting_degree(members), most), 0, -1):
+            try:
+                event = Event(name, members, trails, xyz, self._options, self._shared, degree)
+            except RaysMiss:
+                raise
+            except Unusable:
+                continue
+            event.highest_degree = most if degree == starting_degree(members) else degree
+            return event
+        raise Unusable("its rays do not determine a path")
+
+    def _culprit(self, name: str, members: list[Member], xyz: Array) -> list[Member]:
+        """The plate without which the others agree best, if there is one."""
+        misfits = {}
+        for member in members:
+            others = [other for other in members if other is not member]
+            if len({other.station for other in others}) > 1:
+                with suppress(Unusable):
+                    misfits[member] = self._event(name, others, xyz, None).misfit_alone()
+        return sorted(misfits, key=misfits.__getitem__)[:1]
+
+    def _overlapping(self, name: str, members: list[Member]) -> list[Member]:
         """The largest group of trails whose times overlap."""
-        spans = []
-        for trail in trails:
-            if len(time := trail.time[~np.isnat(trail.time)]):
-                spans.append((time.min(), time.max(), trail.plate))
-            else:
-                reason = "its points have no times; add them, or set 'path: points'"
-                self._drop([trail.plate], "unused", reason)
-        groups: list[list[str]] = []
-        end = None
-        for start, stop, plate in sorted(spans):
-            if end is None or start > end:
+        spans = {m: self._look.outlines[m].seconds[[0, -1]] - m.clock for m in members}
+        groups: list[list[Member]] = []
+        end = -np.inf
+        for member in sorted(members, key=lambda member: float(spans[member][0])):
+            if spans[member][0] > end:
                 groups.append([])
-            groups[-1].append(plate)
-            end = stop if end is None else max(end, stop)
+            groups[-1].append(member)
+            end = max(end, spans[member][1])
         kept = max(groups, key=len, default=[])
         if len(kept) == 1 < len(groups):
             kept = []
-        strays = [plate for _, _, plate in spans if plate not in kept]
-        reason = f"its times do not overlap with the rest of event {name}; check event and clock"
-        self._drop(strays, "removed", reason)
-        return [trail for trail in trails if trail.plate in kept]
+        reason = f"its times do not overlap with the rest of event {name}"
+        self._drop(_plates(member for member in members if member not in kept), "unused", reason)
+        return [member for member in members if member in kept]
+
+    def _spread(self, members: list[Member]) -> float:
+        xyz = self._errors.network.xyz[[member.station for member in members]]
+        return float(norms(xyz[:, None] - xyz).max())
+
+    def _one_site(self, members: list[Member]) -> Unusable:
+        return Unusable(
+            f"its stations are {self._spread(members):,.0f} m apart, too near to give a distance"
+        )
+
+    def _look_alike(self, members: list[Member]) -> bool:
+        """Whether all trails touch on the sky, to within a degree."""
+        first, *others = (
+            trail.rays[:: 1 + len(trail.rays) // 100] for trail in self.store.of(members)
+        )
+        return all((first @ rays.T).max() > np.cos(np.radians(1)) for rays in others)
 
     def _drop(self, plates: Iterable[str], status: str, reason: str) -> None:
         self.absent.update(dict.fromkeys(plates, Absence(status, reason)))
+
+
+def _plates(members: Iterable[Member]) -> list[str]:
+    return [member.plate for member in members]

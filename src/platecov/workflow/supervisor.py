@@ -86,6 +86,7 @@ class Supervisor:
         pending = plan.pending(*products)
         for job in pending:
             (self.folder / layout.log_file(*job)).unlink(missing_ok=True)
+        (self.folder / layout.PROGRESS).unlink(missing_ok=True)
         command = child.command(self.folder, products[1:], self.cores, self.arguments)
         (self.folder / layout.LOGS).mkdir(exist_ok=True)
         with (
@@ -107,7 +108,11 @@ class Supervisor:
         waiter.shutdown(wait=False)
         while wait([ending], _POLL_S).not_done:
             due = [job for job in due if not (self.folder / layout.output_file(*job)).exists()]
-            self.show_progress(len(jobs) - len(due), len(jobs), due[0][0] if due else "finishing")
+            work = due[0][0] if due else "finishing"
+            if work == "adjust":
+                with suppress(OSError):
+                    work += f": {(self.folder / layout.PROGRESS).read_text()}"
+            self.show_progress(len(jobs) - len(due), len(jobs), work)
         return ending.result()
 
     def _failure(self, plan: Plan, products: list[str]) -> str:
