@@ -23,7 +23,9 @@ def measure(scratch: Path, _: Namespace) -> list[list[str]]:
         cost_of(*PLATECOV, "simulate", folder, *_CAMPAIGN.split(), "--seed", seed)
         truth = read_stations("truth", (folder / layout.TRUE_STATIONS).read_bytes()).stations
         for weights, own in results.items():
-            (folder / "config.yaml").write_text(f"weights: {weights}\nplate_significance: 0\n")
+            (folder / "config.yaml").write_text(
+                f"weights: {weights}\nerrors: stated\nplate_significance: 0\n"
+            )
             cost_of(*PLATECOV, "adjust", folder)
             result = read_adjustment(folder / layout.ADJUSTMENT_FILE)
             true_xyz = [cartesian(*truth[station].site) for station in result.stations]

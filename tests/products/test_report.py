@@ -97,6 +97,7 @@ def test_it_opens_with_what_needs_attention(report, tmp_path):
     topics = dict(in_browser(report, script, tmp_path))
     expected = {
         "Left-out plates (1)": "lost: measurements/lost.csv: the file is missing",
+        "Doubts about the adjustment (1)": "have identical measurement files",
         "Plates that the adjustment cannot use (1)": f"{MARKUP}: it has no event",
         "Ill-conditioned calibrations (1)": "calibration weak has the condition number 2.0e+11",
         "Calibrations with removed stars (1)": f"P00001: calibration K00001: star {MARKUP}",

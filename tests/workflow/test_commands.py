@@ -1,6 +1,7 @@
 import filecmp
 import os
 import pty
+import re
 import subprocess
 
 import numpy as np
@@ -175,7 +176,12 @@ def test_adjust_lists_a_removed_plate_and_follows_its_inputs(example):
     readings = pd.read_csv(example / f"measurements/{plate}.csv", parse_dates=["time"])
     readings["time"] += pd.Timedelta("1s")
     readings.to_csv(example / f"measurements/{plate}.csv", index=False)
-    assert f"{plate}: its clock is off by +" in command("adjust", example, status=3)
+    assert re.search(
+        rf"{plate}: its clock is off by \+[\d.]+ s, which is", command("adjust", example)
+    )
+    readings["eta"] += 1
+    readings.to_csv(example / f"measurements/{plate}.csv", index=False)
+    assert f"{plate}: the directions are off by" in command("adjust", example, status=3)
     table = pd.read_csv(example / "results/adjustment/plates.csv", index_col="plate")
     assert table.index[table["status"] != "used"].tolist() == [plate]
 

@@ -12,12 +12,11 @@ def test_an_export_tells_the_warnings_and_the_adjustments_verdict(example):
     readings.assign(sigma_x1=1).to_csv(example / "measurements/P00002.csv", index=False)
     edit(example / "baselines.csv", "sigma\n", "sigma\n#A,B,1,1\n")
     edit(example / "stations.csv", "sigma\n", "sigma\n#Graz,47,15,490,\n")
-    said = platecov("export", example, "--format", "sinex", status=3)
+    said = platecov("export", example, "--format", "sinex")
     assert said.count("stations.csv, line 2: this row is skipped") == 1
     assert "'sigma_x1': this column is ignored" in said
     assert "baselines.csv, line 2: this row is skipped" in said
-    assert "P00002: point '21' lies" in said
-    assert said.count("off the trail") == 1
+    assert "P00002: without point '21' (" in said
     assert "Variance factor" in said
     assert "Variance factor" in (example / "results/export/stations.snx").read_text()
 
@@ -39,7 +38,7 @@ def test_a_wrong_fixed_station_is_named(example):
 def test_sigmas_in_the_wrong_unit_are_named(example):
     plates = example / "plates.csv"
     plates.write_text(plates.read_text().replace("0.003", "0.3"))
-    assert re.search(r"residuals are 0\.0(09|1)\d* times their", platecov("adjust", example))
+    assert re.search(r"residuals are 0\.01\d* times their", platecov("adjust", example))
 
 
 def test_products_follow_their_own_inputs(example):

@@ -11,7 +11,7 @@ BALLOON = Balloon(radius=15.2, is_specular=True)
 _STATION_CLOCK_S, _PLATE_CLOCK_S = 20e-3, 1e-3
 _NOISE_FACTORS = 0.7, 2.0
 _POINTING = 0.7 * ARCSEC
-_STRAY_SHARE, _STRAY_MM = 0.003, (0.05, 0.2)
+_STRAY_SHARE, _STRAY_MM = 0.005, (0.05, 0.2)
 
 
 class Errors:

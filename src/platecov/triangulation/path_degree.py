@@ -9,7 +9,7 @@ from platecov.triangulation.marginal import Marginal
 from platecov.triangulation.member import Member
 from platecov.triangulation.sights import Sights
 
-_HIGHEST, _HIGHEST_START = 12, 7
+_HIGHEST, _HIGHEST_START, _ORBIT_DEGREE = 12, 7, 5
 # Chi-squares of a degree's three coefficients. The gap between them keeps a degree from wavering.
 _SHOWN, _LACKING = 16, 50
 _MAX_CHANGES = 6
@@ -46,4 +46,6 @@ def better_degree(marginal: Marginal, covariance: Array) -> int | None:
     if shown[-1] > _LACKING:
         return degree + 1 if degree < event.highest_degree else None
     needed = max(int(np.flatnonzero(shown > _SHOWN).max(initial=0)) + 2, 2)
+    if needed > 3:  # what a cubic arc leaves under the noise is the same on every pass
+        needed = max(needed, _ORBIT_DEGREE)
     return needed if needed < degree and not event.degree_changes else None

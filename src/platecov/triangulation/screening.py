@@ -253,7 +253,7 @@ def _reason(marginal: Marginal, member: Member, residuals: Sequence[Residuals]) 
     event = marginal.event
     own = marginal.unknowns[event.own].reshape(-1, OWN)[event.members.index(member)]
     plate = residuals[event.members.index(member)]
-    size = norms(own[rays.DIRECTIONS])
+    size = float(norms(own[rays.DIRECTIONS]))
     if member.loose_directions and plate.variance_factor() > max(
         GROSS_FIT, (size / event.sigma) ** 2
     ):
