@@ -62,6 +62,7 @@ BAD_FILES = {
     "broken workbook": (M, workbook([["point"]])[:200], "workbook cannot be read"),
     "too many readings": (M, HEADER + "\n1,0,0" * 100_001, "limit of 100,000"),
     "too many lines": (M, HEADER + "\n" * 500_002, "more than 500,000 lines"),
+    "bare matrix": (K, "1,0\n0,1\n", "no header.*like 'c,mm,450.1,0' followed by its row of N"),
     "no sigma0": (K, normals(facts=""), "sigma0 is not given"),
     "negative sigma0": (K, normals(facts="# sigma0: -1"), "line 1: sigma0: '-1'"),
     "lpl too small": (K, normals(facts="# observations: 9\n# lpl: 1", c="c,mm,300,2,1"), "lpl"),
@@ -135,7 +136,7 @@ def huge(path):
         (os.mkdir, "not a regular file"),
         (os.mkfifo, "not a regular file"),
         (link_to_nothing, "cannot be read"),
-        (huge, "the limit is 32 MiB"),
+        (huge, "has 21,474,836,480 bytes; the limit is 32 MiB"),
     ],
 )
 def test_something_else_in_a_files_place(reference, capsys, make, message):

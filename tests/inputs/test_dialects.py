@@ -7,28 +7,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.campaigns import REFERENCE
-from support.tables import DIALECTS, in_dialect, workbook
+from support.tables import DIALECTS, in_dialect, measured, workbook
 
-from platecov.inputs.measurements import read_many
 from platecov.inputs.normals import read_normals
 from platecov.inputs.plates import read_plates
 from platecov.inputs.stars import read_stars
 from platecov.inputs.stations import read_stations
-from platecov.problems import InputError
 from platecov.tables import cells
 
 READINGS = """point,xi,eta,time
 007,-12.5,3.25e-02,1968-03-21T22:15:07.25
 NA,1.234,-80.0,1968-03-21T22:15:08
 """
-
-
-def read(data, pixel_size=None):
-    data = data.encode() if isinstance(data, str) else data
-    outcome = read_many({"m.csv": data}, pixel_size)["m.csv"]
-    if isinstance(outcome, InputError):
-        raise outcome
-    return outcome
 
 
 def assert_is_the_readings(readings):
@@ -40,7 +30,7 @@ def assert_is_the_readings(readings):
 
 @pytest.mark.parametrize("dialect", DIALECTS)
 def test_measurements(dialect):
-    readings = read(in_dialect(dialect, READINGS))
+    readings = measured(in_dialect(dialect, READINGS))
     assert_is_the_readings(readings)
     assert not readings.warnings
 
@@ -78,12 +68,12 @@ def test_plate_table(dialect):
     ],
 )
 def test_other_headers(header):
-    assert_is_the_readings(read(header + READINGS[READINGS.index("\n") :]))
+    assert_is_the_readings(measured(header + READINGS[READINGS.index("\n") :]))
 
 
 def test_columns_in_any_order_and_extra_ones():
     rows = (line.split(",") for line in READINGS.splitlines())
-    readings = read("".join(f"{d},remark,{c},{a},{b}\n" for a, b, c, d in rows))
+    readings = measured("".join(f"{d},remark,{c},{a},{b}\n" for a, b, c, d in rows))
     assert_is_the_readings(readings)
     assert not readings.warnings
 
@@ -93,11 +83,11 @@ def test_columns_in_any_order_and_extra_ones():
     [("[um]", "1234.5"), ("(µm)", "1234.5"), ("[cm]", "0.12345"), ("[px]", "246.9")],
 )
 def test_units_give_the_very_bits(unit, cell):
-    assert read(f"point,xi {unit},eta\n1,{cell},0\n", 0.005).xy[0, 0] == 1.2345
+    assert measured(f"point,xi {unit},eta\n1,{cell},0\n", 0.005).xy[0, 0] == 1.2345
 
 
 def test_a_near_miss_is_pointed_out():
-    (warning,) = read("point,xi,eta,sigma_x1\n1,2,3,4\n").warnings
+    (warning,) = measured("point,xi,eta,sigma_x1\n1,2,3,4\n").warnings
     assert "'sigma_x1'" in str(warning)
     assert "sigma_xi" in warning.message
 
@@ -126,7 +116,7 @@ def test_a_workbook_keeps_times_to_the_microsecond():
     times = [datetime(year, 3, 21, 22, 15, 7, 128_871) for year in (1968, 2026)]
     rows = [["point", "xi", "eta", "time"], *([k, 0, 0, time] for k, time in enumerate(times))]
     expected = np.array(times, "datetime64[ns]").view(np.int64)
-    assert np.abs(read(workbook(rows)).time - expected).max() <= 1000
+    assert np.abs(measured(workbook(rows)).time - expected).max() <= 1000
 
 
 def test_a_workbook_with_numbers_dates_and_a_sheet_of_notes():
@@ -135,7 +125,7 @@ def test_a_workbook_with_numbers_dates_and_a_sheet_of_notes():
         ["007", -12.5, 0.0325, datetime(1968, 3, 21, 22, 15, 7, 250_000)],
         ["NA", 1.234, -80, datetime(1968, 3, 21, 22, 15, 8)],
     ]
-    assert_is_the_readings(read(workbook(rows, notes=[["measured in May"]])))
+    assert_is_the_readings(measured(workbook(rows, notes=[["measured in May"]])))
 
 
 @pytest.mark.parametrize(
@@ -187,7 +177,7 @@ def test_random_tables_come_back_bit_for_bit(rows, order, digits, dialect):
     table = [["point", "xi", "eta", "time"]]
     table += [[p, digits.format(x), digits.format(y), t.isoformat()] for p, x, y, t in rows]
     text = "".join(",".join(row[k] for k in order) + "\n" for row in table)
-    readings = read(in_dialect(dialect, text) if dialect else text)
+    readings = measured(in_dialect(dialect, text) if dialect else text)
     assert [point.decode() for point in readings.point] == [row[0] for row in rows]
     assert readings.xy.tolist() == [list(row[1:3]) for row in rows]
     assert readings.time.view("datetime64[ns]").astype("datetime64[us]").tolist() == [

@@ -4,6 +4,9 @@ import io
 
 import openpyxl
 
+from platecov.inputs.measurements import read_many
+from platecov.problems import InputError
+
 
 def workbook(rows, **other_sheets):
     book = openpyxl.Workbook()
@@ -71,3 +74,11 @@ DIALECTS = {
 def in_dialect(name, text):
     saved = DIALECTS[name](text)
     return saved.encode() if isinstance(saved, str) else saved
+
+
+def measured(data, pixel_size=None):
+    data = data.encode() if isinstance(data, str) else data
+    outcome = read_many({"m.csv": data}, pixel_size)["m.csv"]
+    if isinstance(outcome, InputError):
+        raise outcome
+    return outcome

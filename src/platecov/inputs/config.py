@@ -155,6 +155,7 @@ def _parsed(entries: Sequence[Entry]) -> tuple[Config, list[Problem]]:
             config[key] = PARSERS[key](value)
         except ValueError as error:
             found = quoted(str(value)) if not isinstance(value, list | dict) else "this value"
+            found = "empty" if value is None else found
             problems.append(Problem(file, f"{key} cannot be {found}. {error}", line))
     return config, problems + _contradictions(config)
 
@@ -178,7 +179,7 @@ class _Loader(yaml.SafeLoader):
 
 def _entries(file: str, data: bytes) -> list[Entry]:
     try:
-        loader = _Loader(source.decode(file, data))
+        loader = _Loader(source.decode(file, data).replace("\xa0", " "))
         root = loader.get_single_node()
         if root is None:
             return []

@@ -10,11 +10,14 @@ from platecov import limits
 from platecov.problems import InputError, Problem, listing
 
 EXTENSIONS = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
+_OF_STAR_LISTS = (".fits", ".fit", ".corr", ".ecsv")
 
 
 def normal_form(identifier: str) -> str:
-    """Some systems store 'ü' as two characters; it is the same id."""
-    return identifier if identifier.isascii() else unicodedata.normalize("NFC", identifier)
+    """Some systems store 'ü' as two characters, and pasted text has no-break spaces."""
+    if identifier.isascii():
+        return identifier
+    return unicodedata.normalize("NFC", identifier).replace("\xa0", " ")
 
 
 def label_fault(identifier: str) -> str | None:
@@ -55,10 +58,14 @@ class Shelf:
         except OSError as error:
             message = f"the folder cannot be read ({error.strerror}). Make it readable."
             raise InputError(Problem(self.prefix or str(campaign), message)) from None
+        # These may be the images or the sources of a list, so any table outranks them.
+        self._spare: dict[str, list[str]] = {}
         for entry in entries:
             stem, dot, extension = entry.rpartition(".")
             if (dot + extension).lower() in EXTENSIONS:
                 self._files.setdefault(normal_form(stem), []).append(self.prefix + entry)
+            elif name == "stars" and (dot + extension).lower() in _OF_STAR_LISTS:
+                self._spare.setdefault(normal_form(stem), []).append(self.prefix + entry)
         self._by_lower_case: dict[str, str] = {}
 
     def files(self, identifier: str | None = None) -> list[str]:
@@ -68,7 +75,7 @@ class Shelf:
 
     def find(self, identifier: str) -> str | None:
         """The id's file, relative to the campaign folder."""
-        files = self._files.get(identifier)
+        files = self._files.get(identifier) or self._spare.get(identifier)
         if files and len(files) > 1:
             raise InputError(Problem(files[0], f"there is also {listing(files[1:])}. Keep one."))
         return files[0] if files else None

@@ -114,7 +114,7 @@ def read_stations(file: str, data: bytes) -> StationList:
     clock_offset, clock_sigma = table.numbers("clock_offset"), table.numbers("clock_sigma")
     stations = {}
     for row, station in enumerate(ids):
-        if station in stations:
+        if station and station in stations:
             table.complain(row, "station", f"{quoted(station)} has a second row. Keep one.")
         if 0 < sigma[row] < _LENGTH.low:
             table.complain(row, "sigma", "this is too small for a weight. Give 0 to fix it.")

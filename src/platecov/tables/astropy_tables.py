@@ -57,7 +57,9 @@ def _from_fits(file: str, data: bytes) -> TextTable:
             for column in part.columns
             if part.data[column.name].ndim == 1
         ]
-        return _table(columns, 0, {**parts[0].header, **part.header})
+        keywords = {**parts[0].header, **part.header}
+        keywords.pop("DATE", None)  # of writing the file
+        return _table(columns, 0, keywords)
 
 
 def _from_ecsv(file: str, data: bytes) -> TextTable:

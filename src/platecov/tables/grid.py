@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _ZIP = b"PK\x03\x04"
 _ASTROPY_TABLES = (b"SIMPLE  =", b"# %ECSV")
-_RULE = re.compile(r"[-=_*+|:\s,;]*")
+_RULE = re.compile(r"[-=_*+`|:\s,;]*")
 
 Row = tuple[int, list[str]]  # line number and cells
 
@@ -143,8 +143,9 @@ def _records(lines: list[str], start: int, separator: str) -> Iterator[tuple[int
             end = next((k for k, text in enumerate(following) if text.count('"') % 2), None)
             # Lines that look like rows are never swallowed by a stray quote.
             width = lines[start - 1].count(separator)
+            inside = following[: (end or 0) + 1]
             if end is not None and all(
-                text.count(separator) < width for text in following[: end + 1]
+                text.split(f'"{separator}')[0].count(separator) < width for text in inside
             ):
                 line = " ".join([line, *(next(numbered)[1] for _ in range(end + 1))])
         yield number, line

@@ -12,6 +12,11 @@ from platecov.tables.time_style import TimeStyle, style_of, unknown_style
 
 _MIDNIGHT = re.compile(r"[T ]00:00(:00)?$")  # as a spreadsheet gives a bare date
 _NUMBER = re.compile(r"\d+([.,]\d*)?", re.ASCII)
+_MEND_BY_DIGITS = {
+    5: "For an MJD, head the column 'time [MJD]'; for a spreadsheet's day, format it as a date.",
+    7: "If it is a Julian date, head the column 'time [JD]'.",
+    10: "If it counts seconds from 1970, head the column 'time [unix]'.",
+}
 _SAYS_UTC = re.compile(r"(?i)(?<![a-z])(utc?|gmt)(?![a-z])")
 
 
@@ -83,11 +88,8 @@ def _refuse_numbers(texts: Sequence[str], date_suffices: bool) -> None:
     first = next(filter(None, texts), "")
     if not _NUMBER.fullmatch(first) or (date_suffices and len(first) == 8 and first.isdigit()):
         return
-    digits = len(re.split("[.,]", first)[0])
-    count = {7: "JD", 5: "MJD", 9: "unix", 10: "unix"}.get(digits)
-    mend = f"If it is one, head the column 'time [{count}]'." if count else "Give date and time."
-    guess = f", though it may be a {count} time" if count else ""
-    raise _Unsettled(f"{quoted(first)} is a bare number{guess}. {mend}")
+    mend = _MEND_BY_DIGITS.get(len(re.split("[.,]", first)[0]), "Give the date and time of day.")
+    raise _Unsettled(f"{quoted(first)} is a bare number. {mend}")
 
 
 def _day_first(texts: Sequence[str]) -> bool | None:
