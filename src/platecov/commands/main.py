@@ -3,9 +3,11 @@
 import argparse
 import gc
 import io
+import keyword
 import os
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
@@ -26,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     gc.set_threshold(100_000)  # a plan is many small objects, and none is garbage
     options = _parse(list(sys.argv[1:] if arguments is None else arguments))
     try:
-        if options.command not in ("init", "simulate") and not options.folder.is_dir():
+        if options.command not in ("init", "import", "simulate") and not options.folder.is_dir():
             raise PlatecovError(
                 f"{options.folder} is no folder. Name a campaign folder, or start one with "
                 "'platecov init'."
@@ -52,7 +54,8 @@ def _execute(options: argparse.Namespace) -> int:
 
         if (status := hand_over(options)) is not None:
             return status
-    return int(import_module(f"platecov.commands.{options.command}").execute(options))
+    module = options.command + "_" * keyword.iskeyword(options.command)
+    return int(import_module(f"platecov.commands.{module}").execute(options))
 
 
 def _parse(arguments: list[str]) -> argparse.Namespace:
@@ -95,6 +98,11 @@ def _parser() -> argparse.ArgumentParser:
         return own
 
     command("init", "make a campaign folder to start from")
+    take = command("import", "make or extend a campaign from RMS or Global Fireball Exchange files")
+    take.add_argument("paths", metavar="PATH", type=Path, nargs="+", help="a file or a folder")
+    take.add_argument(
+        "--geoid", type=_geoid, metavar="M", help="height of sea level above the ellipsoid, m (0)"
+    )
     simulate = command("simulate", "make a simulated campaign, with its truth")
     for flag, low, high, default, meaning in (
         ("--plates", 1, 400_000, 24, "number of plates (24)"),
@@ -131,6 +139,13 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument("--plate", help="this plate only; needed for matrix")
     export.add_argument("--weight", action="store_true", help="the inverse of the covariance")
     return parser
+
+
+def _geoid(text: str) -> float:
+    with suppress(ValueError):
+        if abs(float(text)) <= 120:
+            return float(text)
+    raise argparse.ArgumentTypeError("give a number of metres from -120 to 120")
 
 
 def _whole(low: int, high: int) -> Callable[[str], int]:

@@ -1,0 +1,182 @@
+"""What an import adds to a campaign. All is worked out first, and nothing is overwritten."""
+
+import os
+from collections.abc import Iterator, Sequence
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from platecov.imports import plate_files
+from platecov.imports.campaign_tables import CampaignTables, radians_of
+from platecov.imports.detection import Account, Detection, Site, stamp
+from platecov.imports.events import group_tracks
+from platecov.imports.ledger import Record, read_ledger, write_ledger
+from platecov.imports.outline import Outline, outline_of
+from platecov.imports.pairing import Track
+from platecov.imports.table_edit import Cells
+from platecov.inputs.folder import Shelf
+from platecov.numerics.arrays import norms
+from platecov.outputs import atomic
+from platecov.problems import Problem
+from platecov.sky import ellipsoid
+
+_SAME_SITE_M = 5
+_OTHER_SITE_M = 150  # more than the geoid explains
+_SAME_TRAIL = np.radians(0.2)
+
+
+class Extension:
+    def __init__(
+        self, folder: Path, detections: Sequence[Detection], geoid: float | None, account: Account
+    ) -> None:
+        self._folder, self._geoid, self._account = folder, geoid, account
+        self._tables, self._ledger = CampaignTables(folder), read_ledger(folder)
+        self._shelves = {
+            name: Shelf(folder, name) for name in ("measurements", "directions", "stars")
+        }
+        self.rows: dict[str, Cells] = {}
+        self.stations: dict[str, Site] = {}
+        self.events: dict[str, str] = {}  # of the plates that get one now
+        self._files: dict[str, str] = {}
+        self._names = {plate.casefold() for plate in self._ledger.plates}
+        self._listed = {plate.casefold() for plate in self._tables.plates}
+        self._seen: dict[tuple[str, int], list[tuple[str | None, Outline]]] = {}
+        for record in self._ledger.plates.values():
+            self._note(record.camera, None, record.outline)
+        # Of two files with one trail, that with its stars counts.
+        for detection in sorted(detections, key=lambda d: (d.stars is None, d.time[0], d.camera)):
+            self._add(detection)
+        self.rows = dict(sorted(self.rows.items(), key=lambda row: self._start_of(row[0])))
+        self._group()
+
+    def write(self) -> None:
+        """In an order after which the same import, if this one is cut short, completes it."""
+        if self.rows:
+            self._write_plates()
+        write_ledger(self._folder, self._ledger)
+
+    def _write_plates(self) -> None:
+        tables = self._tables.with_stations(self.stations)
+        tables |= self._tables.with_plates(self.rows, self.events)
+        for file, text in self._files.items():
+            atomic.write_text(self._folder / file, text, durable=False)
+        for file, data in tables.items():
+            with atomic.replacing((self._folder / file).resolve()) as temporary:
+                temporary.write_bytes(data)
+
+    def _add(self, detection: Detection) -> None:
+        outline = outline_of(detection)
+        if reason := self._repetition(detection, outline):
+            self._account.pass_over(detection.place, reason)
+            return
+        self._note(detection.camera, detection.file, outline)
+        names = _numbered(f"{detection.camera}_{stamp(detection.time[0])}")
+        plate = next(name for name in names if name.casefold() not in self._names)
+        self._names.add(plate.casefold())
+        (own, text), *others = plate_files.files_of(plate, detection).items()
+        present = self._shelves["measurements"].files(plate) + self._shelves["directions"].files(
+            plate
+        )
+        if plate.casefold() in self._listed:
+            self._account.pass_over(detection.place, "a trail that the campaign has already")
+            self._ledger.plates[plate] = Record(detection.place, detection.camera, "", outline)
+            return
+        if present and (present != [own] or (self._folder / own).read_bytes() != text.encode()):
+            message = f"its plate would replace {present[0]}. Move that away, or give it a row."
+            self._account.faults.append(Problem(detection.file, message, detection.line))
+            return
+        self._files[own] = text
+        for file, stars in others:
+            if not self._shelves["stars"].files(Path(file).stem) and not os.path.lexists(
+                self._folder / file
+            ):
+                self._files.setdefault(file, stars)
+        self.rows[plate] = {"station": self._station(detection), **plate_files.cells_of(detection)}
+        self._ledger.plates[plate] = Record(detection.place, detection.camera, "", outline)
+
+    def _note(self, camera: str, file: str | None, outline: Outline) -> None:
+        self._seen.setdefault((camera, int(outline.start // 3600)), []).append((file, outline))
+
+    def _repetition(self, detection: Detection, outline: Outline) -> str | None:
+        hour = int(outline.start // 3600)
+        for near in (hour - 1, hour, hour + 1):
+            for file, other in self._seen.get((detection.camera, near), []):
+                start, end = max(outline.start, other.start), min(outline.end, other.end)
+                both = np.array([start, end])
+                if start < end and norms(outline.at(both) - other.at(both)).max() < _SAME_TRAIL:
+                    return (
+                        "a trail that stands twice" if file else "a trail that was imported before"
+                    )
+        return None
+
+    def _station(self, detection: Detection) -> str:
+        """A camera that has moved is a new station."""
+        site, known = detection.site, self._ledger.stations
+        for name in _numbered(detection.camera):
+            if _distance(radians_of(known.setdefault(name, site)), site) < _SAME_SITE_M:
+                break
+        if name != detection.camera:
+            self._account.assume(name, "a camera whose coordinates have changed is a new station")
+        if name in self._tables.stations:
+            if _distance(self._tables.stations[name].site, site) > _OTHER_SITE_M:
+                self._account.assume(
+                    name, "the station table is right where the files differ from it"
+                )
+        elif name not in self.stations:
+            self.stations[name] = site._replace(height=site.height + (self._geoid or 0))
+            if self._geoid is None:
+                self._account.assume(
+                    name,
+                    "heights above sea level stand for those above the ellipsoid, so the paths' "
+                    "heights are above sea level too; --geoid gives the difference",
+                )
+        return name
+
+    def _group(self) -> None:
+        old, records = self._tables.plates, self._ledger.plates
+        # A plate whose event the user has emptied stays out.
+        stations = {
+            plate: row.station
+            for plate, row in old.items()
+            if plate in records and (row.event or not records[plate].event)
+        }
+        stations |= {plate: str(row["station"]) for plate, row in self.rows.items()}
+        tracks = [track for pair in stations.items() if (track := self._track(*pair))]
+        present = {plate: row.event for plate, row in old.items() if row.event}
+        groups, doubts = group_tracks(tracks, present, set(self.rows))
+        self._account.doubts += doubts
+        taken = {*present.values(), *(record.event for record in records.values())}
+        for plates in sorted(groups, key=lambda plates: min(map(self._start_of, plates))):
+            if not self.rows.keys() & plates:
+                continue
+            names = _numbered(f"E{stamp(int(min(map(self._start_of, plates)) * 1e9))[:-4]}")
+            fresh = next(name for name in names if name not in taken)
+            taken.add(event := next((present[p] for p in plates if p in present), fresh))
+            for plate in plates:
+                if plate not in present:
+                    self.events[plate], records[plate] = event, records[plate]._replace(event=event)
+
+    def _track(self, plate: str, name: str) -> Track | None:
+        outline = self._ledger.plates[plate].outline
+        if name in self.stations:
+            return Track(
+                plate, name, ellipsoid.cartesian(*radians_of(self.stations[name])), outline
+            )
+        if not (station := self._tables.stations.get(name)):
+            return None
+        fast = float(np.nan_to_num(station.clock_offset))
+        outline = outline._replace(start=outline.start - fast, end=outline.end - fast)
+        return Track(plate, name, ellipsoid.cartesian(*station.site), outline)
+
+    def _start_of(self, plate: str) -> float:
+        return self._ledger.plates[plate].outline.start
+
+
+def _numbered(name: str) -> Iterator[str]:
+    yield name
+    yield from (f"{name}_{number}" for number in count(2))
+
+
+def _distance(place: tuple[float, float, float], site: Site) -> float:
+    return float(norms(ellipsoid.cartesian(*place) - ellipsoid.cartesian(*radians_of(site))))
