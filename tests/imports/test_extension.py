@@ -4,8 +4,11 @@ import re
 import shutil
 
 import pytest
+from astropy.coordinates import EarthLocation
+from astropy.table import Table
 from support.campaigns import REFERENCE, copy_of, edit
 from support.imported import contents, events, table
+from support.observers import xyz
 
 from platecov.commands.main import main
 from platecov.inputs.plates import read_plates
@@ -72,6 +75,18 @@ def test_tables_keep_their_dialect_and_units(raw, take, folder):
         (0.003, None, None),
         (0.0025, 0.0025, None),
     }
+
+
+def test_a_geocentric_station_table_stays_so(raw, take, folder):
+    folder.mkdir()
+    (folder / "stations.csv").write_text("station,X,Y,Z\nA,4194424,1162702,4647245\n")
+    take(file := min(raw.glob("*.ecsv")))
+    meta = Table.read(file).meta
+    site = EarthLocation.from_geodetic(
+        *(meta[f"obs_{k}"] for k in ("longitude", "latitude", "elevation"))
+    )
+    row = table(folder / "stations.csv").loc["XX0004", ["X", "Y", "Z"]]
+    assert list(row) == pytest.approx(xyz(site), abs=0.001)
 
 
 @pytest.mark.parametrize("start", ["init", "reference"])

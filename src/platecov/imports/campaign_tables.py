@@ -12,6 +12,7 @@ from platecov.inputs import plates, stations
 from platecov.inputs.config import load_config
 from platecov.inputs.folder import Shelf
 from platecov.problems import InputError, raise_errors
+from platecov.sky import ellipsoid
 from platecov.tables import source
 from platecov.tables.grid import read_grid
 
@@ -43,16 +44,22 @@ class CampaignTables:
     def with_stations(self, sites: Mapping[str, Site]) -> dict[str, bytes]:
         if not sites:
             return {}
-        rows = [{"station": name, **site._asdict(), "sigma": 0.0} for name, site in sites.items()]
-        data = extended(self._station_file, self._station_data, stations.STATIONS, rows, {})
+        schema = stations.station_schema(self._station_file, self._station_data)
+        places = {name: ellipsoid.cartesian(*radians_of(site)) for name, site in sites.items()}
+        rows: list[Cells] = []
+        for name, site in sites.items():
+            geocentric = dict(zip("xyz", places[name].tolist(), strict=True))
+            cells = geocentric if "x" in schema.by_name else site._asdict()
+            rows.append({"station": name, **cells, "sigma": 0.0})
+        data = extended(self._station_file, self._station_data, schema, rows, {})
         try:
             found = self._stations(data)
         except InputError:
             raise cannot_extend(self._station_file) from None
         is_kept = all(repr(found.get(name)) == repr(old) for name, old in self.stations.items())
         is_added = all(
-            name in found and np.allclose(found[name].site, radians_of(site), 1e-9, 1e-9)
-            for name, site in sites.items()
+            name in found and math.dist(ellipsoid.cartesian(*found[name].site), place) < 0.01
+            for name, place in places.items()
         )
         if not (is_kept and is_added):
             raise cannot_extend(self._station_file)
