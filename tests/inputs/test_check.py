@@ -86,6 +86,7 @@ BAD_FILES = {
     "bad choice": ("config.yaml", "jacobian: best\n", "line 1: .*Choose exact or paper"),
     "bad number": ("config.yaml", "batch_size: 0\n", "line 1: batch_size cannot be '0'"),
     "doubled key": ("config.yaml", "rho: 0\nrho: 0.1\n", "line 2: 'rho' is set twice"),
+    "wrong tag": ("config.yaml", "rho: !!bool x\n", "not valid YAML"),
     "no YAML": ("config.yaml", "rho: [\n", "not valid YAML"),
     "latitude": ("stations.csv", "station,latitude,longitude,height\nS0,95,0,0\n",
                  "column latitude"),

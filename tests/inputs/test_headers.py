@@ -1,25 +1,16 @@
 """Other programs' headers, rows of units, spreadsheets' habits, and what is passed over."""
 
-import io
 from datetime import date, time, timedelta
 
 import erfa
 import numpy as np
-import openpyxl
 import pytest
-from support.tables import measured, workbook
+from support.tables import SEXTRACTOR, measured, workbook
 
 from platecov.inputs.config import read_config
 from platecov.inputs.plates import read_plates
 from platecov.inputs.stations import read_stations
 from platecov.problems import InputError
-
-SEXTRACTOR = """#   1 NUMBER                 Running object number
-#   2 FLUX_APER              Flux vector within fixed circular aperture(s)  [count]
-#   4 X_IMAGE                Object position along x                        [pixel]
-#   5 Y_IMAGE                Object position along y                        [pixel]
-         1   10.5   11.5    250.0000   -500.0000
-"""
 
 
 @pytest.mark.parametrize(
@@ -110,11 +101,7 @@ def test_merged_cells_hold_for_all_that_they_cover():
         ["B", "T", "L"],
         ["C", "T", "M"],
     ]
-    book, stream = openpyxl.load_workbook(io.BytesIO(workbook(rows))), io.BytesIO()
-    for cells in ("A1:F1", "D3:E4", "F3:F4"):
-        book.active.merge_cells(cells)
-    book.save(stream)
-    plates = read_plates("f", stream.getvalue(), None).rows
+    plates = read_plates("f", workbook(rows, merged=("A1:F1", "D3:E4", "F3:F4")), None).rows
     assert [(row.event, *row.noise[:2]) for row in plates] == [
         ("E1", 0.004, 0.004), ("E1", 0.004, 0.004), ("", None, None),
     ]  # fmt: skip

@@ -79,6 +79,8 @@ def test_a_zone_that_may_not_be_meant_is_named_and_not_applied(header):
         ("time", ["39936.9", "39936.91"], r"time \[MJD\]"),
         ("JD", ["39936.9"], "no JD time"),
         ("time", ["22:15:07", "22:15:08"], "without a date"),
+        ("time", ["23:59:59\n# date: 1968-03-22", "00:00:01"], "without a date"),
+        ("time", ["1968-03-21 22:15:07-5"], "is not read as a date"),
         ("local time", ["1968-03-21 22:15"], "need their zone"),
         ("time [TT]", ["1968-03-21 22:15"], "does not fit"),
         ("time", ["1968-03-21 22:15 CST"], "no known time zone"),

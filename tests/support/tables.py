@@ -7,11 +7,20 @@ import openpyxl
 from platecov.inputs.measurements import read_many
 from platecov.problems import InputError
 
+SEXTRACTOR = """#   1 NUMBER                 Running object number
+#   2 FLUX_APER              Flux vector within fixed circular aperture(s)  [count]
+#   4 X_IMAGE                Object position along x                        [pixel]
+#   5 Y_IMAGE                Object position along y                        [pixel]
+         1   10.5   11.5    250.0000   -500.0000
+"""
 
-def workbook(rows, **other_sheets):
+
+def workbook(rows, merged=(), **other_sheets):
     book = openpyxl.Workbook()
     for row in rows:
         book.active.append(row)
+    for cells in merged:
+        book.active.merge_cells(cells)
     for title, own in other_sheets.items():
         sheet = book.create_sheet(title)
         for row in own:
@@ -82,3 +91,17 @@ def measured(data, pixel_size=None):
     if isinstance(outcome, InputError):
         raise outcome
     return outcome
+
+
+def matched_stars(**keywords):
+    """One star, in the columns of astrometry.net."""
+    from astropy.table import Table
+
+    columns = {"field_x": [250.0], "field_y": [-500.0], "index_ra": [187.5], "index_dec": [-0.5]}
+    return Table(columns, units=["pix", "pix", "deg", "deg"], meta=keywords)
+
+
+def astropy_file(table, kind="fits"):
+    stream = io.BytesIO() if kind == "fits" else io.StringIO()
+    table.writeto(stream) if hasattr(table, "writeto") else table.write(stream, format=kind)
+    return stream.getvalue() if kind == "fits" else stream.getvalue().encode()

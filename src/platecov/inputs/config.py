@@ -193,7 +193,8 @@ def _entries(file: str, data: bytes) -> list[Entry]:
             if key in entries:
                 raise InputError(Problem(file, f"{quoted(key)} is set twice. Keep one.", line))
             entries[key] = file, line, key, loader.construct_object(value_node, deep=True)
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
+    # PyYAML lets the last two through for a value that does not fit its tag, as in '!!bool x'.
+    except (yaml.YAMLError, ValueError, RecursionError, LookupError, AttributeError) as error:
         mark = getattr(error, "problem_mark", None)
         reason = getattr(error, "problem", None) or str(error).partition("\n")[0]
         message = f"this is not valid YAML ({reason}). Write lines like 'rho: 0', without tabs."

@@ -22,7 +22,7 @@ class TextTable(NamedTuple):
 
 def read_astropy_table(file: str, data: bytes) -> TextTable:
     try:
-        import astropy.table  # type: ignore[import-untyped]  # noqa: F401
+        import astropy.table  # noqa: F401
     except ImportError:
         message = "FITS and ECSV tables need astropy. Run 'pip install astropy', or save it as CSV."
         raise SetupError(Problem(file, message)) from None
@@ -38,7 +38,7 @@ def read_astropy_table(file: str, data: bytes) -> TextTable:
 
 
 def _from_fits(file: str, data: bytes) -> TextTable:
-    from astropy.io import fits  # type: ignore[import-untyped]
+    from astropy.io import fits
 
     with fits.open(io.BytesIO(data), disable_image_compression=True) as parts:
         for _, part in zip(range(_FITS_EXTENSIONS), parts, strict=False):

@@ -50,11 +50,17 @@ class Columns:
         return self.header.cells[self.header.companions[name]]
 
     def stated(self, *names: str) -> list[str]:
-        """The different values of comments like '# name: value'."""
-        keys = set(map(key_of, names))
-        matches = (_STATEMENT.fullmatch(comment) for _, comment in self.comments)
-        values = (m[2].rstrip(' \t,;"|') for m in matches if m and key_of(m[1]) in keys)
-        return list(dict.fromkeys(filter(None, values)))
+        """The different values of comments like '# name: value'.
+
+        A first one amid the rows leaves those above it without a value, which counts as ''.
+        """
+        keys, found = set(map(key_of, names)), list[str]()
+        for line, comment in self.comments:
+            match = _STATEMENT.fullmatch(comment)
+            if match and key_of(match[1]) in keys and (value := match[2].rstrip(' \t,;"|')):
+                is_late = not found and self.lines and self.lines[0] < line < self.lines[-1]
+                found += ["", value] if is_late else [value]
+        return list(dict.fromkeys(found))
 
     def each(
         self, name: str, parse: Callable[[str], _T], blank: _T, texts: Sequence[str] | None = None

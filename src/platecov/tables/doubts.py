@@ -13,7 +13,7 @@ _LOOKS = {
     "a time zone": r"zone|\btz\b|utc ?off",
     "a time": r"time|zeit|\bdat(e|um)|"
     r"\b(t|utc?|gmt|[bhm]?jd|hours?|min(ute)?s?|sec(ond)?s?)\b|epoch",
-    "a sigma": r"sigma|\b(sig|std|sd|stdd?ev|rms|weight|gewicht|[sd][xy]|e [a-z]+)\b|\b.?err|"
+    "a sigma": r"sigma|\b(sig|std|sd|stdd?ev|rms|[sd][xy]|e [a-z]+)\b|^weight|^gewicht|\b.?err|"
     r"err(or)?\b|\bunc|fehler",
     "a plate": r"plate|platte",
     "a frame of reference": r"frame|equinox|system|radesys|coosys|\b(crs|epsg|ellipsoid)\b",
@@ -40,6 +40,8 @@ def _ignored_columns(table: Columns) -> Iterator[Problem]:
     schema, header = table.schema, table.header
     alike: dict[str, list[str]] = {}
     for cell in header.unknown:
+        if key_of(cell).startswith(_ASIDE):
+            continue
         if meant := near_miss(schema, header, cell):
             yield warning(
                 [cell], f"this column is ignored. If it is meant to be {meant}, rename it."
@@ -60,7 +62,7 @@ def _ignored_columns(table: Columns) -> Iterator[Problem]:
 def _look(table: Columns, cell: str) -> str | None:
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name_and_unit(cell)[0])
     words = " ".join(map(key_of, re.split(r"[\W_]+", name))).strip()
-    if words.startswith(_ASIDE) or not any(table.under(cell)):
+    if not any(table.under(cell)):
         return None
     if words.startswith("frame") and all(
         re.fullmatch(r"[\d.,]{0,9}", c) for c in table.under(cell)

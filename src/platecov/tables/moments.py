@@ -33,9 +33,14 @@ _MONTH_OF = {
     for name in names.split()
     for spelling in (name, name[:3])
 }
-_OFFSET = re.compile(r"(?i)(?:UTC?|GMT)? ?([+-]) ?(\d\d?)(?::?(\d\d)|:|[.,](\d\d?))?h?", re.ASCII)
+_OFFSET = re.compile(
+    r"(?i)(?:UTC?|GMT)? ?([+-]) ?(?!\d{3}$)(\d\d?)(?::?(\d\d)|:|[.,](\d\d?))?h?", re.ASCII
+)
 _REGION = re.compile(r"[A-Z][a-z]{2,20}(?:/[A-Z][A-Za-z_-]{1,30}){1,2}")
-_TAIL = r"(?:[.,](?P<part>\d+))?s?)?\s*(?:(?P<half>[AaPp])\.?[Mm]\.?)?\s*(?P<zone>[A-Za-z(+-].*)?"
+_TAIL = (
+    r"(?:[.,](?P<part>\d+))?s?)?\s{0,9}(?:(?P<half>[AaPp])\.?[Mm]\.?)?"
+    r"\s{0,9}(?P<zone>(?:[A-Za-z(]|[+-]\d[\d:]).*)?"
+)
 _CLOCK = r"(?P<hour>\d\d?)(?::|h ?)(?P<minute>\d\d)(?:(?::|m ?)(?P<second>\d\d)" + _TAIL
 _NAME = r"(?P<month>[A-Za-zä]{3,9})\.?"
 _WEEKDAY = r"(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? )?"

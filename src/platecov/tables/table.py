@@ -17,7 +17,7 @@ from platecov.tables.time_column import read_times
 from platecov.tables.time_style import style_of, unknown_style
 
 _MARK_NAMES = {".": "point", ",": "comma"}
-_COMMA_OR_GROUPS = re.compile(r",|\.\d{3}\.")
+_TWO_POINTS = re.compile(r"\.\d{3}\.")
 
 
 class Table(Columns):
@@ -101,7 +101,7 @@ class Table(Columns):
     @cached_property
     def _marks(self) -> set[str]:
         """The decimal marks in use; doubtful ones count only where there is no other."""
-        if not any(_COMMA_OR_GROUPS.search(" ".join(column)) for column in self._numeric):
+        if not any("," in t or _TWO_POINTS.search(t) for t in map(" ".join, self._numeric)):
             return {"."}
         sure = {mark for mark, doubtful in self._marks_seen if not doubtful}
         return sure or {mark for mark, _ in self._marks_seen}

@@ -27,7 +27,7 @@ class _Unsettled(Exception):
 def read_times(table: Columns, name: str, *, date_suffices: bool) -> list[int]:
     if name not in table:
         return [moments.NO_TIME] * len(table)
-    texts = [cell.partition(" #")[0].rstrip() for cell in table.text(name)]
+    texts = [c.partition(" #")[0].rstrip() if "#" in c else c for c in table.text(name)]
     style = style_of(table.header.unit[name]) or TimeStyle()
     if style.counted:
         return _counted(table, name, style)
@@ -62,10 +62,9 @@ def _counted(table: Columns, name: str, style: TimeStyle) -> list[int]:
 
 def _with_dates(table: Columns, texts: list[str], style: TimeStyle) -> tuple[list[str], TimeStyle]:
     """A cell with only a time of day takes the date of its row, or that of a comment."""
-    if not (
-        alone := [row for row, cell in enumerate(texts) if moments.CLOCK_ALONE.fullmatch(cell)]
-    ):
+    if not (clocks := set(filter(moments.CLOCK_ALONE.fullmatch, set(texts)))):
         return texts, style
+    alone = [row for row, cell in enumerate(texts) if cell in clocks]
     if (dates := table.companion("date")) is not None:
         unit = name_and_unit(table.companion_name("date"))[1]
         if (own := style_of(unit)) is None:
@@ -77,7 +76,7 @@ def _with_dates(table: Columns, texts: list[str], style: TimeStyle) -> tuple[lis
     else:
         raise _Unsettled(
             f"{quoted(texts[alone[0]])} is a time of day without a date. Add a column 'date', or "
-            "one line like '# date: 1968-03-21'."
+            "one line like '# date: 1968-03-21' above the rows."
         )
     for row in alone:
         texts[row] = f"{_MIDNIGHT.sub('', dates[row])} {texts[row]}".lstrip()
@@ -94,7 +93,7 @@ def _refuse_numbers(texts: Sequence[str], date_suffices: bool) -> None:
 
 def _day_first(texts: Sequence[str]) -> bool | None:
     """The order of dates like 21/03/1968, where the column allows only one."""
-    found = [match for match in map(moments.YEAR_LAST.match, texts) if match]
+    found = [match for match in map(moments.YEAR_LAST.match, dict.fromkeys(texts)) if match]
     by_day, by_month = (
         next((match[0] for match in found if int(match[part]) > 12), None)
         for part in ("first", "other")
@@ -125,7 +124,7 @@ def _zones(table: Columns, name: str, style: TimeStyle) -> Sequence[str] | None:
         return [next(filter(None, zones))] * len(zones) if _is_one(zones) else zones
     stated = table.stated(*(name for name in ZONE_NAMES if name != "zone"))
     if len(stated) > 1:
-        raise _Unsettled("the comments name several time zones. Give them in a column time_zone.")
+        raise _Unsettled("no one time zone stands above all rows. Give them in a column time_zone.")
     if stated:
         try:
             _zone(stated[0])
