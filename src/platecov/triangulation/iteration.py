@@ -9,6 +9,7 @@ from platecov.problems import counted, listing
 from platecov.triangulation import components
 from platecov.triangulation.datum import DatumError, require_datum
 from platecov.triangulation.error_model import ErrorModel
+from platecov.triangulation.event import Event
 from platecov.triangulation.fault_tests import GivenTest, PlateTests, test_given
 from platecov.triangulation.front import Solution
 from platecov.triangulation.marginal import Marginal
@@ -91,9 +92,10 @@ class Iteration:
     def advance(self, marginal: Marginal, degree: int | None = None) -> None:
         """Linearise an event at its solution, which is then no longer valid."""
         event = marginal.event
-        event.path.values = event.path.values + event.path_step(marginal.unknowns)
-        for member, clock in zip(event.members, event.clocks(marginal.unknowns), strict=True):
-            member.clock = float(clock)
+        if _is_held(event):
+            event.path.values = event.path.values + event.path_step(marginal.unknowns)
+            for member, clock in zip(event.members, event.clocks(marginal.unknowns), strict=True):
+                member.clock = float(clock)
         if degree and isinstance(event.path, Polynomial):
             event.path.set_degree(degree)
             event.degree_changes += 1
@@ -120,8 +122,8 @@ class Iteration:
     @staticmethod
     def _has_moved(marginal: Marginal, tolerance: float) -> bool:
         event = marginal.event
-        if sum(not member.loose_directions for member in event.members) < 2:
-            return False  # while one plate holds it, its distance is free to run away
+        if not _is_held(event):
+            return False
         stations = marginal.unknowns[: STATION * len(event.stations)].reshape(-1, STATION)[:, :3]
         delays = event.clocks(marginal.unknowns) - [member.clock for member in event.members]
         moves = np.abs(event.path_step(marginal.unknowns)).max(), np.abs(stations).max()
@@ -141,3 +143,8 @@ class Iteration:
             title = f"Not in the adjustment, {counted(len(absent), 'plate')}:"
             lines = [f"{error} {title}", listing(absent, 8, "\n  ")]
             raise DatumError("\n  ".join(lines)) from None
+
+
+def _is_held(event: Event) -> bool:
+    """While all its plates but one are loose, a path is free to run away along the rays."""
+    return sum(not member.loose_directions for member in event.members) > 1

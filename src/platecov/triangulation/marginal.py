@@ -1,4 +1,8 @@
-"""The unknowns that only one event has: eliminated with their priors, and found again."""
+"""The unknowns that only one event has: eliminated with their priors, and found again.
+
+With their normals N and prior covariance Σ, everything goes through (I + N Σ)⁻¹. No prior is
+inverted, so a variance may be 0 or huge.
+"""
 
 from functools import cached_property
 
@@ -9,27 +13,39 @@ from platecov.triangulation.event import Event
 
 
 class Inner:
-    """No prior is ever inverted, so a variance may be 0 or huge."""
-
     def __init__(self, event: Event, mean: Array, variance: Array) -> None:
         self.event, self.mean, self.variance = event, mean, variance
-        inner, normals = slice(event.outer, event.size), event.normals
-        scale = np.where(event.weights_alone[inner] > 0, event.weights_alone[inner], 1) ** -0.5
-        balanced = normals[inner, inner] * scale[:, None] * (variance / scale)
-        self.rhs = normals[:-1, -1] - normals[:-1, inner] @ mean
-        sides = np.column_stack([normals[inner, : event.outer], self.rhs[inner]]) * scale[:, None]
-        unit = np.eye(len(scale))
-        # (I + N Σ)⁻¹ for the normals N and the prior covariance Σ, and that times the sides. They
-        # are solved for, since the product with the inverse would lose twice the digits.
-        solved = np.linalg.solve(balanced + unit, np.hstack([unit * scale, sides])) / scale[:, None]
-        self.damping: Array = solved[:, : len(scale)]
-        self.coupling: Array = solved[:, len(scale) :]
+        outer, count = event.outer, event.own.stop - event.outer
+        rows = event.normals[outer:-1]
+        self._active = active = np.flatnonzero(variance * event.weights_alone[outer:] > 0)
+        self.rhs = event.normals[:-1, -1] - mean @ rows[:, :-1]
+        sides = np.hstack([rows[:, :outer], self.rhs[outer:, None], rows[:, event.own]])
+        # Solved for, since the product with an inverse would lose twice the digits.
+        solved = self._solve(sides[active])
+        sides -= (rows[:, outer + active] * variance[active]) @ solved
+        sides[active] = solved
+        self.coupling: Array = sides[:, : outer + 1].copy()
+        self.own_weight: Array = sides[:count, outer + 1 :].copy()
 
     def reduced(self) -> Array:
         """The normals of the outer unknowns, with the right side as their last column."""
         outer, normals = self.event.outer, self.event.normals
         whole = np.column_stack([normals[:outer, :outer], self.rhs[:outer]])
         return np.asarray(whole - (normals[:outer, outer:-1] * self.variance) @ self.coupling)
+
+    def covariance(self) -> Array:
+        """If the outer unknowns were known."""
+        active, covariance = self._active, np.diag(self.variance)
+        inverse = self._solve(np.eye(len(active)))
+        covariance[active[:, None], active] = self.variance[active, None] * inverse
+        return covariance
+
+    def _solve(self, sides: Array) -> Array:
+        rows, sigma = self.event.outer + self._active, np.sqrt(self.variance[self._active])
+        matrix = self.event.normals[rows][:, rows] * sigma * sigma[:, None] + np.eye(len(rows))
+        scale = (sigma / np.sqrt(np.abs(matrix.diagonal())))[:, None]
+        balanced = matrix * (scale / sigma[:, None]) * (scale.T / sigma)
+        return np.asarray(np.linalg.solve(balanced, sides * scale) * scale / sigma[:, None] ** 2)
 
 
 class Marginal:
@@ -44,7 +60,7 @@ class Marginal:
         self.square_sum = self.event.square_sum(self.unknowns) + float(inner.variance @ gradient**2)
         self.shared_squares = shared_squares  # of the z that no later event has
         # What a further error of one of the plates' OWN unknowns would take from the squares.
-        self.gradient: Array = gradient[: self.event.own.stop - self.event.outer]
+        self.gradient: Array = gradient[: len(inner.own_weight)]
 
     @cached_property
     def with_outer(self) -> Array:
@@ -52,14 +68,13 @@ class Marginal:
         return np.asarray(self._inner.coupling[: len(self.gradient), :-1] @ self._outer_covariance)
 
     def gradient_covariance(self) -> Array:
-        count, event, inner = len(self.gradient), self.event, self._inner
-        alone = inner.damping[:count] @ event.normals[event.outer : -1, event.own]
-        return np.asarray(alone - self.with_outer @ inner.coupling[:count, :-1].T)
+        coupling = self._inner.coupling[: len(self.gradient), :-1]
+        return np.asarray(self._inner.own_weight - self.with_outer @ coupling.T)
 
     def covariance(self) -> Array:
         """Of all the event's unknowns."""
         inner, outer = self._inner, self.event.outer
         gain = np.vstack([np.eye(outer), -inner.variance[:, None] * inner.coupling[:, :-1]])
         covariance: Array = gain @ self._outer_covariance @ gain.T
-        covariance[outer:, outer:] += inner.variance[:, None] * inner.damping
+        covariance[outer:, outer:] += inner.covariance()
         return covariance

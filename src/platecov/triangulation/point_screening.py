@@ -49,6 +49,9 @@ class PointScreening:
                 roster.reopen(event, self._iteration.xyz)
             elif event.name in due:
                 self._iteration.advance(marginal, degrees.get(event.name))
+            if event.name in thinned:
+                for member in event.members:  # the stray may be all that was wrong with them
+                    member.loose_directions = None
         return bool(due)
 
     def _new_noise(self) -> tuple[dict[str, dict[str, float]], bool]:

@@ -35,6 +35,12 @@ class Curve(NamedTuple):
 
 
 def curve_of(sights: Sights, *, seeks_faults: bool) -> Curve:
+    curve = _curve(sights, _USUAL_DEGREE, seeks_faults)
+    is_long_arc = curve.degree > _USUAL_DEGREE - 4
+    return _curve(sights, 2 * _USUAL_DEGREE, seeks_faults) if is_long_arc else curve
+
+
+def _curve(sights: Sights, highest: int, seeks_faults: bool) -> Curve:
     order = np.argsort(sights.time, kind="stable")
     seconds = seconds_since(sights.time[order[0]], sights.time[order])
     count, distinct = len(order), 1 + int(np.count_nonzero(np.diff(seconds)))
@@ -42,13 +48,8 @@ def curve_of(sights: Sights, *, seeks_faults: bool) -> Curve:
     weight = 1 / sigmas.max(axis=1)
     angles = angles_about(sights.pole, sights.rays)[order]
     is_long = distinct >= _LEAST_POINTS
-    degree = min(_USUAL_DEGREE, distinct // 3 + 1) if is_long else distinct - 1
+    degree = min(highest, distinct // 3 + 1) if is_long else distinct - 1
     basis, values = _basis(seconds, weight, degree), angles * weight[:, None]
-    if is_long and distinct // 3 > degree:
-        scatter = ((values - basis @ (basis.T @ values)) ** 2).mean(axis=0)
-        if _needed_degree(basis.T @ values, scatter / 2) > degree - 4:  # a long arc, or a step
-            degree = min(2 * _USUAL_DEGREE, distinct // 3 + 1)
-            basis = _basis(seconds, weight, degree)
     if not is_long:
         degree, stray = _short_curve(basis, values, seeks_faults=seeks_faults)
         found = {int(order[k]): miss / weight[k] for k, miss in stray.items()}
