@@ -11,7 +11,7 @@ from support.manual import PAGES, blocks, checkout_in, follow
 
 from platecov.inputs.config import load_config
 
-BEGIN_WITH_RESULTS = ("library.md", "output.md", "adjustment.md", "exports.md")
+BEGIN_WITH_RESULTS = ("library.md", "output.md", "adjustment.md", "exports.md", "report.md")
 WITH_CODE = [page for page in PAGES if blocks(page) and page.name != "cluster.md"]
 
 
