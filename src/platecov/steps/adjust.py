@@ -12,12 +12,12 @@ from platecov.outputs import layout
 from platecov.outputs.campaign import Campaign
 from platecov.problems import InputError, Problem, listing, raise_errors
 from platecov.reduction.covariance import FactoredCovariance
-from platecov.results.publish import publish
 from platecov.sky import ellipsoid
 from platecov.sky.atmosphere import Weather
 from platecov.sky.phase import Balloon
 from platecov.steps.orders import AdjustOrder
 from platecov.steps.task import Task
+from platecov.tabulation.publish import publish
 from platecov.triangulation import adjustment
 from platecov.triangulation.model import Network, Options, Trail
 

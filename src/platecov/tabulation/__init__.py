@@ -1,0 +1,1 @@
+"""An adjustment as the tables and remarks of results/adjustment/."""

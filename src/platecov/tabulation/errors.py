@@ -1,0 +1,72 @@
+"""The stations' clocks, and the variance components."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from platecov.numerics.arrays import ARCSEC
+from platecov.triangulation.adjustment import Adjustment
+from platecov.triangulation.error_model import COMPONENTS, PLATE_CLOCK
+
+
+def clock_rows(result: Adjustment) -> list[dict[str, Any]]:
+    """Of the stations that have plates in the adjustment."""
+    network, solution = result.network, result.fit.solution
+    plates = Counter(member.station for member in result.fit.tests.members)
+    observed = sorted(plates)
+    covariance = solution.clock_covariance[observed][:, observed]
+    # The plates give differences of clocks far better than the clocks themselves.
+    relative = covariance.diagonal() - 2 * covariance.mean(axis=0) + covariance.mean()
+    unstated = "estimated" if result.options.estimates_errors else "taken as given"
+    return [
+        {
+            "station": network.names[k],
+            "plates": plates[k],
+            "clock_offset": round(network.clock_offset[k] + solution.clock[k], 7),
+            "clock_sigma": round(float(np.sqrt(covariance[row, row])), 7),
+            "relative_sigma": round(float(np.sqrt(max(relative[row], 0))), 7),
+            "source": unstated
+            if np.isnan(network.clock_sigma[k])
+            else ("weighted" if covariance[row, row] else "fixed"),
+        }
+        for row, k in enumerate(observed)
+    ]
+
+
+def component_rows(result: Adjustment) -> list[dict[str, Any]]:
+    errors, rows = result.errors, []
+    doubts = np.where(errors.is_estimated, result.fit.likelihood.sigmas(), np.nan)
+    for k, (name, variance) in enumerate(zip(COMPONENTS, errors.variances, strict=True)):
+        unit, scale = ("s", 1.0) if k <= PLATE_CLOCK else ("arcsec", 1 / ARCSEC)
+        # How far the sigma rises with one standard deviation of its variance; sound at 0 too.
+        rise = np.sqrt(variance + doubts[k]) - np.sqrt(variance) if doubts[k] < 1e100 else np.nan
+        rows.append(
+            {
+                "component": name,
+                "sigma": scale * variance**0.5,
+                "uncertainty": scale * rise,
+                "unit": unit,
+            }
+        )
+    stated: dict[int, list[np.ndarray]] = {}
+    for member in result.fit.tests.members:
+        stated.setdefault(member.station, []).append(member.stated_sigma)
+    for station, sigmas in sorted(stated.items()):
+        factor = np.sqrt(errors.noise[station])
+        arcsec = factor * np.median(sigmas, axis=0) / ARCSEC
+        freedom = np.where(
+            errors.noise_redundancy[station] > 0, errors.noise_redundancy[station], np.nan
+        )
+        rows += [
+            {
+                "component": name,
+                "station": result.network.names[station],
+                "sigma": arcsec[k],
+                "uncertainty": arcsec[k] / np.sqrt(2 * max(freedom[k], 1)),
+                "unit": "arcsec",
+                "over_stated": factor[k],
+            }
+            for k, name in enumerate(("along", "across"))
+        ]
+    return rows

@@ -1,0 +1,88 @@
+"""The targets of every event, and what else needs an event's whole covariance."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from platecov.numerics.arrays import Array, norms
+from platecov.outputs.tables import Columns
+from platecov.sky import ellipsoid
+from platecov.triangulation.adjustment import Adjustment
+from platecov.triangulation.event import Event
+from platecov.triangulation.paths import Polynomial, Targets
+
+# Clocks count as unchecked if their uncertainty moves a target by this many sigmas of a point.
+_UNCHECKED = 20
+
+
+class EventPass:
+    """One pass, so that no more than one event's targets are in memory. The fields fill on the way."""
+
+    def __init__(self, result: Adjustment) -> None:
+        self._result = result
+        self.rows: list[dict[str, Any]] = []
+        self.clocks: dict[str, tuple[float, float]] = {}  # of each plate, with the sigma
+        self.unchecked: list[str] = []  # events
+        self.span = np.full((len(result.network.names), 2), np.datetime64("NaT", "ns"))
+
+    def targets(self) -> Iterator[Columns]:
+        result = self._result
+        weights = dict(zip(result.fit.tests.members, result.fit.tests.clock_weight, strict=True))
+        for marginal in result.fit.solution.marginals:
+            event, covariance = marginal.event, marginal.covariance()
+            targets = result.targets_of(marginal, covariance)
+            place = place_columns(targets.xyz, ellipsoid.local_covariances(*targets[2:4]))
+            self._note_event(event, targets, place)
+            of_clocks = event.clock_covariance(covariance)
+            values = event.clocks(marginal.unknowns)
+            for member, value, variance in zip(
+                event.members, values, of_clocks.diagonal(), strict=True
+            ):
+                known = result.network.clock_offset[member.station]
+                self.clocks[member.plate] = known + value, np.sqrt(variance)
+            # The best-timed pair of plates decides.
+            apart = np.add.outer(of_clocks.diagonal(), of_clocks.diagonal()) - 2 * of_clocks
+            doubt = apart[np.triu_indices(len(apart), 1)].min()
+            if not result.options.estimates_errors:
+                doubt = 1 / max(*(weights[member] for member in event.members), 1e-30)
+            if np.sqrt(doubt) * targets.speed > _UNCHECKED * event.sigma * event.nearest:
+                self.unchecked.append(event.name)
+            yield {
+                "event": [event.name] * len(targets.time),
+                "time": targets.time,
+                "point": np.char.decode(targets.point),
+                **place,
+                "sigma_time": np.full(len(targets.time), round(targets.time_sigma, 7)),
+            }
+
+    def _note_event(self, event: Event, targets: Targets, place: dict[str, Array]) -> None:
+        own, time = event.stations, targets.time
+        self.span[own, 0] = np.fmin(self.span[own, 0], np.fmin.reduce(time))
+        self.span[own, 1] = np.fmax(self.span[own, 1], np.fmax.reduce(time))
+        row = {
+            "event": event.name,
+            "stations": len(own),
+            "degree": event.path.degree if isinstance(event.path, Polynomial) else np.nan,
+            "speed": round(targets.speed, 3),
+            "sigma_speed": round(targets.speed_sigma, 3),
+            "sigma_time": round(targets.time_sigma, 7),
+        }
+        for end, k in (("begin", 0), ("end", -1)):
+            row |= {f"{end}_{name}": place[name][k] for name in ("latitude", "longitude", "height")}
+            sigma = norms(np.sqrt(targets.covariance[k].diagonal()))
+            row |= {f"{end}_time": time[k], f"{end}_sigma": round(float(sigma), 4)}
+        self.rows.append(row)
+
+
+def place_columns(xyz: Array, local_covariances: Array) -> dict[str, Array]:
+    """To a tenth of a millimetre."""
+    latitude, longitude, height = ellipsoid.geodetic(xyz)
+    sigmas = np.sqrt(np.einsum("nii->in", local_covariances)).round(4)
+    return {
+        **dict(zip("xyz", xyz.T.round(4), strict=True)),
+        "latitude": np.degrees(latitude).round(9),
+        "longitude": np.degrees(longitude).round(9),
+        "height": height.round(4),
+        **dict(zip(("sigma_north", "sigma_east", "sigma_up"), sigmas, strict=True)),
+    }

@@ -1,0 +1,87 @@
+"""Writing the files of results/adjustment/."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from platecov.numerics.arrays import ARCSEC, Array
+from platecov.outputs import layout
+from platecov.outputs.adjustment import AdjustmentFile, Table, read_adjustment, write_adjustment
+from platecov.outputs.adjustment_layout import TABLES
+from platecov.outputs.campaign import Campaign
+from platecov.outputs.tables import write_csv, write_parquet
+from platecov.problems import FormatError, Problem
+from platecov.tabulation import errors, network, plates
+from platecov.tabulation.events import EventPass, place_columns
+from platecov.tabulation.remarks import remarks_on
+from platecov.triangulation.adjustment import Adjustment
+
+
+def publish(
+    result: Adjustment, campaign: Campaign, config: Mapping[str, Any], warnings: list[Problem]
+) -> list[str]:
+    """Returns the files. `warnings` are of the input tables."""
+    files = []
+
+    def new_file(name: str) -> Path:
+        files.append(f"{layout.ADJUSTMENT}/{name}")
+        return Path(files[-1])
+
+    events, labels = EventPass(result), campaign.plates
+    write_csv(new_file("targets.csv"), events.targets())
+    write_parquet(new_file("residuals.parquet"), plates.residual_tables(result))
+    rows = {
+        "plates": plates.plate_rows(result, labels, events.clocks),
+        "events": events.rows,
+        "clocks": errors.clock_rows(result),
+        "components": errors.component_rows(result),
+        "chords": network.chord_rows(result),
+        "datum": network.datum_rows(result),
+    }
+    tables = {name: _columns(name, own) for name, own in rows.items()}
+    solution, names = result.fit.solution, list(result.network.names)
+    content = AdjustmentFile(
+        stations=names,
+        xyz=solution.xyz,
+        covariance=solution.xyz_covariance,
+        given_xyz=result.network.xyz,
+        given_sigma=result.network.sigma,
+        span=events.span,
+        shift=solution.xyz - _previous_xyz(names),
+        tables=tables,
+        observations=result.observations,
+        redundancy=result.redundancy,
+        square_sum=result.square_sum,
+        errors_are_estimated=result.options.estimates_errors,
+        remarks=[
+            *map(str, warnings),
+            *remarks_on(result, tables["plates"], labels, events.unchecked),
+        ],
+    )
+    stations = {"station": names, **place_columns(content.xyz, content.local_covariances())}
+    renamed = {("plate" if name == "id" else name): own for name, own in tables["plates"].items()}
+    renamed["pointing_error"] = renamed["pointing_error"] / ARCSEC
+    for name, table in {**tables, "plates": renamed, "stations": stations}.items():
+        write_csv(new_file(f"{name}.csv"), [table])
+    write_adjustment(Path(layout.ADJUSTMENT_FILE), content, config)
+    return [*files, layout.ADJUSTMENT_FILE]
+
+
+def _columns(table: str, rows: list[dict[str, Any]]) -> Table:
+    return {
+        name: np.array([row.get(name, np.nan) for row in rows])
+        if unit
+        else [row.get(name, "") for row in rows]
+        for name, unit in TABLES[table].items()
+    }
+
+
+def _previous_xyz(names: list[str]) -> Array:
+    try:
+        previous = read_adjustment(Path(layout.ADJUSTMENT_FILE))
+        known = dict(zip(previous.stations, previous.xyz, strict=True))
+    except (OSError, FormatError, KeyError):
+        known = {}
+    return np.array([known.get(name, np.full(3, np.nan)) for name in names])
