@@ -137,6 +137,23 @@ def test_a_clock_that_is_far_off_costs_no_plate(who, seconds):
     assert np.sqrt(result.errors.variances[:2]).max() < 0.005
 
 
+@pytest.mark.parametrize(("stations", "events"), [(6, 24), (2, 3)])
+def test_clocks_that_are_all_far_apart_are_found_as_the_stations(stations, events):
+    seen = inertial.observations(
+        4, stations, events, points=12, duration=2, radius=6.6e6, off_degrees=2
+    )
+    offsets, (given, _) = (
+        np.array([4.0, -9, 0, 17, -3, 0.5]),
+        network(stations, sigma=[0] * stations, baselines=()),
+    )
+    by_plate = {plate: late(own, offsets[own.station]) for plate, own in trails(seen, 1).items()}
+    result = estimated(given, seen, by_plate)
+    assert not result.roster.absent
+    assert not any(member.loose_clock for member in result.roster.members.values())
+    clocks = result.fit.solution.clock
+    assert clocks - clocks[0] == pytest.approx(offsets[:stations] - offsets[0], abs=0.002)
+
+
 @pytest.mark.parametrize("errors", ["stated", "estimated"])
 def test_a_known_offset_is_taken_out_also_of_the_stars_time(seen, errors):
     by_plate, (given, truth) = trails(seen), network(5, clock_sigma=[0] * 5)

@@ -9,6 +9,7 @@ from platecov.numerics.arrays import Array, norms
 from platecov.outputs.tables import Columns
 from platecov.sky import ellipsoid
 from platecov.triangulation.adjustment import Adjustment
+from platecov.triangulation.error_model import PLATE_CLOCK
 from platecov.triangulation.event import Event
 from platecov.triangulation.paths import Polynomial, Targets
 
@@ -17,7 +18,7 @@ _UNCHECKED = 20
 
 
 class EventPass:
-    """One pass, so that no more than one event's targets are in memory. The fields fill on the way."""
+    """One pass, with one event's targets in memory at a time. The fields fill on the way."""
 
     def __init__(self, result: Adjustment) -> None:
         self._result = result
@@ -46,7 +47,9 @@ class EventPass:
             doubt = apart[np.triu_indices(len(apart), 1)].min()
             if not result.options.estimates_errors:
                 doubt = 1 / max(*(weights[member] for member in event.members), 1e-30)
-            if np.sqrt(doubt) * targets.speed > _UNCHECKED * event.sigma * event.nearest:
+            scatter = min(float(m.noise.mean() * m.stated_sigma.mean() ** 2) for m in event.members)
+            point = np.sqrt(scatter + result.errors.variances[PLATE_CLOCK + 1 :].sum())
+            if np.sqrt(doubt) * targets.speed > _UNCHECKED * point * event.nearest:
                 self.unchecked.append(event.name)
             yield {
                 "event": [event.name] * len(targets.time),

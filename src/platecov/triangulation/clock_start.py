@@ -17,7 +17,8 @@ from platecov.triangulation.sights import Sights
 MAX_CLOCK_S = 100  # more is a slip of the hour, the date or the event
 _LONGEST_PASS_S = 3000
 _ROUGH = np.radians(1)  # what starting coordinates do to the angle: 2 km in 100
-_SAMPLES = 17
+_NEGLIGIBLE = 0.1  # of a trail's duration
+_SAMPLES, _REWEIGHTINGS = 17, 40
 
 
 class Outline(NamedTuple):
@@ -36,33 +37,48 @@ class Outline(NamedTuple):
         return float(self.seconds[-1] - self.seconds[0])
 
 
-def plate_offsets(outlines: Sequence[Outline], xyz: Array, stations: Array) -> Array:
-    """By how much each plate of an event is fast beyond its station's offset; mostly 0."""
+def leads_in(outlines: Sequence[Outline], xyz: Array, stations: Array) -> Array:
+    """(k, k): by how much a row's plate is ahead of a column's, beyond the stations' offsets."""
     count = len(outlines)
     shifted = [own._replace(seconds=own.seconds - stations[own.station]) for own in outlines]
     leads = np.zeros((count, count))
     for one, other in combinations(range(count), 2):
         leads[other, one] = _lead(shifted[one], shifted[other], xyz)
         leads[one, other] = -leads[other, one]
+    return leads
+
+
+def plate_offsets(outlines: Sequence[Outline], leads: Array) -> Array:
+    """Mostly 0. The plate that most others agree with keeps its time."""
     if not np.nan_to_num(leads).any():
-        return np.zeros(count)
-    # The plate that most others agree with keeps its time.
+        return np.zeros(len(leads))
     agreeing = (np.abs(leads) <= np.median([own.span for own in outlines]) / 2).sum(axis=1)
     return np.nan_to_num(leads[:, agreeing.argmax()])
 
 
-def station_offsets(events: Iterable[tuple[Sequence[Outline], Array]], count: int) -> Array:
-    """The offset that most of a station's plates share. Only three plates can outvote one."""
-    votes: list[dict[bool, list[float]]] = [{True: [], False: []} for _ in range(count)]
-    for outlines, offsets in events:
-        for outline, offset in zip(outlines, offsets, strict=True):
-            if abs(offset) <= MAX_CLOCK_S:
-                votes[outline.station][len(outlines) > 2].append(offset)
-    return np.array([min(_middle_values(own[True] or own[False] or [0]), key=abs) for own in votes])
-
-
-def _middle_values(values: list[float]) -> list[float]:
-    return sorted(values)[(len(values) - 1) // 2 : len(values) // 2 + 1]
+def station_offsets(events: Iterable[tuple[Sequence[Outline], Array]], is_known: Array) -> Array:
+    """Those that explain the events' leads with the least absolute misfit, which ignores outliers."""
+    pairs = [
+        (outlines[one].station, outlines[other].station, leads[one, other], outlines[one].span)
+        for outlines, leads in events
+        for one, other in zip(*np.nonzero(np.abs(leads) <= MAX_CLOCK_S), strict=True)
+        if one != other
+    ]
+    count = len(is_known)
+    offsets = np.zeros(count)
+    if not any(pair[2] for pair in pairs):
+        return offsets
+    first, second, lead, span = (np.array(column) for column in zip(*pairs, strict=True))
+    negligible = _NEGLIGIBLE * float(np.median(span))
+    for _ in range(_REWEIGHTINGS):
+        weight = 1 / np.maximum(np.abs(lead - offsets[first] + offsets[second]), negligible / 10)
+        links = np.bincount(first * count + second, weight, count * count).reshape(count, count)
+        matrix = np.diag(links.sum(axis=1) + 1e-9 * weight.max()) - links
+        offsets = np.linalg.solve(matrix, np.bincount(first, weight * lead, count))
+    is_seen = np.isin(np.arange(count), first)
+    anchors = offsets[is_seen & is_known] if (is_seen & is_known).any() else offsets[is_seen]
+    offsets -= np.sort(anchors)[(len(anchors) - 1) // 2]
+    return np.where(is_seen & ~is_known & (np.abs(offsets) > negligible), offsets, 0)
 
 
 def _lead(one: Outline, other: Outline, xyz: Array) -> float:

@@ -1,5 +1,7 @@
 """The errors that the stated covariance lacks, as the priors of the adjustment's unknowns."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from platecov.numerics.arrays import Array
@@ -42,6 +44,26 @@ class ErrorModel:
         self.noise_redundancy = np.zeros(self.noise.shape)
         self.loose_stations: dict[int, Loose] = {}  # whose clocks are unlike the others
         self.clock_centre = 0.0  # the mean of the stations' prior
+
+    def start_clocks(self, offsets: Array) -> None:
+        """A few stations that are far off are exceptions; many are the rule."""
+        far = np.flatnonzero(offsets).tolist()
+        if len(far) > len(offsets) / 4:
+            self.variances[STATION_CLOCK] = float(offsets @ offsets) / len(far)
+        else:
+            self.loose_stations = {k: Loose(offsets[k], abs(offsets[k])) for k in far}
+
+    def suit(self, events: Collection[Event]) -> None:
+        """Keep to what these events can tell apart, and to what can be computed with."""
+        stations = [member.station for event in events for member in event.members]
+        if (
+            len(set(stations)) == len(stations)
+            and np.isnan(self.network.clock_sigma[stations]).all()
+        ):
+            self.is_estimated[PLATE_CLOCK] = False  # a station's only plate has no error of its own
+        weight = np.median([event.weights_alone[event.own.start] for event in events] or 0)
+        if self.variances[STATION_CLOCK] * weight > WIDEST**2:
+            self.variances[STATION_CLOCK] = WIDEST**2 / weight
 
     def like_clocks(self) -> Array:
         """The stations whose offsets have the estimated prior."""

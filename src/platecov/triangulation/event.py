@@ -98,6 +98,18 @@ class Event:
         """The path's correction that goes with the event's unknowns."""
         return np.asarray(self.gain @ np.append(-unknowns, 1))
 
+    def move(self, unknowns: Array) -> None:
+        """To the path and clocks that go with these unknowns; the normals are then outdated."""
+        clocks, step = self.clocks(unknowns), self.path_step(unknowns)
+        if isinstance(self.path, Polynomial):
+            # What all clocks share only renames the times, which a linear step would do badly.
+            common = float(np.median(clocks - [member.clock for member in self.members]))
+            step -= common * self.path.rates()
+            self.path.middle_s -= common
+        self.path.values = self.path.values + step
+        for member, clock in zip(self.members, clocks.tolist(), strict=True):
+            member.clock = clock
+
     def clocks(self, unknowns: Array) -> Array:
         """Of each plate: its station's offset and its own error."""
         return np.array([unknowns[own[3]] + unknowns[own[-OWN - 1]] for own in self.columns])

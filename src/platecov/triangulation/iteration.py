@@ -93,9 +93,7 @@ class Iteration:
         """Linearise an event at its solution, which is then no longer valid."""
         event = marginal.event
         if _is_held(event):
-            event.path.values = event.path.values + event.path_step(marginal.unknowns)
-            for member, clock in zip(event.members, event.clocks(marginal.unknowns), strict=True):
-                member.clock = float(clock)
+            event.move(marginal.unknowns)
         if degree and isinstance(event.path, Polynomial):
             event.path.set_degree(degree)
             event.degree_changes += 1

@@ -34,7 +34,9 @@ def better_degree(marginal: Marginal, covariance: Array) -> int | None:
     if event.highest_degree is None or event.degree_changes >= _MAX_CHANGES:
         return None
     # From the top down, each degree is tested with the higher ones taken as 0.
-    values = (event.path.values + event.path_step(marginal.unknowns))[0, :2:-1]
+    delays = event.clocks(marginal.unknowns) - [member.clock for member in event.members]
+    step = event.path_step(marginal.unknowns) - np.median(delays) * event.path.rates()
+    values = (event.path.values + step)[0, :2:-1]
     matrix = event.path_covariance(covariance)[0][0, :2:-1, :2:-1]
     try:
         white = np.linalg.solve(np.linalg.cholesky(matrix), values)

@@ -33,7 +33,7 @@ class Polynomial:
     """Legendre polynomials over the event's span of time."""
 
     def __init__(self, epoch: np.datetime64, start: float, stop: float, degree: int) -> None:
-        self.epoch, self._middle_s = epoch, (start + stop) / 2
+        self.epoch, self.middle_s = epoch, (start + stop) / 2
         self.half_span_s = max((stop - start) / 2, 1e-9)
         self.values: Array = np.zeros((1, 3 * (degree + 1)))
 
@@ -53,7 +53,7 @@ class Polynomial:
         return self.basis(sights.time, clock)
 
     def basis(self, time: Array, clock: float = 0.0) -> Array:
-        scaled = (seconds_since(self.epoch, time) - (clock + self._middle_s)) / self.half_span_s
+        scaled = (seconds_since(self.epoch, time) - (clock + self.middle_s)) / self.half_span_s
         return np.asarray(np.vander(scaled, self.degree + 1, True) @ _from_powers(self.degree))
 
     def rates(self) -> Array:

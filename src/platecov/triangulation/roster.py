@@ -7,8 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from platecov.numerics.arrays import Array, norms
-from platecov.triangulation import clock_start
-from platecov.triangulation.clock_start import MAX_CLOCK_S
+from platecov.triangulation.clock_start import MAX_CLOCK_S, leads_in, plate_offsets, station_offsets
 from platecov.triangulation.elapsed import duration
 from platecov.triangulation.error_model import ErrorModel
 from platecov.triangulation.event import Event, RaysMiss
@@ -52,6 +51,7 @@ class Roster:
             groups = self._with_clocks_started(groups)
         for name, group in progress.over(groups.items(), "intersecting"):
             self._open(name, group, self._errors.network.xyz)
+        self._errors.suit(self.events.values())
 
     def linearise(self, event: Event, xyz: Array) -> None:
         """Anew; an event that has lost its path on the way starts afresh, or leaves."""
@@ -88,21 +88,14 @@ class Roster:
         network, errors = self._errors.network, self._errors
         outlines = {name: [self._look.outlines[m] for m in group] for name, group in groups.items()}
         stations = np.zeros(len(network.names))
-        offsets = {
-            n: clock_start.plate_offsets(own, network.xyz, stations) for n, own in outlines.items()
-        }
+        leads = {n: leads_in(own, network.xyz, stations) for n, own in outlines.items()}
         if self._options.estimates_errors:
-            found = clock_start.station_offsets(
-                zip(outlines.values(), offsets.values(), strict=True), len(stations)
-            )
-            stations = np.where(np.isnan(network.clock_sigma), found, 0)
+            events = zip(outlines.values(), leads.values(), strict=True)
+            stations = station_offsets(events, ~np.isnan(network.clock_sigma))
+            errors.start_clocks(stations)
         if stations.any():
-            offsets = {
-                n: clock_start.plate_offsets(own, network.xyz, stations)
-                for n, own in outlines.items()
-            }
-        for station in np.flatnonzero(stations).tolist():
-            errors.loose_stations[station] = Loose(stations[station], abs(stations[station]))
+            leads = {n: leads_in(own, network.xyz, stations) for n, own in outlines.items()}
+        offsets = {name: plate_offsets(own, leads[name]) for name, own in outlines.items()}
         may_move = self._options.estimates_errors or self._options.plate_significance > 0
         for name, group in groups.items():
             for member, offset, outline in zip(
