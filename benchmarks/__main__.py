@@ -13,6 +13,7 @@ parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc_
 parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
 parser.add_argument("--plates", nargs="+", type=int, default=[3_000, 30_000])
 parser.add_argument("--repeats", type=int, default=3, help="of each whole process")
+parser.add_argument("--against", metavar="REV", help="a git revision to measure as well")
 options = parser.parse_args()
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"

@@ -169,7 +169,7 @@ BAD_EDITS = [
     ("stations.csv", "Munich,48", "Munich,-48", "K00013.csv: most of these stars were below"),
     ("stars/K00001.csv", ",1968-", ",1950-", "line 2, column time: .*earth_orientation.csv"),
     ("stars/K00001.csv", ",ra,", ",remark,", "K00001.csv, line 1: .*ra and dec, or hip"),
-    ("stars/K00001.csv", "star,", "star,equinox,", "line 2, column equinox: .* not J2000"),
+    ("stars/K00001.csv", "star,", "star,equinox,", "line 2, column equinox: .* no equinox"),
     ("baselines.csv", "1484169.", "1484.169", "line 2, column distance: .*distance .km."),
 ]
 POSSIBLE_SLIPS = [

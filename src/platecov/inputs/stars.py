@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from platecov import limits
-from platecov.inputs import columns
+from platecov.inputs import columns, star_equinox
 from platecov.inputs.folder import label_fault
 from platecov.numerics.arrays import ARCSEC, Array
 from platecov.problems import InputError, Problem, SetupError, quoted, raise_errors
@@ -35,7 +35,7 @@ SCHEMA = Schema(
         Column("pm_dec", False, ("pm_de",), units.PROPER_MOTION, _MOTION),
         Column("parallax", False, ("plx",), units.PARALLAX, _PARALLAX),
         Column("epoch", False, ("ref_epoch",), {"yr": 1, "year": 1}, _EPOCH),
-        Column("equinox", False, ("äquinoktium",)),
+        *star_equinox.COLUMNS,
         Column("hip", False, ("hipparcos",)),
         *columns.WEATHER,
     )
@@ -56,7 +56,7 @@ class StarList(NamedTuple):
 
 
 def read_stars(file: str, data: bytes, pixel_size: float | None) -> StarList:
-    table = Table(file, data, SCHEMA, pixel_size)
+    table = star_equinox.table_of(file, data, SCHEMA, pixel_size)
     if len(table) > limits.CALIBRATION_STARS:
         message = f"{len(table):,} stars exceed the limit of {limits.CALIBRATION_STARS:,}."
         raise InputError(Problem(file, f"{message} Keep the best."))
@@ -75,11 +75,6 @@ def read_stars(file: str, data: bytes, pixel_size: float | None) -> StarList:
 
 def _check_meaning(table: Table) -> None:
     """Columns that would change the places must not pass for extra ones."""
-    for row, cell in enumerate(table.text("equinox")):
-        if not re.fullmatch(r"(?i)|ICR[SF]|J?2000([.,]0*)?", cell):
-            message = f"{quoted(cell)} is not J2000. Give the places in the ICRS, or hip numbers."
-            table.complain(row, "equinox", message)
-            break
     missing = [name for name in ("pm_ra", "pm_dec") if name not in table]
     strange = [cell for cell in table.header.unknown if _OTHER_MOTION.match(key_of(cell))]
     if len(missing) == 1 or (missing and strange):
@@ -93,7 +88,7 @@ def _check_meaning(table: Table) -> None:
 def _places(table: Table) -> Catalogue:
     position = np.radians([table.angles("ra"), table.angles("dec")])
     motion = np.nan_to_num([table.numbers(n) for n in ("pm_ra", "pm_dec", "parallax")]) * _MAS
-    places = np.vstack([position, motion, np.nan_to_num(table.years("epoch"), nan=2000.0)])
+    places = np.vstack([position, motion, table.years("epoch")])
     rows = zip(table.text("ra"), table.text("dec"), table.text("hip"), strict=True)
     for row, (ra, dec, hip) in enumerate(rows):
         if hip and not ra and not dec:
@@ -115,7 +110,7 @@ def _places(table: Table) -> Catalogue:
     if unmarked and (position[0] < np.radians(24)).all():
         message = "these values are read as degrees. If they are hours, head the column 'ra [h]'."
         table.complain(0, "ra", message, warning=True)
-    return Catalogue(*places)
+    return star_equinox.in_icrs(table, places, np.isfinite(position[0]))
 
 
 @cache
