@@ -13,7 +13,7 @@ from zipfile import ZipFile
 import numpy as np
 import pytest
 from support.campaigns import REFERENCE, ROOT
-from support.tables import DIALECTS, SEXTRACTOR, in_dialect, workbook
+from support.tables import DIALECTS, SEXTRACTOR, astropy_file, in_dialect, matched_stars, workbook
 
 from platecov.inputs.config import read_config
 from platecov.inputs.earth_orientation import read_earth_orientation
@@ -40,6 +40,7 @@ TIMES = """frame,X_IMAGE,y,date,time,tz,plate
 1,2.5,9.140,01/02/1968,10:38:31 PM,Europe/Vienna,A
 2,3.5,8.125,21 Mar 1968,22h38m31.5s,UTC+1,B
 """
+STAR = matched_stars(**{"DATE-OBS": "2018-05-08T22:50:08", "EXPTIME": 3})
 MERGED = workbook([["xi", "eta", "note"], [1, 2, timedelta(hours=48)], [3]], merged=["B2:B3"])
 
 
@@ -89,6 +90,8 @@ READERS = {
     "times, units, plates": (saved(TIMES, ["semicolons", "tabs"]), plate_a, 1),
     "SExtractor": ([SEXTRACTOR.encode()], plate_a, 0.5),
     "config": ([b"pressure: 0750\nfixed: {c: 45.5}\npriors:\n  a: [0, 1e-6]\n"], config, 0.3),
+    "FITS": ([astropy_file(STAR)], stars, 0.2),
+    "ECSV": ([astropy_file(STAR, "ascii.ecsv")], stars, 0.2),
     "sheet": ([ZipFile(io.BytesIO(MERGED)).read(SHEET)], in_merged_workbook, 0.1),
 }  # fmt: skip
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 from platecov import limits
 from platecov.inputs import columns, star_equinox
 from platecov.inputs.folder import label_fault
+from platecov.inputs.star_dates import epoch_of_places, star_times
 from platecov.numerics.arrays import ARCSEC, Array
 from platecov.problems import InputError, Problem, SetupError, quoted, raise_errors
 from platecov.sky.star_places import Catalogue
@@ -22,15 +24,21 @@ _DEC = Bounds(-90, 90, "A declination lies between -90 and 90 degrees.")
 _MOTION = Bounds(-20_000, 20_000, "Give the proper motion in mas/yr.")
 _PARALLAX = Bounds(-100, 1000, "Give the parallax in mas.")
 _EPOCH = Bounds(1800, 2200, "Give the epoch of ra and dec as a year, like 2016.0.")
+_IDS = ("name", "source_id", "Source", "designation", "index_id", "NUMBER")
+# Not field_ra or ALPHA_J2000: those follow from the measured place and another program's fit.
+_RA_NAMES = ("RA_ICRS", "RAJ2000", "RAdeg", "RAhms [h]", "index_ra")
+_DEC_NAMES = ("DE_ICRS", "DEJ2000", "DECJ2000", "DEdeg", "DEdms", "index_dec")
 
 SCHEMA = Schema(
     (
-        Column("star", True, ("star_id", "id", "no", "nr", "stern")),
+        Column(
+            "star", True, ("star_id", "id", "no", "nr", "stern"), foreign=_IDS, may_be_absent=True
+        ),
         columns.XI,
         columns.ETA,
-        Column("time", True, columns.TIME_ALIASES, units.UTC),
-        Column("ra", False, ("right_ascension", "alpha"), units.RIGHT_ASCENSION, _RA),
-        Column("dec", False, ("declination", "de", "delta"), units.DEGREES, _DEC),
+        replace(columns.TIME, may_be_absent=True),
+        Column("ra", False, ("right_ascension", "alpha"), units.RIGHT_ASCENSION, _RA, _RA_NAMES),
+        Column("dec", False, ("declination", "de", "delta"), units.DEGREES, _DEC, _DEC_NAMES),
         Column("pm_ra", False, ("pm_ra_cosdec",), units.PROPER_MOTION, _MOTION),
         Column("pm_dec", False, ("pm_de",), units.PROPER_MOTION, _MOTION),
         Column("parallax", False, ("plx",), units.PARALLAX, _PARALLAX),
@@ -38,7 +46,8 @@ SCHEMA = Schema(
         *star_equinox.COLUMNS,
         Column("hip", False, ("hipparcos",)),
         *columns.WEATHER,
-    )
+    ),
+    takes_astropy_tables=True,
 )
 _OTHER_MOTION = re.compile("pm|mu(ra|alpha|de)|μ|proper|eigenbew")
 _MAS = ARCSEC / 1000
@@ -65,7 +74,7 @@ def read_stars(file: str, data: bytes, pixel_size: float | None) -> StarList:
         raise InputError(*table.problems, Problem(file, message, table.header_line))
     ids = table.ids("star", label_fault)
     xy = np.column_stack([table.numbers("xi"), table.numbers("eta")])
-    time = np.array(table.times("time"), dtype=np.int64)
+    time = np.array(star_times(table), dtype=np.int64)
     _check_meaning(table)
     catalogue = _places(table)
     weather = np.array([table.numbers(column.name) for column in columns.WEATHER])
@@ -86,12 +95,20 @@ def _check_meaning(table: Table) -> None:
 
 
 def _places(table: Table) -> Catalogue:
-    position = np.radians([table.angles("ra"), table.angles("dec")])
+    by_number = "ra" in table.header.foreign and all(table.text("hip"))
+    position = np.full((2, len(table)), np.nan)
+    if not by_number:
+        position = np.radians([table.angles("ra"), table.angles("dec")])
     motion = np.nan_to_num([table.numbers(n) for n in ("pm_ra", "pm_dec", "parallax")]) * _MAS
-    places = np.vstack([position, motion, table.years("epoch")])
+    epoch = (
+        table.years("epoch")
+        if "epoch" in table or by_number
+        else [epoch_of_places(table)] * len(table)
+    )
+    places = np.vstack([position, motion, epoch])
     rows = zip(table.text("ra"), table.text("dec"), table.text("hip"), strict=True)
     for row, (ra, dec, hip) in enumerate(rows):
-        if hip and not ra and not dec:
+        if hip and (by_number or (not ra and not dec)):
             if entry := _hipparcos(table.file).get(hip.upper().removeprefix("HIP").lstrip(" 0")):
                 ra_rad, dec_rad, parallax, pm_ra, pm_dec = map(float, entry.split()[4:9])
                 motions = pm_ra * _MAS, pm_dec * _MAS, parallax * _MAS
