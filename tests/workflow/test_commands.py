@@ -21,7 +21,7 @@ from platecov.inputs.stars import read_stars
 @pytest.mark.parametrize(
     "arguments",
     [
-        [], ["run"], ["run", ".", "--cores", "0"], ["simulate", "x", "--plates", "-1"],
+        [], ["import", "x"], ["run", ".", "--cores", "0"], ["simulate", "x", "--plates", "-1"],
         ["export", "."], ["export", ".", "--format", "matrix"], ["show", ".", "--plot", "x.png"],
     ],
 )  # fmt: skip

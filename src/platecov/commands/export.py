@@ -1,22 +1,116 @@
 """platecov export: a file for another program."""
 
+import os
 from argparse import Namespace
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from platecov.commands.outcome import export_request, finished, say_closing, supervisor_for
-from platecov.commands.terminal import DONE, say
+from platecov.commands.terminal import DONE, command_line, say
+from platecov.inputs.folder import EXTENSIONS
 from platecov.outputs import layout
+from platecov.problems import PlatecovError
+from platecov.workflow.conclusion import Summary
+from platecov.workflow.plan import Draft
+from platecov.workflow.survey import require_campaign
+
+_INPUT_FOLDERS = ("measurements", "calibrations", "stars", "directions")
+_INPUT_FILES = (
+    "plates", "measurements", "stations", "baselines", "satellites", "earth_orientation", "config",
+)  # fmt: skip
+
+
+class _Exported(NamedTuple):
+    file: str
+    notes: list[str]
+    summary: Summary
+    is_adjusted: bool
 
 
 def execute(options: Namespace) -> int:
-    request = export_request(options)
-    with supervisor_for(options) as supervisor:
-        summary, receipt = finished(options.folder, supervisor.make("export", request))
-        status, said = _say_adjustment(options.folder) if options.format == "sinex" else (DONE, [])
-    for note in receipt.findings["notes"]:
+    folder, request = options.folder, export_request(options)
+    require_campaign(folder)
+    output = _checked_output(folder, options.output) if options.output else None
+    try:
+        done = _export_to(output, options, request) if output else _publish(options, request)
+    except PlatecovError as error:
+        if options.corrected and _lacks_adjustment(folder, request):
+            way_out = "With --target-height KM, --corrected needs no adjustment."
+            raise PlatecovError(f"{error}\n{way_out}") from None
+        raise
+    status, said = _say_adjustment(folder) if done.is_adjusted else (DONE, [])
+    for note in done.notes:
         say(note)
-    (file,) = receipt.files
-    return say_closing(options.folder, summary, file, said) or status
+    return say_closing(folder, done.summary, done.file, said) or status
+
+
+def _publish(options: Namespace, request: dict[str, Any]) -> _Exported:
+    with supervisor_for(options) as supervisor:
+        outcome = supervisor.make("export", request)
+    summary, receipt = finished(options.folder, outcome)
+    (file,), sources = receipt.files, outcome.plan.sources["export"]
+    return _Exported(file, receipt.findings["notes"], summary, "adjust" in sources)
+
+
+def _export_to(output: Path, options: Namespace, request: dict[str, Any]) -> _Exported:
+    """In this process and without the lock, so that current results are only read."""
+    from platecov.steps.export import export
+
+    folder = options.folder
+    draft = Draft(folder, None, request)
+    plan, sources = draft.plan, draft.plan.sources["export"]
+    if not all(plan.receipt(folder, rule) for rule in sources):
+        if _is_read_only(folder):
+            renewal = command_line("adjust" if "adjust" in sources else "run", folder)
+            raise PlatecovError(
+                f"the results are missing or out of date, and {folder} is read-only. Copy the "
+                f"campaign, or have its owner run: {renewal}"
+            )
+        with supervisor_for(options) as supervisor:
+            finished(folder, supervisor.make(sources[-1]))
+    receipts = [plan.receipt(folder, rule) for rule in sources]
+    changed = PlatecovError(f"{folder} changed during the export. Export again.")
+    if not (gathered := receipts[0]) or not all(receipts):
+        raise changed
+    file, notes = export(draft.task("export"), output)
+    if receipts != [plan.receipt(folder, rule) for rule in sources]:
+        Path(file).unlink()
+        raise changed
+    found = gathered.findings
+    summary = {**found, "warnings": plan.warnings + found["warnings"], "outdated": []}
+    return _Exported(file, notes, summary, "adjust" in sources)
+
+
+def _checked_output(folder: Path, typed: str) -> Path:
+    """Absolute. An export replaces its file, which must not be a device or the campaign's own."""
+    path, campaign = Path(typed), folder.resolve()
+    if typed == "-" or (path.exists() and not (path.is_file() or path.is_dir())):
+        raise PlatecovError(f"--output {typed} is no ordinary file. Name a file or a folder.")
+    path = path.resolve()
+    if path != campaign and path.is_relative_to(campaign):
+        top = Path(path.relative_to(campaign).parts[0])
+        is_input = top.stem in _INPUT_FILES and top.suffix.lower() in (*EXTENSIONS, ".yaml", ".yml")
+        is_result = top.name == layout.RESULTS and not path.is_relative_to(campaign / layout.EXPORT)
+        if is_input or is_result or top.name in _INPUT_FOLDERS:
+            raise PlatecovError(
+                f"--output {typed} is among the campaign's own files. Name another."
+            )
+    if path.is_relative_to(campaign) and _is_read_only(folder):
+        raise PlatecovError(f"--output {typed} is in the read-only campaign. Name a place outside.")
+    if typed.endswith(os.sep):
+        path.mkdir(parents=True, exist_ok=True)
+    return path
+
+
+def _is_read_only(folder: Path) -> bool:
+    """The mode counts for root too, whom the system would let write."""
+    places = [place for place in (folder, folder / layout.RESULTS) if place.exists()]
+    return not all(os.access(place, os.W_OK) and place.stat().st_mode & 0o222 for place in places)
+
+
+def _lacks_adjustment(folder: Path, request: dict[str, Any]) -> bool:
+    plan = Draft(folder, None, request).plan
+    return "adjust" in plan.sources["export"] and not plan.receipt(folder, "adjust")
 
 
 def _say_adjustment(folder: Path) -> tuple[int, list[str]]:

@@ -11,7 +11,9 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
+from platecov.commands import export_options
 from platecov.commands.terminal import FAILED, INTERRUPTED
+from platecov.outputs import layout
 from platecov.problems import PlatecovError, explanation
 from platecov.version import VERSION
 
@@ -64,18 +66,24 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     end = arguments.index("--") if is_passed_on else len(arguments)
     options = parser.parse_args(arguments[:end])
     options.snakemake = arguments[end + 1 :]
-    if options.command == "export":
-        if options.format == "matrix" and options.plate is None:
-            parser.error("--format matrix needs --plate")
-        if options.format == "sinex" and options.plate is not None:
-            parser.error("--plate does not go with --format sinex")
-        if options.weight and options.format != "matrix":
-            parser.error("--weight goes with --format matrix only")
+    if options.command == "export" and (misuse := export_options.misuse(options)):
+        parser.error(misuse)
+    if options.command == "show" and options.plate is None and _is_plate(options.folder):
+        options.folder, options.plate = Path(), str(options.folder)
     if options.command == "show" and options.plot and options.plate is None:
         parser.error("--plot needs a PLATE")
     if options.command == "simulate" and options.star_lists > options.plates:
         parser.error("--star-lists cannot exceed --plates")
     return options
+
+
+def _is_plate(word: Path) -> bool:
+    """Inside a campaign, the one word after 'show' is a plate unless it names a folder."""
+    if len(word.parts) != 1 or os.path.isdir(word):
+        return False
+    from platecov.inputs.folder import Shelf
+
+    return os.path.exists(layout.CAMPAIGN) or bool(Shelf(Path()).files("plates"))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -89,7 +97,13 @@ def _parser() -> argparse.ArgumentParser:
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         own = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        own.add_argument("folder", metavar="DIR", type=Path, help="the campaign folder")
+        if name == "import":
+            own.add_argument("folder", metavar="DIR", type=Path, help="the campaign folder")
+        else:
+            meaning = "the campaign folder (the current one)"
+            own.add_argument(
+                "folder", metavar="DIR", type=Path, nargs="?", default=".", help=meaning
+            )
         if name in _WORKFLOW_COMMANDS:
             own.epilog = "Arguments after -- go to Snakemake, such as: -- --profile slurm"
             own.add_argument(
@@ -132,12 +146,7 @@ def _parser() -> argparse.ArgumentParser:
     show.add_argument("--plot", metavar="FILE", type=Path, help="draw the plate: .png, .pdf, .svg")
     command("adjust", "triangulate stations and targets into results/adjustment/")
     command("report", "write results/report.html")
-    export = command("export", "write a file for another program into results/export/")
-    export.add_argument(
-        "--format", required=True, choices=("parquet", "csv", "matrix", "tdm", "sinex")
-    )
-    export.add_argument("--plate", help="this plate only; needed for matrix")
-    export.add_argument("--weight", action="store_true", help="the inverse of the covariance")
+    export_options.add_to(command("export", "write a file for another program"))
     return parser
 
 

@@ -16,6 +16,7 @@ from platecov.commands.terminal import (
 from platecov.outputs import layout
 from platecov.outputs.receipt import Receipt
 from platecov.problems import PlatecovError, counted, listing
+from platecov.steps.orders import ExportRequest
 from platecov.workflow.conclusion import Summary
 from platecov.workflow.supervisor import LOG, Outcome, Supervisor
 
@@ -25,7 +26,7 @@ def supervisor_for(options: Namespace) -> Supervisor:
 
 
 def export_request(options: Namespace) -> dict[str, Any]:
-    return {"format": options.format, "plate": options.plate, "weight": options.weight}
+    return {name: getattr(options, name) for name in ExportRequest._fields}
 
 
 def finished(folder: Path, outcome: Outcome) -> tuple[Summary, Receipt]:

@@ -16,11 +16,16 @@ from platecov.sky import ellipsoid
 from platecov.version import VERSION
 
 _TECHNIQUE = "C"  # SINEX has no code for optical directions
-_COMMENTS = (
-    "Optical satellite triangulation. The axes are those of the Earth's",
-    "orientation series; origin and scale are those of the given datum.",
-    "The covariance is a priori, so the variance factor is given as 1.",
+_AGENCY = "PCV"  # for platecov; readers want three letters
+_FREE_M = 1e6  # the a priori sigma of an unknown station, since 0 would fix it
+_COMMENT = (
+    "Optical satellite triangulation. The axes are those of the Earth's orientation series; "
+    "origin and scale are those of the given stations and baselines. The covariance holds "
+    "{errors}. It is not scaled, so the variance factor is 1. A priori sigmas are 0 for a fixed "
+    f"station and {_FREE_M:.0E} m for an unknown one. Baselines count as observations. The "
+    "coordinates are the cameras', so the eccentricities are 0."
 )
+_MATRIX = "PARA1 PARA2 ____PARA2+0__________ ____PARA2+1__________ ____PARA2+2__________"
 _CODES = "Site codes, and their stations in percent-encoded UTF-8:"
 
 
@@ -52,8 +57,25 @@ def sinex_text(result: AdjustmentFile) -> str:
         "SQUARE SUM OF RESIDUALS (VTPV)": f"{result.square_sum:.15E}",
         "VARIANCE FACTOR": f"{1:.15f}",
     }
+    errors = "the stated errors only"
+    if result.errors_are_estimated:
+        errors = "the stated errors and those that were estimated from the data"
+    comments = [_COMMENT.format(errors=errors), result.verdict()]
+    periods = [
+        f"{code}  A    1 {_TECHNIQUE} {_epoch(start)} {_epoch(end)}"
+        for code, (start, end) in zip(codes, span, strict=True)
+    ]
+    given_sigma = _given_sigmas(result).repeat(3)
+
+    def coordinates(xyz: Array, sigma: Array) -> Iterator[str]:
+        for k, value in enumerate(xyz.ravel()):
+            yield (
+                f"{k + 1:5d} STA{'XYZ'[k % 3]}   {codes[k // 3]}  A    1 {_middle(first, last)} m"
+                f"    {constraints[k // 3]} {value:21.14E} {sigma[k]:11.5E}"
+            )
+
     lines = [
-        f"%=SNX 2.02 --- {now} --- {_epoch(first)} {_epoch(last)} {_TECHNIQUE} "
+        f"%=SNX 2.02 {_AGENCY} {now} {_AGENCY} {_epoch(first)} {_epoch(last)} {_TECHNIQUE} "
         f"{result.xyz.size:05d} {constraints.min()} S",
         *_block(
             "FILE/REFERENCE",
@@ -61,7 +83,9 @@ def sinex_text(result: AdjustmentFile) -> str:
             [f"{'OUTPUT':18} Station coordinates", f"{'SOFTWARE':18} platecov {VERSION}"],
         ),
         *_block(
-            "FILE/COMMENT", "", [*_COMMENTS, *textwrap.wrap(result.verdict(), 79), _CODES, *names]
+            "FILE/COMMENT",
+            "",
+            [*(line for text in comments for line in textwrap.wrap(text, 79)), _CODES, *names],
         ),
         *_block(
             "SOLUTION/STATISTICS",
@@ -74,30 +98,39 @@ def sinex_text(result: AdjustmentFile) -> str:
             map(_site, codes, result.stations, result.xyz),
         ),
         *_block(
+            "SITE/ECCENTRICITY",
+            "SITE PT SOLN T DATA_START__ DATA_END____ AXE UP______ NORTH___ EAST____",
+            (f"{period} UNE{f' {0:8.4f}' * 3}" for period in periods),
+        ),
+        *_block(
             "SOLUTION/EPOCHS",
             "CODE PT SOLN T _DATA_START_ __DATA_END__ _MEAN_EPOCH_",
-            (
-                f"{code}  A    1 {_TECHNIQUE} {_epoch(start)} {_epoch(end)} {_middle(start, end)}"
-                for code, (start, end) in zip(codes, span, strict=True)
-            ),
+            (f"{period} {_middle(*own)}" for period, own in zip(periods, span, strict=True)),
         ),
         *_block(
             "SOLUTION/ESTIMATE",
             "INDEX TYPE__ CODE PT SOLN _REF_EPOCH__ UNIT S __ESTIMATED VALUE____ _STD_DEV___",
-            (
-                f"{k + 1:5d} STA{'XYZ'[k % 3]}   {codes[k // 3]}  A    1 {_middle(first, last)} m"
-                f"    {constraints[k // 3]} {value:21.14E} {np.sqrt(result.covariance[k, k]):11.5E}"
-                for k, value in enumerate(result.xyz.ravel())
-            ),
+            coordinates(result.xyz, np.sqrt(result.covariance.diagonal())),
         ),
         *_block(
-            "SOLUTION/MATRIX_ESTIMATE L COVA",
-            "PARA1 PARA2 ____PARA2+0__________ ____PARA2+1__________ ____PARA2+2__________",
-            _lower_triangle(result.covariance),
+            "SOLUTION/APRIORI",
+            "INDEX TYPE__ CODE PT SOLN _REF_EPOCH__ UNIT S __APRIORI VALUE______ _STD_DEV___",
+            coordinates(result.given_xyz, given_sigma),
+        ),
+        *_block("SOLUTION/MATRIX_ESTIMATE L COVA", _MATRIX, _lower_triangle(result.covariance)),
+        *_block(
+            "SOLUTION/MATRIX_APRIORI L COVA", _MATRIX, _lower_triangle(np.diag(given_sigma**2))
         ),
         "%ENDSNX",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _given_sigmas(result: AdjustmentFile) -> Array:
+    """As they were used: the adjustment widens the sigma of a station that it finds wrong."""
+    used = {row["name"]: row["sigma"] for row in result.rows("datum") if row["kind"] == "station"}
+    given = zip(result.stations, result.given_sigma, strict=True)
+    return np.nan_to_num([used.get(name, sigma) for name, sigma in given], nan=_FREE_M)
 
 
 def _block(title: str, heading: str, lines: Iterable[str]) -> list[str]:

@@ -1,54 +1,125 @@
 """Write the export that a task asks for."""
 
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from platecov.exports import matrix, points, sinex, tdm
+from platecov.core.plate import Plate
+from platecov.exports import matrix, points, sinex, tdm, tracks
+from platecov.exports.surroundings import Surroundings, timed_rows
 from platecov.inputs.earth_orientation import read_earth_orientation
-from platecov.options import picked
+from platecov.inputs.stations import read_stations
+from platecov.options import Air, picked
 from platecov.outputs import atomic, layout, tables
 from platecov.outputs.adjustment import read_adjustment
 from platecov.outputs.campaign import Campaign
-from platecov.problems import PlatecovError, counted, quoted
+from platecov.problems import InputError, PlatecovError, Problem, errors_in, quoted, reason
 from platecov.steps.named_plate import plate_named
-from platecov.steps.orders import Astronomy, ExportRequest
+from platecov.steps.orders import ExportRequest, ExportTables
 from platecov.steps.task import Task
 
 
-def export(task: Task) -> tuple[str, list[str]]:
-    """The file that was published, and notes for the user."""
+def export(task: Task, output: Path | None = None) -> tuple[str, list[str]]:
+    """The file that was written, and notes for the user. `output` is that file, or its folder."""
     request = picked(ExportRequest, task.items["request"])
+
+    def place(name: str) -> Path:
+        where = output or task.folder / layout.EXPORT
+        return where if output and not output.is_dir() else where / name
+
     if request.format == "sinex":
-        path = Path(layout.EXPORT, "stations.snx")
-        atomic.write_text(path, sinex.sinex_text(read_adjustment(Path(layout.ADJUSTMENT_FILE))))
+        path, result = place("stations.snx"), read_adjustment(task.folder / layout.ADJUSTMENT_FILE)
+        atomic.write_text(path, sinex.sinex_text(result))
         return str(path), ["The block FILE/COMMENT says which station has which site code."]
-    with Campaign(layout.CAMPAIGN) as campaign:
-        path, notes = _export_plates(task, request, campaign)
-    return str(path), notes
-
-
-def _export_plates(
-    task: Task, request: ExportRequest, campaign: Campaign
-) -> tuple[Path, list[str]]:
-    kind, chosen, is_weight = request
-    plate = None if chosen is None else plate_named(campaign, chosen)
-    plates, suffix = (campaign.values(), "") if plate is None else ([plate], f"_{plate.id}")
-    if kind in ("parquet", "csv"):
-        path = Path(layout.EXPORT, f"points{suffix}.{kind}")
-        write = tables.write_csv if kind == "csv" else tables.write_parquet
-        write(path, map(points.point_table, plates))
-        return path, ["Angles and sigmas are in rad. Correlations between points are not in it."]
-    if kind == "tdm":
-        path = Path(layout.EXPORT, f"directions{suffix}.tdm")
-        table = task.options(Astronomy).earth_orientation
-        supplied = read_earth_orientation(table[0], task.read(table)) if table else None
-        untimed = tdm.write_tdm(path, plates, supplied)
-        return path, [f"Left out for want of a time: {counted(untimed, 'point')}."] * bool(untimed)
-    if kind != "matrix" or plate is None:
+    with Campaign(task.folder / layout.CAMPAIGN) as campaign:
+        plate = None if request.plate is None else plate_named(campaign, request.plate)
+        plates, suffix = (campaign.values(), "") if plate is None else ([plate], f"_{plate.id}")
+        if request.format in ("parquet", "csv"):
+            path = place(f"points{suffix}.{request.format}")
+            return str(path), _write_points(task, request, path, plates)
+        if request.format == "tdm":
+            path = place(f"{'corrected_' * request.corrected}directions{suffix}.tdm")
+            return str(path), _write_tdm(task, request, path, plates)
+    if request.format != "matrix" or plate is None:
         raise PlatecovError(
-            f"the export {quoted(str(kind))} is not known, or needs a plate. "
+            f"the export {quoted(str(request.format))} is not known, or needs a plate. "
             "See 'platecov export --help'."
         )
-    name, units = ("weight", "1/rad2") if is_weight else ("covariance", "rad2")
-    path = Path(layout.EXPORT, f"{name}{suffix}.txt")
-    matrix.write_matrix(path, plate, weight=is_weight)
-    return path, [f"{2 * len(plate)} rows and columns, t1, delta1, t2, delta2, ..., in {units}."]
+    name, units = ("weight", "1/rad2") if request.weight else ("covariance", "rad2")
+    path = place(f"{name}{suffix}.txt")
+    matrix.write_matrix(path, plate, weight=request.weight)
+    order = f"{2 * len(plate)} rows and columns, t1, delta1, t2, delta2, ..., in {units}."
+    return str(path), [order]
+
+
+def _write_points(
+    task: Task, request: ExportRequest, path: Path, plates: Iterable[Plate]
+) -> list[str]:
+    around, of_stations, of_orientation = _surroundings(task)
+    write = tables.write_csv if request.format == "csv" else tables.write_parquet
+    write(path, (points.point_table(p, around, celestial=not of_orientation) for p in plates))
+    return [
+        "Angles and sigmas are in rad. Correlations between points are not in it.",
+        *around.notes(),
+        *([reason(of_stations)] if of_stations else []),
+        *([f"No ra and dec: {reason(of_orientation)}"] if of_orientation else []),
+    ]
+
+
+def _write_tdm(
+    task: Task, request: ExportRequest, path: Path, plates: Iterable[Plate]
+) -> list[str]:
+    around, of_stations, of_orientation = _surroundings(task)
+    if faults := of_orientation + (of_stations if request.corrected else []):
+        raise InputError(*faults)
+    frame = request.frame or ("EME2000" if request.corrected else "ICRF")
+    if frame not in tdm.FRAMES:
+        raise PlatecovError(f"the frame {quoted(str(frame))} is none of {', '.join(tdm.FRAMES)}.")
+    heights = tracks.Heights(
+        None if request.target_height is None else 1000 * request.target_height,
+        read_adjustment(task.folder / layout.ADJUSTMENT_FILE) if "adjust" in task.inputs else None,
+    )
+
+    def all_tracks() -> Iterator[tracks.Track]:
+        is_timed, is_empty = False, True
+        for plate in plates:
+            track = (
+                tracks.corrected_track(plate, around, heights)
+                if request.corrected
+                else tracks.arriving_track(plate, around)
+            )
+            is_timed = is_timed or len(timed_rows(plate)) > 0
+            if track:
+                is_empty = False
+                yield track
+        if not is_timed:
+            raise PlatecovError(
+                "no point has a time, which a TDM needs. Add the column time to the measurements."
+            )
+        if is_empty:
+            raise PlatecovError(" ".join(["no point is left for the TDM.", *around.notes()]))
+
+    refraction = around.air.refraction
+    tdm.write_tdm(path, all_tracks(), frame, corrected=request.corrected, refraction=refraction)
+    advice = "The angles are still refracted. For an orbit program, add --corrected."
+    return [advice] * (refraction and not request.corrected) + around.notes()
+
+
+def _surroundings(task: Task) -> tuple[Surroundings, list[Problem], list[Problem]]:
+    """With the errors of the station table and of the Earth orientation, which not all mind."""
+    files, around = task.options(ExportTables), Surroundings({}, task.options(Air), None)
+    of_stations, of_orientation = (
+        [Problem(*fields) for fields in files.problems.get(name, ())]
+        for name in ("stations", "earth_orientation")
+    )
+    try:
+        if file := files.stations:
+            table = read_stations(file[0], task.read(file))
+            around.stations, of_stations = table.stations, table.problems
+    except InputError as error:
+        of_stations = error.problems
+    try:
+        if file := files.earth_orientation:
+            around.orientation = read_earth_orientation(file[0], task.read(file))
+    except InputError as error:
+        of_orientation = error.problems
+    return around, errors_in(of_stations), errors_in(of_orientation)

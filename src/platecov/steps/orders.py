@@ -1,6 +1,7 @@
 """What a task tells each rule. The planner writes these records, and the steps read them."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 FileReference = Sequence[str]  # the path within the campaign, and its SHA-256
@@ -59,6 +60,25 @@ class ReportOrder(NamedTuple):
 
 
 class ExportRequest(NamedTuple):
-    format: str
-    plate: str | None
-    weight: bool
+    format: str = "parquet"
+    plate: str | None = None
+    weight: bool = False
+    corrected: bool = False
+    target_height: float | None = None  # km
+    frame: str | None = None
+
+
+def target_height(text: str) -> float:
+    with suppress(ValueError):
+        if 10 <= float(text) <= 1e6:
+            return float(text)
+    raise ValueError("give a number of kilometres from 10 to 1,000,000")
+
+
+class ExportTables(NamedTuple):
+    """What the points and the TDM depend on, beside the results and the air."""
+
+    stations: FileReference | None
+    earth_orientation: FileReference | None
+    problems: Mapping[str, Sequence[Sequence[Any]]]  # that kept the planner from naming either
+    packages: Mapping[str, str | None]  # versions

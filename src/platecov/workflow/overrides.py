@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from platecov.problems import PlatecovError
+from platecov.steps.orders import ExportRequest, target_height
 
-_EXPORT_KEYS = {"export": "format", "export_plate": "plate", "export_weight": "weight"}
+_EXPORT_KEYS = {"export": "format"} | {f"export_{name}": name for name in ExportRequest._fields[1:]}
 
 
 def campaign_keys(config: Mapping[str, Any]) -> dict[str, Any]:
@@ -19,8 +20,13 @@ def export_request(config: Mapping[str, Any]) -> dict[str, Any]:
             "Snakemake took export_plate for a number, so 007 and 7 cannot be told apart. "
             "Quote it twice, like export_plate=\"'007'\"."
         )
-    if "weight" in request:
-        if (word := str(request["weight"]).lower()) not in ("true", "false"):
-            raise PlatecovError("export_weight is neither true nor false. Write one of them.")
-        request["weight"] = word == "true"
+    for flag in request.keys() & {"weight", "corrected"}:
+        if (word := str(request[flag]).lower()) not in ("true", "false"):
+            raise PlatecovError(f"export_{flag} is neither true nor false. Write one of them.")
+        request[flag] = word == "true"
+    if "target_height" in request:
+        try:
+            request["target_height"] = target_height(str(request["target_height"]))
+        except ValueError as error:
+            raise PlatecovError(f"export_target_height: {error}.") from None
     return request

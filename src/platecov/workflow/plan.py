@@ -16,6 +16,8 @@ from platecov.inputs.plates import PlateRow
 from platecov.outputs import atomic, layout
 from platecov.outputs.receipt import Receipt, read_receipt, receipts_of, signature
 from platecov.problems import reason
+from platecov.steps.orders import ExportRequest
+from platecov.steps.task import Task
 from platecov.workflow import batches
 from platecov.workflow.reasons import History
 from platecov.workflow.survey import Survey
@@ -42,7 +44,7 @@ class Plan:
     sources: dict[str, list[str]]  # the rules whose outputs each product is drawn from
     rejected: dict[str, str]  # those known before any file is parsed
     warnings: list[str]
-    export: dict[str, Any]  # format, plate and weight
+    export: dict[str, Any]  # the fields of an ExportRequest
     current_exports: list[str]  # the keys that the earlier exports would have today
     # By key, the signature of each output that was whole when the plan was made.
     present: dict[str, list[int] | None] = field(default_factory=dict)
@@ -81,7 +83,7 @@ class Draft:
             PlannedBatch([row.id for row in rows], tasks.for_batch(rows), _bytes(survey, rows))
             for rows in groups
         ]
-        export = {"format": "parquet", "plate": None, "weight": False, **(export or {})}
+        export = ExportRequest(**(export or {}))._asdict()
         products = _products(folder, tasks, planned, export)
         warnings = [str(warning) for warning in survey.warnings]
         sources = {
@@ -90,10 +92,13 @@ class Draft:
         }
         rejected = {plate: reason(problems) for plate, problems in survey.rejected.items()}
         receipts = receipts_of(folder, "export").values()
-        current = [_export(tasks, products, r.findings["request"]) for r in receipts if r]
+        current = [tasks.for_export(r.findings["request"], products) for r in receipts if r]
         self.plan = Plan(
             survey.config, planned, products, sources, rejected, warnings, export, current
         )
+
+    def task(self, product: str) -> Task:
+        return self._tasks.by_key[self.plan.products[product]]
 
     def adjust_before_report(self) -> None:
         """Have the report wait for an adjustment that the same run makes."""
@@ -181,7 +186,7 @@ def _products(
     return {
         **both,
         "report": _report(folder, tasks, both if is_adjusted else campaign),
-        "export": _export(tasks, both, export),
+        "export": tasks.for_export(export, both),
     }
 
 
@@ -189,11 +194,6 @@ def _report(folder: Path, tasks: Tasks, sources: Mapping[str, str]) -> str:
     is_outdated = "adjust" not in sources and (folder / layout.ADJUSTMENT_FILE).exists()
     warnings = [str(warning) for warning in tasks.survey.warnings]
     return tasks.for_report({"warnings": warnings, "adjustment_is_outdated": is_outdated}, sources)
-
-
-def _export(tasks: Tasks, products: Mapping[str, str], request: dict[str, Any]) -> str:
-    sources = ("gather", "adjust") if request["format"] == "sinex" else ("gather",)
-    return tasks.for_export(request, {rule: products[rule] for rule in sources})
 
 
 def _reasons(folder: Path, plan: Plan, tasks: Tasks) -> dict[str, str]:

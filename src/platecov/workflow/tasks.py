@@ -85,9 +85,27 @@ class Tasks:
     def for_report(self, remarks: dict[str, Any], sources: Mapping[str, str]) -> str:
         return self._add("report", remarks, outputs_of(sources))
 
-    def for_export(self, request: dict[str, Any], sources: Mapping[str, str]) -> str:
-        needs = self._astronomy() if request["format"] == "tdm" else {}
-        return self._add("export", {"request": request}, outputs_of(sources), needs)
+    def for_export(self, request: Mapping[str, Any], products: Mapping[str, str]) -> str:
+        """`products` has the keys of gather and adjust."""
+        asked, config = orders.ExportRequest(**request), self.survey.config
+        is_corrected = asked.format == "tdm" and asked.corrected
+        needs_heights = is_corrected and asked.target_height is None and config["refraction"]
+        rules = ("gather", "adjust") if asked.format == "sinex" or needs_heights else ("gather",)
+        needs: dict[str, Any] = {}
+        if asked.format not in ("sinex", "matrix"):
+            needs = {key: config[key] for key in options.Air._fields}
+            needs |= self._export_tables()._asdict()
+        inputs = outputs_of({rule: products[rule] for rule in rules})
+        return self._add("export", {"request": asked._asdict()}, inputs, needs)
+
+    def _export_tables(self) -> orders.ExportTables:
+        files, problems = {}, {}
+        for name in ("stations", "earth_orientation"):
+            try:
+                files[name] = self.survey.table(name)
+            except InputError as error:  # every plan has an export, so this must not stop it
+                files[name], problems[name] = None, error.problems
+        return orders.ExportTables(**files, problems=problems, packages=_astronomy_packages())
 
     def _astronomy(self) -> dict[str, Any]:
         table = self.survey.table("earth_orientation")
