@@ -8,16 +8,18 @@ import shutil
 import subprocess
 from xml.etree import ElementTree
 
+import erfa
 import numpy as np
 import pandas as pd
 import pytest
 from support.campaigns import append, edit
-from support.campaigns import platecov as command
+from support.quick import quickly
 
 import platecov
 from platecov.commands.main import main
 from platecov.report import page
 from platecov.report.attention import Circumstances
+from platecov.report.camera_view import trail_on_plate
 
 BROWSER = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -80,7 +82,7 @@ def troubled(adjusted_example, tmp_path_factory):
     append(folder / "plates.csv", "lost,Delft,K00002,1,1,,\n")
     (folder / "measurements/stray.csv").touch()
     edit(folder / "calibrations/K00002.csv", "0.0025", "0.0026")
-    command("report", folder, status=3)
+    quickly("report", folder, status=3)
     return folder
 
 
@@ -96,14 +98,16 @@ def test_it_opens_with_what_needs_attention(report, tmp_path):
     """
     topics = dict(in_browser(report, script, tmp_path))
     expected = {
-        "Left-out plates (1)": "lost: measurements/lost.csv: the file is missing",
+        "Warnings about the input (1)": "stray.csv",
         "Doubts about the adjustment (1)": "have identical measurement files",
-        "Plates that the adjustment cannot use (1)": f"{MARKUP}: it has no event",
-        "Ill-conditioned calibrations (1)": "calibration weak has the condition number 2.0e+11",
-        "Calibrations with removed stars (1)": f"P00001: calibration K00001: star {MARKUP}",
         "Plates with points outside the star field (1)": "P00001: 1 of 61 points",
+        "Ill-conditioned calibrations (1)": "condition number is 2.0e+11, in calibration weak",
+        "Plates that the adjustment cannot use (1)": f"{MARKUP}: it has no event",
+        "Left-out plates (1)": "lost: measurements/lost.csv: the file is missing",
+        "Stations that moved (4)": "Catania by ",
+        "Plates that the adjustment mended (3)": "P00013: without point '17'",
         "Changed by the last run (3)": "P00001: moved by up to",
-        "Other warnings (1)": "stray.csv",
+        "Calibrations with removed stars (1)": f"P00001: star {MARKUP}, in calibration K00001",
     }
     assert list(topics) == list(expected)
     assert all(words in topics[title] for title, words in expected.items())
@@ -138,13 +142,17 @@ def test_every_picture_is_drawn_and_fits(troubled, report, tmp_path, width):
                 page.scrollWidth - page.clientWidth];
     """
     broken, figures, labels, ellipses, overflow = in_browser(report, script, tmp_path, width)
-    assert (broken, ellipses, overflow) == ([], 5, 0)
+    assert (broken, ellipses, overflow) == ([], 4, 0)
     assert figures == [
+        "Ground track",
+        "Height",
+        "Residuals along the trail",
+        "Residuals across the trail",
+        "Stations",
         "Trail",
         "Correlation matrix",
         "Sources of the error",
         "Star residuals",
-        "Stations",
     ]
     assert {"t [°]", "δ [°]", "ξ′ [mm]", "latitude [°]", "share of the variance [%]"} <= set(labels)
     with platecov.open(troubled / "results/campaign.h5") as campaign:
@@ -161,13 +169,79 @@ def test_every_picture_is_drawn_and_fits(troubled, report, tmp_path, width):
     assert f"+{np.abs(correlation - np.eye(40)).max():#.2g}" in labels
 
 
+def test_the_map_has_a_coast_and_its_names_cover_nothing(report, tmp_path):
+    script = """
+        const box = (node) => node.getBoundingClientRect();
+        const meet = (a, b) =>
+          a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+        const around = (ellipse) => {
+          const { a, b, c, d, e, f } = ellipse.getScreenCTM();
+          const [rx, ry] = [ellipse.rx, ellipse.ry].map((radius) => radius.baseVal.value);
+          const [dx, dy] = [Math.hypot(a * rx, c * ry), Math.hypot(b * rx, d * ry)];
+          return { left: e - dx, right: e + dx, top: f - dy, bottom: f + dy };
+        };
+        const names = all("#network .name"), marks = all("#network ellipse").map(around);
+        const covering = names.filter((name) =>
+          [...marks, ...names.filter((other) => other !== name).map(box)]
+            .some((other) => meet(box(name), other)));
+        const clipped = all("figure > svg text").filter((text) => {
+          const [own, frame] = [text, text.closest("figure")].map(box);
+          return own.left < frame.left - 1 || own.right > frame.right + 1;
+        });
+        const broken = texts("#events tbody td:first-child").filter((name) => {
+          location.hash = `event=${name}`;
+          dispatchEvent(new Event("hashchange"));
+          return /NaN|Infinity|undefined/.test(byId("event").innerHTML)
+            || texts("#event h3")[0] !== `Event ${name}`;
+        });
+        const faulty = [...covering, ...clipped].map((node) => node.textContent);
+        return [names.length, faulty, broken, content.network.coast];
+    """
+    names, faulty, broken, coast = in_browser(report, script, tmp_path)
+    assert (names, faulty, broken) == (5, [], [])
+    points = np.vstack(coast)
+    # Cape St Vincent and Skagen lie on a coast, and Munich does not.
+    distances = [
+        np.hypot(*(points - place).T).min()
+        for place in ([-8.99, 37.02], [10.6, 57.74], [11.6, 48.1])
+    ]
+    assert max(distances[:2]) < 0.2 < 2 < distances[2]
+
+
+def test_the_camera_and_the_trail_are_shown_as_they_were_simulated(adjusted_example, tmp_path):
+    folder = shutil.copytree(adjusted_example, tmp_path / "example")
+    for file in ("stars/K00001.csv", "measurements/P00001.csv"):
+        readings = pd.read_csv(folder / file)
+        readings.assign(xi=readings["xi"] + 7, eta=3 - readings["eta"]).to_csv(
+            folder / file, index=False
+        )
+    quickly("run", folder)
+    said, true = (
+        quickly("show", folder, "P00001"),
+        pd.read_csv(folder / "truth/calibrations.csv").iloc[0],
+    )
+    azimuth, altitude = np.degrees(
+        erfa.hd2ae(np.radians(11.6) - true["t0"], true["delta0"], np.radians(48.1))
+    )
+    expected = {"constant:": true["c"], "ξ": true["xi0"] + 7, "η": 3 - true["eta0"]}
+    for word, value in {**expected, "azimuth": azimuth, "altitude": altitude}.items():
+        shown, sigma = map(float, re.search(rf"{word} (\S+) ± ([\d.]+)", said).groups())
+        assert abs(shown - value) < 4 * sigma < 2
+    assert "model: naebauer\n" in said
+    assert "mirrored: yes\nstars: 100 of 100 stars, scatter 2." in said
+    assert re.search(rf"P00001 .* {azimuth:.1f} +{altitude:.1f} +yes", quickly("show", folder))
+    with platecov.open(folder) as campaign:
+        drawn = trail_on_plate(campaign["P00001"], np.arange(60))
+    np.testing.assert_allclose(drawn, pd.read_csv(folder / file)[["xi", "eta"]], rtol=0, atol=1e-9)
+
+
 def test_past_its_size_it_keeps_the_plates_that_matter(troubled, tmp_path, monkeypatch):
-    monkeypatch.setattr(page, "MAX_BYTES", 12_000)
+    monkeypatch.setattr(page, "MAX_BYTES", 13_000)
     changes = {"is_first": True, "points": 1, "sigma_arcsec": 1}
     with platecov.open(troubled / "results/campaign.h5") as campaign:
-        text = page.page("small", campaign, None, Circumstances(changes, [], True))
+        text = page.page("small", campaign, None, Circumstances(changes, [], True), {})
     script = """
-        const first = all("#plate svg").length;
+        const first = all("#plate figure").length;
         choose("P00024");
         return [first, texts("#plate code"), texts("summary")];
     """

@@ -24,9 +24,7 @@ def execute(options: Namespace) -> int:
         result = read_adjustment(folder / layout.ADJUSTMENT_FILE)
     status = say_quality(folder, result)
     status = say_closing(folder, summary, layout.ADJUSTMENT, result.remarks) or status
-    adjusted_tables.say_errors(result)
-    adjusted_tables.say_events(folder, result)
-    adjusted_tables.say_stations(folder, result)
+    adjusted_tables.say_tables(folder, result)
     return status
 
 

@@ -1,18 +1,23 @@
 """platecov show: the results for the campaign, or for one plate."""
 
 from argparse import Namespace
+from pathlib import Path
 
 import numpy as np
 
 from platecov.commands.outcome import say_rejected
 from platecov.commands.terminal import DONE, command_line, say, say_table
 from platecov.core.plate import Plate, point_columns
+from platecov.inputs.folder import Shelf
+from platecov.inputs.sites import sites_in
 from platecov.numerics.arrays import ARCSEC
 from platecov.outputs import layout
 from platecov.outputs.campaign import Campaign
-from platecov.problems import PlatecovError, counted
+from platecov.problems import InputError, PlatecovError, counted
+from platecov.report.camera_view import Sites, camera_cells, camera_facts
 from platecov.report.plate_view import view_of
 from platecov.steps.named_plate import plate_named
+from platecov.tables import source
 from platecov.workflow.currency import is_current
 
 
@@ -20,18 +25,18 @@ def execute(options: Namespace) -> int:
     folder = options.folder
     if not (folder / layout.CAMPAIGN).exists():
         raise PlatecovError(f"there is no result yet. Make it with: {command_line('run', folder)}")
+    sites = _sites(folder)
     with Campaign(folder / layout.CAMPAIGN) as campaign:
         if options.plate is None:
-            _say_campaign(campaign)
+            _say_campaign(campaign, sites)
             say_rejected("Left out", campaign.rejected, command_line("check", folder))
         else:
             plate = plate_named(campaign, options.plate)
-            _say_plate(plate, campaign.warnings.get(plate.id, []))
+            _say_plate(plate, campaign.warnings.get(plate.id, []), sites)
             if options.plot:
                 from platecov.report.plot import plot_plate
 
-                stars = campaign.stars
-                plot_plate(plate, stars[stars["calibration"] == plate.calibration.id], options.plot)
+                plot_plate(plate, options.plot)
                 say(f"Plot: {options.plot}")
             else:
                 _say_points(plate)
@@ -40,30 +45,46 @@ def execute(options: Namespace) -> int:
     return DONE
 
 
-def _say_campaign(campaign: Campaign) -> None:
+def _sites(folder: Path) -> Sites:
+    try:
+        file = Shelf(folder).find("stations")
+        return sites_in(file, source.read_bytes(folder, file)) if file else {}
+    except InputError:
+        return {}
+
+
+def _say_campaign(campaign: Campaign, sites: Sites) -> None:
     table = campaign.plates
     labels = table[["station", "calibration", "event", "count"]].astype(str).to_numpy()
     sigmas = table[["sigma_measuring", "sigma_calibration"]].to_numpy() / ARCSEC
     rows = (
-        [plate, *own, *(f"{sigma:.2f}" for sigma in both)]
+        [
+            plate,
+            *own,
+            *(f"{s:.2f}" for s in both),
+            *camera_cells(campaign.calibration(own[1]), sites.get(own[0])),
+        ]
         for plate, own, both in zip(campaign, labels, sigmas, strict=True)
     )
     header = ["plate", "station", "calibration", "event", "points", "measuring", "calibration"]
-    say_table(header, rows, text_columns=4)
+    say_table([*header, "model", "c [mm]", "azimuth", "altitude", "mirrored"], rows, text_columns=4)
     say(
-        f"{counted(len(table), 'plate')}, {counted(int(table['count'].sum()), 'point')}. The last "
-        "two columns are the rms sigmas from these sources, in arcsec."
+        f"{counted(len(table), 'plate')}, {counted(int(table['count'].sum()), 'point')}. Under "
+        "measuring and calibration stand the rms sigmas from these sources, in arcsec."
     )
 
 
-def _say_plate(plate: Plate, warnings: list[str]) -> None:
+def _say_plate(plate: Plate, warnings: list[str], sites: Sites) -> None:
     measuring, calibration = view_of(plate, 1).of_point
     say(
-        f"Plate {plate.id}: station {plate.station}, calibration {plate.calibration.id}, "
+        f"Plate {plate.id}: station {plate.station}, "
+        + f"calibration {plate.calibration.id}, " * (plate.calibration.id != plate.id)
         + (f"event {plate.event}, " if plate.event else "")
         + counted(len(plate), "point")
     )
     say(f"rms sigma: {measuring:.3g} arcsec from measuring, {calibration:.3g} from the calibration")
+    for name, value in camera_facts(plate.calibration, sites.get(plate.station)):
+        say(f"{name}: {value}")
     for warning in warnings:
         say(f"warning: {warning}")
 

@@ -26,6 +26,15 @@ TABLES: dict[str, dict[str, str | None]] = {
         "sigma_speed": "m/s",
         "sigma_time": "s",
     },
+    # A few targets of each event, for drawing; targets.csv has them all.
+    "tracks": {
+        "event": None,
+        "time": TIME_UNITS,
+        "latitude": "deg",
+        "longitude": "deg",
+        "height": "m",
+        "sigma_up": "m",
+    },
     "clocks": {
         "station": None,
         "plates": "1",

@@ -8,10 +8,14 @@ from platecov.outputs.adjustment import AdjustmentFile
 from platecov.outputs.campaign import Campaign
 from platecov.problems import listing
 from platecov.reduction.inversion import ILL_CONDITIONED
+from platecov.report.figures import significant
 
 MAX_ITEMS = 300
+# By harm: a number may be wrong, something is missing, or it is only good to know.
+WRONG, MISSING, NOTED = "wrong", "missing", "noted"
 # Warnings with these words have a topic of their own.
-_OWN_TOPIC = ("N is ill-conditioned", "removed as outliers", "the area of the stars misses")
+_OUTSIDE = "the area of the stars"
+_OWN_TOPIC = ("N is ill-conditioned", "removed as outliers", _OUTSIDE)
 
 
 class Circumstances(NamedTuple):
@@ -21,6 +25,7 @@ class Circumstances(NamedTuple):
 
 
 class Topic(NamedTuple):
+    harm: str
     title: str
     advice: str
     items: list[tuple[str, str]]  # a plate, or empty text, and what is the matter
@@ -29,60 +34,92 @@ class Topic(NamedTuple):
 def topics(
     campaign: Campaign,
     stars: pd.DataFrame,
-    outside: dict[str, int],
     adjustment: AdjustmentFile | None,
     circumstances: Circumstances,
 ) -> list[Topic]:
-    plates = campaign.plates
+    """The most harmful first."""
+    plates, warnings = campaign.plates, campaign.warnings
     plate_of = dict(zip(plates["calibration"], plates.index, strict=True))
-    counts, condition = plates["count"].to_dict(), campaign.calibrations["condition"]
+    condition = campaign.calibrations["condition"]
     removed = stars[~stars["used"]].groupby("calibration", sort=False)["star"]
     others = [("", text) for text in circumstances.warnings] + [
         (plate, text)
-        for plate, texts in campaign.warnings.items()
+        for plate, texts in warnings.items()
         for text in texts
         if not any(words in text for words in _OWN_TOPIC)
     ]
+    outside = {
+        plate: campaign[plate].outside_stars
+        for plate, texts in warnings.items()
+        if any(_OUTSIDE in text for text in texts)
+    }
+
+    def of_calibration(name: Any, text: str) -> tuple[str, str]:
+        return plate_of[name], text if name == plate_of[name] else f"{text}, in calibration {name}"
+
     candidates = [
-        Topic("Left-out plates", "They are in no result.", list(campaign.rejected.items())),
+        Topic(WRONG, "Warnings about the input", "A slip here changes the results.", others),
         *_of_adjustment(adjustment, circumstances.adjustment_is_outdated),
         Topic(
+            WRONG,
+            "Plates with points outside the star field",
+            "The lens model is extrapolated there. The largest share first.",
+            [
+                (plate, "all points" if own.all() else f"{own.sum()} of {len(own)} points")
+                for plate, own in sorted(outside.items(), key=lambda item: -item[1].mean())
+            ],
+        ),
+        Topic(
+            WRONG,
             "Ill-conditioned calibrations",
             "Their cofactors lose digits. Consider holding a parameter fixed.",
             [
-                (plate_of[name], f"calibration {name} has the condition number {value:.1e}")
+                of_calibration(name, f"the condition number is {value:.1e}")
                 for name, value in condition[condition > ILL_CONDITIONED].items()
             ],
         ),
         Topic(
-            "Calibrations with removed stars",
-            "They are misidentified or, if they lie at the edge, beyond the lens model.",
-            [(plate_of[name], f"calibration {name}: star {listing(ids)}") for name, ids in removed],
+            MISSING, "Left-out plates", "They are in no result.", list(campaign.rejected.items())
         ),
         Topic(
-            "Plates with points outside the star field",
-            "The lens model is extrapolated there, and its error is not in the covariance.",
-            [(plate, f"{count} of {counts[plate]} points") for plate, count in outside.items()],
+            NOTED,
+            "Changed by the last run",
+            "Largest shift first.",
+            _changes(circumstances.changes),
         ),
-        Topic("Changed by the last run", "Largest shift first.", _changes(circumstances.changes)),
-        Topic("Other warnings", "'platecov check' lists them too.", others),
+        Topic(
+            NOTED,
+            "Calibrations with removed stars",
+            "They are probably misidentified.",
+            [
+                of_calibration(name, f"{'star' if len(ids) == 1 else 'stars'} {listing(ids)}")
+                for name, ids in removed
+            ],
+        ),
     ]
+    candidates.sort(key=lambda topic: (WRONG, MISSING, NOTED).index(topic.harm))
     return [topic for topic in candidates if topic.items]
 
 
 def _of_adjustment(adjustment: AdjustmentFile | None, is_outdated: bool) -> list[Topic]:
     if adjustment is None:
-        text = "It was made from earlier input and is not shown."
-        return [Topic("Outdated adjustment", "Run 'platecov adjust'.", [("", text)] * is_outdated)]
+        items = [("", "It was made from earlier input and is not shown.")] * is_outdated
+        return [Topic(WRONG, "Outdated adjustment", "Run 'platecov adjust'.", items)]
     doubts = adjustment.remarks + ([] if adjustment.passes() else [adjustment.verdict()])
+    moves = [
+        ("", f"{station} by {significant(metres)} m ({sigmas:.2g} σ)")
+        for station, metres, sigmas in adjustment.moves()
+    ]
     return [
-        Topic("Doubts about the adjustment", "", [("", text) for text in doubts]),
+        Topic(WRONG, "Doubts about the adjustment", "", [("", text) for text in doubts]),
+        Topic(NOTED, "Stations that moved", "Since the adjustment that this one replaced.", moves),
         *(
-            Topic(title, "", list(adjustment.reasons(status).items()))
-            for status, title in (
-                ("removed", "Plates removed from the adjustment"),
-                ("suspect", "Suspect plates in the adjustment"),
-                ("unused", "Plates that the adjustment cannot use"),
+            Topic(harm, title, "", list(adjustment.reasons(status).items()))
+            for harm, status, title in (
+                (WRONG, "suspect", "Suspect plates in the adjustment"),
+                (MISSING, "removed", "Plates removed from the adjustment"),
+                (MISSING, "unused", "Plates that the adjustment cannot use"),
+                (NOTED, "used", "Plates that the adjustment mended"),
             )
         ),
     ]

@@ -1,44 +1,56 @@
 """report.html: the campaign's data as JSON inside a page whose script draws it."""
 
-import base64
-import json
 import re
-from itertools import combinations
+from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from platecov.core.plate import Plate
-from platecov.numerics.arrays import ARCSEC, Array
+from platecov.numerics.arrays import ARCSEC
 from platecov.outputs.adjustment import AdjustmentFile
 from platecov.outputs.campaign import Campaign
 from platecov.report.attention import MAX_ITEMS, Circumstances, topics
+from platecov.report.camera_view import Sites, camera_facts, trail_on_plate
+from platecov.report.network import event_details, network_content
+from platecov.report.packing import as_json, packed
 from platecov.report.plate_view import view_of
-from platecov.sky import ellipsoid
 from platecov.version import VERSION
 
 MAX_BYTES = 14_000_000
+_EVENTS_SHARE = 1 / 3
 _POINTS, _STARS = 20, 400  # drawn of a plate
 _ASSETS = Path(__file__).parent
+_SCRIPTS = ("drawing.js", "plate_figures.js", "network_figures.js", "page.js")
+
+
+class Adjusted(NamedTuple):
+    file: AdjustmentFile
+    residuals: pd.DataFrame
 
 
 def page(
-    name: str, campaign: Campaign, adjustment: AdjustmentFile | None, circumstances: Circumstances
+    name: str,
+    campaign: Campaign,
+    adjusted: Adjusted | None,
+    circumstances: Circumstances,
+    sites: Sites,
 ) -> str:
-    stars, warnings = campaign.stars, campaign.warnings
-    # A point outside the stars always earns its plate a warning.
-    outside = {plate: n for plate in warnings if (n := int(campaign[plate].outside_stars.sum()))}
-    attention = topics(campaign, stars, outside, adjustment, circumstances)
-    flags: dict[str, int] = {}
-    for topic in attention:
-        for plate in {plate for plate, _ in topic.items if plate in campaign}:
-            flags[plate] = flags.get(plate, 0) + 1
+    warnings = campaign.warnings
+    attention = topics(campaign, campaign.stars, adjusted.file if adjusted else None, circumstances)
+    flags = Counter(
+        plate
+        for topic in attention
+        for plate in {plate for plate, _ in topic.items if plate in campaign}
+    )
     table = campaign.plates
     labels = [table[column].tolist() for column in ("station", "calibration", "event", "count")]
-    sigmas = _rounded(table[["sigma_measuring", "sigma_calibration"]].to_numpy().T / ARCSEC)
-    noted = [flags.get(plate, 0) for plate in campaign]
+    sigmas = (
+        (table[["sigma_measuring", "sigma_calibration"]].to_numpy().T / ARCSEC).round(2).tolist()
+    )
     content = {
         "name": name,
         "version": VERSION,
@@ -48,73 +60,59 @@ def page(
             {**topic._asdict(), "items": topic.items[:MAX_ITEMS], "count": len(topic.items)}
             for topic in attention
         ],
-        "plates": list(zip(campaign, *labels, *sigmas, noted, strict=True)),
-        "network": _network(adjustment) if adjustment else None,
+        "plates": list(zip(campaign, *labels, *sigmas, (flags[p] for p in campaign), strict=True)),
+        "network": network_content(adjusted.file) if adjusted else None,
     }
-    room = MAX_BYTES - len(_json(content))
-    rows_of_stars = stars.groupby("calibration", sort=False).indices
-    star_values = stars.drop(columns=["calibration", "star"]).to_numpy(dtype=float)
-    details = []
-    for plate_id in sorted(campaign, key=lambda plate: -flags.get(plate, 0)):
-        drawn = campaign[plate_id]
-        own_stars = star_values[rows_of_stars.get(drawn.calibration.id, [])]
-        text = _json([plate_id, _details(drawn, own_stars, warnings.get(plate_id, []))])
-        if (room := room - len(text)) < 0:
-            break
-        details.append(text)
+    room = MAX_BYTES - len(as_json(content))
+    events = _as_many(event_details(*adjusted) if adjusted else (), int(room * _EVENTS_SHARE))
+    plates = (campaign[plate] for plate in sorted(campaign, key=lambda plate: -flags[plate]))
+    details = (as_json([p.id, _details(p, sites, warnings.get(p.id, []))]) for p in plates)
     parts = {
         "style": _asset("page.css"),
-        "content": _json(content),
-        "details": f"[{','.join(details)}]",
-        "script": _asset("charts.js") + _asset("page.js"),
+        "content": as_json(content),
+        "events": events,
+        "details": _as_many(details, room - len(events)),
+        "script": "".join(map(_asset, _SCRIPTS)),
     }
     return re.sub(r"\{\{(\w+)\}\}", lambda mark: parts[mark[1]], _asset("page.html"))
 
 
-def _details(plate: Plate, stars: Array, warnings: list[str]) -> dict[str, Any]:
-    """`stars` has the columns xi, eta, both residuals, and whether the star is used."""
-    view, is_used = view_of(plate, _POINTS), stars[:, 4] > 0
-    used = stars[is_used][:: max(-(-int(is_used.sum()) // _STARS), 1)]
-    return {
+def _as_many(texts: Iterable[str], room: int) -> str:
+    """A JSON list of the first ones that fit."""
+    kept = []
+    for text in texts:
+        if (room := room - len(text)) < 0:
+            break
+        kept.append(text)
+    return f"[{','.join(kept)}]"
+
+
+def _details(plate: Plate, sites: Sites, warnings: list[str]) -> dict[str, Any]:
+    view = view_of(plate, _POINTS)
+    details = {
+        "camera": camera_facts(plate.calibration, sites.get(plate.station)),
         "trail": view.trail.round(4).tolist(),
         "outside": np.flatnonzero(plate.outside_stars[view.rows]).tolist(),
-        "blocks": _packed(view.covariance.blocks),
-        "factor": _packed(view.covariance.factor),
-        "sigmas": _rounded(np.array([view.of_point, view.of_mean])),
-        "stars": _packed(used[:, :2]),
-        "residuals": _packed(1000 * used[:, 2:4]),
-        "removed": _packed(stars[~is_used][:_STARS, :2]),
+        "blocks": packed(view.covariance.blocks),
+        "factor": packed(view.covariance.factor),
+        "sigmas": [
+            [float(f"{sigma:.3g}") for sigma in own] for own in (view.of_point, view.of_mean)
+        ],
         "warnings": warnings[:20],
     }
-
-
-def _network(adjustment: AdjustmentFile) -> dict[str, Any]:
-    latitude, longitude, height = ellipsoid.geodetic(adjustment.xyz)
-    plates = pd.DataFrame(adjustment.plates)
-    seen_by = plates[plates["status"].isin(["used", "suspect"])].groupby("event")["station"]
-    row_of = {station: row for row, station in enumerate(adjustment.stations)}
-    events = {frozenset(row_of[station] for station in own) for _, own in seen_by}
-    columns = np.degrees(latitude), np.degrees(longitude), height, adjustment.local_covariances()
-    return {
-        "summary": f"{adjustment.headline()} {adjustment.verdict()}",
-        "stations": list(zip(adjustment.stations, *(c.tolist() for c in columns), strict=True)),
-        "links": sorted({pair for event in events for pair in combinations(sorted(event), 2)}),
-    }
-
-
-def _packed(values: Array) -> tuple[float, str]:
-    """A step, and the values as 16-bit multiples of it: finer than any screen, and short."""
-    step = float(f"{np.abs(values).max(initial=1e-30) / 32_000:.3g}")
-    return step, base64.b64encode((values / step).round().astype("<i2").tobytes()).decode()
-
-
-def _rounded(table: Array) -> list[list[float]]:
-    return [[float(f"{value:.4g}") for value in row] for row in table.tolist()]
-
-
-def _json(content: Any) -> str:
-    """With no '<' in it, no user's text can end the script element that holds it."""
-    return json.dumps(content, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    if stars := plate.calibration.stars:
+        used = np.flatnonzero(stars.used)
+        used = used[:: -(-len(used) // _STARS)]
+        details["stars"] = [
+            packed(values)
+            for values in (
+                stars.xy[used],
+                1000 * stars.residual[used],
+                stars.xy[~stars.used][:_STARS],
+                trail_on_plate(plate, view.rows),
+            )
+        ]
+    return details
 
 
 def _asset(name: str) -> str:

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
@@ -11,6 +10,7 @@ from matplotlib.transforms import Affine2D
 
 from platecov.core.plate import Plate
 from platecov.problems import PlatecovError
+from platecov.report.camera_view import trail_on_plate
 from platecov.report.plate_view import PlateView, view_of
 
 # Okabe and Ito's colours, which the colour-blind tell apart.
@@ -19,7 +19,7 @@ _POINTS, _ELLIPSES = 150, 15
 _FORMATS = (".png", ".pdf", ".svg")
 
 
-def plot_plate(plate: Plate, stars: pd.DataFrame, path: Path) -> None:
+def plot_plate(plate: Plate, path: Path) -> None:
     if path.suffix.lower() not in _FORMATS:
         raise PlatecovError(f"{path} cannot be drawn. End its name in {', '.join(_FORMATS)}.")
     view = view_of(plate, _POINTS)
@@ -29,7 +29,7 @@ def plot_plate(plate: Plate, stars: pd.DataFrame, path: Path) -> None:
     _trail(trail, view, plate)
     _correlation(figure, correlation, view)
     _shares(shares, view)
-    _stars(residuals, stars)
+    _stars(residuals, plate, view)
     figure.savefig(path, dpi=110)
 
 
@@ -86,18 +86,19 @@ def _shares(axes: Axes, view: PlateView) -> None:
     axes.set(title="Sources of the error", xlabel="share of the variance [%]", xlim=(0, 100))
 
 
-def _stars(axes: Axes, stars: pd.DataFrame) -> None:
-    if stars.empty:
-        axes.text(0.5, 0.5, "Calibrated by supplied normal equations:\nno stars", ha="center")
+def _stars(axes: Axes, plate: Plate, view: PlateView) -> None:
+    if not (stars := plate.calibration.stars):
+        axes.text(0.5, 0.5, "This plate has no star list.", ha="center")
         axes.set_axis_off()
         return
-    used, removed = stars[stars["used"]], stars[~stars["used"]]
-    residuals = 1000 * used[["residual_xi", "residual_eta"]].to_numpy()
+    used, removed = stars.xy[stars.used], stars.xy[~stars.used]
+    residuals = 1000 * stars.residual[stars.used]
     key = max(float(f"{2 * np.sqrt((residuals**2).mean()):.0e}"), 1e-3)
-    arrows = axes.quiver(used["xi"], used["eta"], *residuals.T, color=_BLUE, scale=16 * key)
+    arrows = axes.quiver(*used.T, *residuals.T, color=_BLUE, scale=16 * key)
     axes.quiverkey(arrows, 0.9, 1.03, key, f"{key:g} µm", labelpos="E")
-    if not removed.empty:
-        axes.plot(removed["xi"], removed["eta"], "x", color=_VERMILION, label="removed")
-        axes.legend()
+    axes.plot(*trail_on_plate(plate, view.rows).T, color=_ORANGE, linewidth=3, label="trail")
+    if len(removed):
+        axes.plot(*removed.T, "x", color=_VERMILION, label="removed")
+    axes.legend()
     axes.set_aspect("equal", adjustable="datalim")
     axes.set(title="Star residuals", xlabel="ξ′ [mm]", ylabel="η′ [mm]")

@@ -8,7 +8,7 @@ from pathlib import Path
 from platecov import bundle
 
 _IMPORT = re.compile(rb"^\s*from platecov([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_ASSETS = ("*.html", "*.css", "*.js")
+_ASSETS = ("*.html", "*.css", "*.js", "*.gz")
 
 
 @cache

@@ -57,6 +57,7 @@ class AdjustOrder(NamedTuple):
 class ReportOrder(NamedTuple):
     warnings: list[str]
     adjustment_is_outdated: bool
+    stations: FileReference | None
 
 
 class ExportRequest(NamedTuple):

@@ -15,6 +15,7 @@ from platecov.triangulation.paths import Polynomial, Targets
 
 # Clocks count as unchecked if their uncertainty moves a target by this many sigmas of a point.
 _UNCHECKED = 20
+_TRACK_POINTS = 13
 
 
 class EventPass:
@@ -23,6 +24,7 @@ class EventPass:
     def __init__(self, result: Adjustment) -> None:
         self._result = result
         self.rows: list[dict[str, Any]] = []
+        self.tracks: list[dict[str, Any]] = []
         self.clocks: dict[str, tuple[float, float]] = {}  # of each plate, with the sigma
         self.unchecked: list[str] = []  # events
         self.span = np.full((len(result.network.names), 2), np.datetime64("NaT", "ns"))
@@ -76,6 +78,10 @@ class EventPass:
             sigma = norms(np.sqrt(targets.covariance[k].diagonal()))
             row |= {f"{end}_time": time[k], f"{end}_sigma": round(float(sigma), 4)}
         self.rows.append(row)
+        for k in np.linspace(0, len(time) - 1, min(len(time), _TRACK_POINTS)).round().astype(int):
+            self.tracks.append(
+                {"event": event.name, "time": time[k], **{n: v[k] for n, v in place.items()}}
+            )
 
 
 def place_columns(xyz: Array, local_covariances: Array) -> dict[str, Array]:

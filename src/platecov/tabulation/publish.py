@@ -31,10 +31,11 @@ def publish(
 
     events, labels = EventPass(result), campaign.plates
     write_csv(new_file("targets.csv"), events.targets())
-    write_parquet(new_file("residuals.parquet"), plates.residual_tables(result))
+    write_parquet(new_file(Path(layout.RESIDUALS).name), plates.residual_tables(result))
     rows = {
         "plates": plates.plate_rows(result, labels, events.clocks),
         "events": events.rows,
+        "tracks": events.tracks,
         "clocks": errors.clock_rows(result),
         "components": errors.component_rows(result),
         "chords": network.chord_rows(result),
@@ -64,7 +65,8 @@ def publish(
     renamed = {("plate" if name == "id" else name): own for name, own in tables["plates"].items()}
     renamed["pointing_error"] = renamed["pointing_error"] / ARCSEC
     for name, table in {**tables, "plates": renamed, "stations": stations}.items():
-        write_csv(new_file(f"{name}.csv"), [table])
+        if name != "tracks":
+            write_csv(new_file(f"{name}.csv"), [table])
     write_adjustment(Path(layout.ADJUSTMENT_FILE), content, config)
     return [*files, layout.ADJUSTMENT_FILE]
 

@@ -57,7 +57,7 @@ def plate_offsets(outlines: Sequence[Outline], leads: Array) -> Array:
 
 
 def station_offsets(events: Iterable[tuple[Sequence[Outline], Array]], is_known: Array) -> Array:
-    """Those that explain the events' leads with the least absolute misfit, which ignores outliers."""
+    """Those that explain the leads with the least absolute misfit, which ignores outliers."""
     pairs = [
         (outlines[one].station, outlines[other].station, leads[one, other], outlines[one].span)
         for outlines, leads in events

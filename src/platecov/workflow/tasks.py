@@ -83,7 +83,8 @@ class Tasks:
         return self._add("adjust", order._asdict(), outputs_of({"gather": gather}))
 
     def for_report(self, remarks: dict[str, Any], sources: Mapping[str, str]) -> str:
-        return self._add("report", remarks, outputs_of(sources))
+        stations = self._export_tables().stations
+        return self._add("report", {**remarks, "stations": stations}, outputs_of(sources))
 
     def for_export(self, request: Mapping[str, Any], products: Mapping[str, str]) -> str:
         """`products` has the keys of gather and adjust."""

@@ -1,0 +1,95 @@
+"""A calibration as people think of a camera, and a trail on its plate."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from platecov.core.calibration import Calibration
+from platecov.core.cameras import Cameras
+from platecov.core.plate import Plate
+from platecov.numerics.arrays import ARCSEC, Array, unit_vectors
+from platecov.problems import counted
+from platecov.reduction import camera
+from platecov.report.figures import plus_minus, significant
+from platecov.sky import ellipsoid
+
+Sites = Mapping[str, Sequence[float]]  # latitude and longitude of the stations, rad
+
+
+def _has_camera(calibration: Calibration) -> bool:
+    """A plate that came as directions has only a pointing error."""
+    return bool(calibration.y[calibration.parameters.index("c")])
+
+
+def camera_facts(calibration: Calibration, site: Sequence[float] | None) -> list[tuple[str, str]]:
+    """Names and values. Without the station's site the pointing is given as t and δ."""
+    if not _has_camera(calibration):
+        return [("camera", "none; the plate came as directions")]
+    values = dict(zip(calibration.parameters, calibration.y.tolist(), strict=True))
+    covariance = calibration.covariance
+    sigmas = dict(zip(calibration.parameters, np.sqrt(covariance.diagonal()).tolist(), strict=True))
+
+    def length(name: str, sign: int = 1) -> str:
+        fixed = "" if sigmas[name] else " (fixed)"
+        return plus_minus(sign * values[name], sigmas[name]) + fixed
+
+    # The model counts η0 on the unmirrored plate; people look for it in their own coordinates.
+    centre = f"ξ {length('xi0')}, η {length('eta0', -1 if calibration.mirrored else 1)} mm"
+    facts = [
+        ("model", calibration.model),
+        ("camera constant", f"{length('c')} mm"),
+        ("principal point", centre),
+        ("pointing", _pointing(calibration, covariance, site)),
+        ("mirrored", "yes" if calibration.mirrored else "no"),
+    ]
+    if stars := calibration.stars:
+        scatter = float(np.sqrt((stars.residual[stars.used] ** 2).mean()))
+        on_sky = significant(scatter / values["c"] / ARCSEC)
+        used = f"{stars.used.sum()} of {counted(len(stars.used), 'star')}"
+        facts.append(("stars", f"{used}, scatter {significant(1000 * scatter)} µm or {on_sky}″"))
+    return facts
+
+
+def camera_cells(calibration: Calibration, site: Sequence[float] | None) -> list[str]:
+    """For a table of many: model, c, azimuth, altitude and mirroring."""
+    if not _has_camera(calibration):
+        return [""] * 5
+    pointing = [f"{angle:.1f}" for angle in np.degrees(_axis(calibration, site)[0])]
+    c = significant(calibration.y[calibration.parameters.index("c")], 4)
+    return [
+        calibration.model,
+        c,
+        *(pointing if site else ["", ""]),
+        "yes" if calibration.mirrored else "no",
+    ]
+
+
+def _axis(calibration: Calibration, site: Sequence[float] | None) -> tuple[Array, Array]:
+    """The optical axis as two angles, and the Earth-fixed unit vectors in which these rise."""
+    y = dict(zip(calibration.parameters, calibration.y, strict=True))
+    axis = camera.rotation_matrix(y["t0"], y["delta0"], y["alpha0"], y.get("tilt", 0.0))[:, 2]
+    frame = np.eye(3) if site is None else ellipsoid.horizon_axes(site[0], site[1])
+    x, y_local, z = frame @ axis
+    angles = np.array([np.arctan2(y_local, x) % (2 * np.pi), np.arcsin(np.clip(z, -1, 1))])
+    return angles, ellipsoid.horizon_axes(angles[1], angles[0])[1::-1] @ frame
+
+
+def _pointing(calibration: Calibration, covariance: Array, site: Sequence[float] | None) -> str:
+    angles, across = _axis(calibration, site)
+    names = calibration.parameters
+    t0, delta0 = (calibration.y[names.index(name)] for name in ("t0", "delta0"))
+    north, east, _ = ellipsoid.horizon_axes(delta0, t0)
+    moves = {"t0": east * np.cos(delta0), "delta0": north, "tilt": -east}
+    by_y = across @ np.array([moves.get(name, np.zeros(3)) for name in names]).T
+    sigmas = np.sqrt((by_y @ covariance @ by_y.T).diagonal().clip(0)) / [np.cos(angles[1]), 1]
+    first, second = map(plus_minus, np.degrees(angles), np.degrees(sigmas).clip(max=180))
+    return f"t {first}°, δ {second}°" if site is None else f"azimuth {first}°, altitude {second}°"
+
+
+def trail_on_plate(plate: Plate, rows: Array) -> Array:
+    """Where these points were measured, (m, 2) in mm."""
+    own = camera.Camera.of(
+        Cameras([1], [plate.calibration]).of_plates.y[:, 0], plate.calibration.mirrored
+    )
+    rays = unit_vectors(plate.t[rows], plate.delta[rows])
+    return camera.measured(own, *camera.pinhole(own, rays))

@@ -1,0 +1,80 @@
+"""What the report shows of an adjustment: the map, the tables, and each event's pictures."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from platecov.outputs.adjustment import AdjustmentFile
+from platecov.report import coast, tables
+from platecov.report.packing import as_json, packed
+from platecov.sky import ellipsoid
+
+_RESIDUALS = 40  # drawn of a plate
+
+
+def network_content(adjustment: AdjustmentFile) -> dict[str, Any]:
+    latitude, longitude, _ = np.degrees(ellipsoid.geodetic(adjustment.xyz))
+    longitude = coast.near(longitude, longitude[0])
+    tracks = _tracks(adjustment)
+    plates = pd.DataFrame(adjustment.plates)
+    seen_by = plates[plates["status"].isin(["used", "suspect"])].groupby("event")["station"]
+    row_of = {station: row for row, station in enumerate(adjustment.stations)}
+    events = {frozenset(row_of[station] for station in own) for _, own in seen_by}
+    columns = latitude, longitude, adjustment.local_covariances()
+    errors = tables.error_table(adjustment)
+    return {
+        "summary": f"{adjustment.headline()} {adjustment.verdict()}",
+        "stations": list(zip(adjustment.stations, *(c.tolist() for c in columns), strict=True)),
+        "links": sorted({pair for event in events for pair in combinations(sorted(event), 2)}),
+        "coast": coast.coastlines(
+            np.append(longitude, tracks["longitude"]), np.append(latitude, tracks["latitude"])
+        ),
+        "tables": {
+            "stations": tables.station_table(adjustment, {})._asdict(),
+            "errors": errors and errors._asdict(),
+            "events": tables.event_table(adjustment)._asdict(),
+            "chords": tables.chord_table(adjustment)._asdict(),
+        },
+    }
+
+
+def event_details(adjustment: AdjustmentFile, residuals: pd.DataFrame) -> Iterator[str]:
+    """As JSON, one pair of name and pictures an event."""
+    clocks = dict(zip(adjustment.plates["id"], adjustment.plates["clock_error"], strict=True))
+    rows_of: Any = residuals.groupby(["event", "plate"], sort=False, observed=True).indices
+    by_event: dict[str, list[tuple[str, Any]]] = {}
+    for (event, plate), rows in rows_of.items():
+        by_event.setdefault(event, []).append((plate, rows))
+    time, station = residuals["time"].to_numpy(), residuals["station"].to_numpy()
+    arcsec, used = residuals[["along", "across"]].to_numpy(), residuals["used"].to_numpy()
+    for name, track in _tracks(adjustment).groupby("event", sort=False):
+        begin = track["time"].to_numpy()[0]
+        series = []
+        for plate, every in by_event[str(name)]:
+            kept = every[used[every]]
+            rows = kept[
+                np.linspace(0, len(kept) - 1, min(len(kept), _RESIDUALS)).round().astype(int)
+            ]
+            seconds = _seconds(time[rows], begin, rows - every[0]) - np.nan_to_num(clocks[plate])
+            series.append([station[rows[0]], packed(seconds), packed(arcsec[rows])])
+        seconds = _seconds(track["time"].to_numpy(), begin, np.arange(len(track)))
+        columns = track[["longitude", "latitude"]].round(4), track[["height", "sigma_up"]].round(1)
+        values = np.column_stack([*columns, seconds.round(3)]).tolist()
+        yield as_json(
+            [name, {"track": values, "residuals": series, "timed": not np.isnat(begin).item()}]
+        )
+
+
+def _seconds(time: Any, begin: np.datetime64, numbers: Any) -> Any:
+    """Exposures without times are counted instead."""
+    seconds = (time - begin) / np.timedelta64(1, "s")
+    return numbers.astype(float) if np.isnan(seconds).any() else seconds
+
+
+def _tracks(adjustment: AdjustmentFile) -> pd.DataFrame:
+    tracks = pd.DataFrame(adjustment.tables["tracks"])
+    first = np.degrees(ellipsoid.geodetic(adjustment.xyz[0])[1])
+    return tracks.assign(longitude=coast.near(tracks["longitude"].to_numpy(), float(first)))
