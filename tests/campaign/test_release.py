@@ -1,0 +1,116 @@
+"""What was stored with platecov 0.1.0 opens and reruns, and what was written against it works."""
+
+import inspect
+import json
+import shutil
+import tarfile
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from support.campaigns import ROOT, append, datasets, summary
+from support.campaigns import platecov as command
+from support.quick import quickly
+
+import platecov
+
+MEMBERS = {
+    "Campaign": "plates calibrations points stars cross_covariance calibration rejected warnings "
+    "config close",
+    "Plate": "id station event satellite calibration point_ids time t delta outside_stars D Y "
+    "points point_covariances covariance multiply solve whiten logdet",
+    "Calibration": "id parameters y Q_yy sigma0 covariance weather",
+}
+ARGUMENTS = {
+    "open": "path",
+    "Campaign": "path",
+    "Calibration": "id parameters y Q_yy sigma0 weather",
+    "cartesian": "latitude longitude height",
+    "from_horizon": "azimuth altitude latitude longitude",
+    "intersect": "stations t delta sigma",
+}
+
+
+@pytest.fixture
+def stored(tmp_path):
+    with tarfile.open(ROOT / "tests/data/release-0.1.0.tar.xz") as archive:
+        archive.extractall(tmp_path / "stored", filter="data")
+    return tmp_path / "stored"
+
+
+def test_its_public_names_work(stored):
+    for name, arguments in ARGUMENTS.items():
+        signature = inspect.signature(getattr(platecov, name))
+        assert list(signature.parameters)[: len(arguments.split())] == arguments.split()
+        signature.bind(*arguments.split())
+    assert issubclass(platecov.FormatError, (platecov.PlatecovError,))
+    assert platecov.__version__ > "0.1.0"
+    with platecov.open(stored / "results/campaign.h5") as campaign:
+        plate = campaign["P00001"]
+        for own in (campaign, plate, plate.calibration):
+            assert isinstance(own, getattr(platecov, type(own).__name__))
+            assert all(hasattr(own, name) for name in MEMBERS[type(own).__name__].split())
+        assert len(campaign.stars) == 50
+    written = np.loadtxt(stored / "results/export/covariance_P00001.txt")
+    np.testing.assert_allclose(plate.covariance(), written, rtol=0, atol=1e-12 * written.max())
+
+
+def test_its_folder_reruns_to_the_same_numbers_and_loses_no_column(stored):
+    """Its config.yaml sets every key of that release."""
+    old = shutil.copytree(stored, stored.with_name("old"))
+    assert "out of date" in quickly("show", stored)
+    append(stored / "config.yaml", "errors: stated\n")
+    command("adjust", stored, "--cores", 1)
+    assert json.loads((old / "results/summary.json").read_text()).keys() <= summary(stored).keys()
+    assert all(shift["sigmas"] < 0.01 for shift in summary(stored)["shifts"].values())
+    then, now = datasets(old), datasets(stored)
+    assert then.keys() <= now.keys()
+    np.testing.assert_allclose(now["points/D"], then["points/D"], rtol=1e-4, atol=1e-16)
+
+    for kind in ("csv", "tdm", "sinex", "parquet"):
+        quickly("export", stored, "--format", kind)
+    quickly("export", stored, "--format", "matrix", "--plate", "P00001", "--weight")
+    for name in ("adjustment/stations", "adjustment/targets", "adjustment/plates", "export/points"):
+        before, after = (pd.read_csv(own / f"results/{name}.csv") for own in (old, stored))
+        assert list(after)[: len(before.columns)] == list(before)
+        assert len(after) == len(before)
+        if "x" in before:
+            sigmas = before[["sigma_north", "sigma_east", "sigma_up"]]
+            np.testing.assert_allclose(after[sigmas.columns], sigmas, rtol=1e-3)
+            assert (
+                (after[list("xyz")] - before[list("xyz")]).abs().max(axis=1)
+                <= 0.01 * sigmas.max(axis=1)
+            ).all()
+
+    def angles(folder):
+        lines = (folder / "results/export/directions.tdm").read_text().splitlines()
+        return [
+            float(line.split()[-1]) for line in lines if line.startswith(("ANGLE_1", "ANGLE_2"))
+        ]
+
+    assert angles(stored) == pytest.approx(angles(old), abs=1e-5)
+    with (
+        h5py.File(old / "results/adjustment/adjustment.h5") as before,
+        h5py.File(stored / "results/adjustment/adjustment.h5") as after,
+    ):
+        names = []
+        before.visit(names.append)
+        assert all(name in after for name in names)
+        assert set(before.attrs) <= set(after.attrs)
+        assert after.attrs["redundancy"] == before.attrs["redundancy"]
+        assert after.attrs["square_sum"] == pytest.approx(before.attrs["square_sum"], rel=1e-3)
+
+
+def test_its_commands_and_flags_work(stored, tmp_path):
+    sizes = "--plates", 4, "--points", 5, "--stations", 3, "--stars", 20, "--star-lists", 1
+    for arguments, words in (
+        (("init", tmp_path / "new"), "Fill in"),
+        (("simulate", tmp_path / "made", *sizes, "--seed", 2), "Simulated 4 plates"),
+        (("check", stored), "no problems"),
+        (("run", stored, "-n"), "Would recompute 12 plates"),
+        (("run", stored, "--cores", 1), "12 plates, 144 points"),
+        (("show", stored, "P00001", "--plot", tmp_path / "plate.png"), "Plot:"),
+        (("report", stored), "report.html"),
+    ):
+        assert words in quickly(*arguments)
