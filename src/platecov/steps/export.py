@@ -100,8 +100,15 @@ def _write_tdm(
 
     refraction = around.air.refraction
     tdm.write_tdm(path, all_tracks(), frame, corrected=request.corrected, refraction=refraction)
-    advice = "The angles are still refracted. For an orbit program, add --corrected."
-    return [advice] * (refraction and not request.corrected) + around.notes()
+    notes = around.notes()
+    if refraction and not request.corrected:
+        notes.append("The angles are still refracted. For an orbit program, add --corrected.")
+    if "adjust" in task.inputs:
+        notes.append(
+            "The adjustment gave the targets' heights. What it mended or removed, and the clocks "
+            "that it estimated, are in the TDM as recorded."
+        )
+    return notes
 
 
 def _surroundings(task: Task) -> tuple[Surroundings, list[Problem], list[Problem]]:
