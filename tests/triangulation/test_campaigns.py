@@ -10,6 +10,8 @@ from support import inertial, model, world
 from support.campaigns import ROOT, append, copy_of, edit
 from support.quick import quickly
 
+from platecov.workflow import supervisor
+
 CASES = ROOT / "tests/data/cases"
 
 
@@ -84,6 +86,7 @@ def test_a_clock_that_the_geometry_cannot_check_shows_in_the_sigmas(tmp_path):
     folder, said = case("in-plane-clock", tmp_path)
     targets = table(folder, "targets")
     assert (np.abs(targets["height"] - 95_000) < 2 * targets["sigma_up"]).all()
+    assert "So few plates say little" in said
     assert "event M can hardly check the clocks" in said
     edit(folder / "stations.csv", "sigma\n", "sigma,clock_offset,clock_sigma\n")
     edit(folder / "stations.csv", "100.0,0", "100.0,0,,0")
@@ -126,6 +129,25 @@ def test_cameras_at_one_site_are_unused(tmp_path):
         text = re.sub(r"A2,[\d.]+", f"A2,{latitude}", (folder / "stations.csv").read_text())
         (folder / "stations.csv").write_text(text)
         assert f"its stations are {apart} apart" in quickly("adjust", folder)
+
+
+def test_stated_errors_end_and_their_messages_agree(tmp_path):
+    """Clock noise fails the tests of single plates, while the points scatter less than stated."""
+    config = ["errors: stated", "dense_blocks: never"]
+    world.campaign(tmp_path, 3, ["jitter"], stars=30, stated=0.0033, config=config)
+    said = quickly("adjust", tmp_path)
+    assert re.search(r"factor 0\.5.*the global test fails.*scatter less than assumed", said)
+    assert "Used although a test fails" in said
+    assert "too small" not in said
+
+
+def test_progress_reaches_the_terminal(example, monkeypatch):
+    shown = []
+    monkeypatch.setattr(supervisor, "_POLL_S", 0.005)
+    edit(example / "baselines.csv", ",0.3", ",0.4")
+    with supervisor.Supervisor(example, 1, (), lambda *state: shown.append(state[2])) as own:
+        own.make("adjust")
+    assert any(re.match(r"adjust: .*\d/9 events", text or "") for text in shown)
 
 
 def test_the_chords_follow_from_the_stations(adjusted_example):

@@ -99,14 +99,15 @@ class AdjustmentFile:
             return "There is no redundancy, so nothing could be tested."
         factor = f"{self.variance_factor:.3f} with {self.redundancy:,} degrees of freedom"
         low, high = self.accepted_range()
-        meaning = "are too small" if self.variance_factor > high else "may be too large"
+        is_high = self.variance_factor > high
+        meaning = "the sigmas are too small" if is_high else "the points scatter less than assumed"
         if self.errors_are_estimated:
-            doubt = "" if self.passes() else f" It should be near 1, so the sigmas {meaning}."
+            doubt = "" if self.passes() else f" It should be near 1, so {meaning}."
             return f"Variance factor {factor}, with the errors estimated from the data.{doubt}"
         return (
             f"Variance factor {factor}: the global test {'passes' if self.passes() else 'fails'} "
             f"({low:.3f} to {high:.3f} at {GLOBAL_SIGNIFICANCE:.0%})"
-            + ("." if self.passes() else f", so the sigmas {meaning}.")
+            + ("." if self.passes() else f", so {meaning}.")
         )
 
 

@@ -30,6 +30,13 @@ def remarks_on(
         )
     if result.has_run_out_of_rounds:
         yield "The search for gross errors was stopped at its limit of rounds, so some may remain."
+    # Each plate has two directions of pointing, and the path takes up three.
+    checks = sum(2 * len(event.members) - 3 for event in result.roster.events.values())
+    if result.options.estimates_errors and checks < _TELLING_REDUNDANCY:
+        yield (
+            "So few plates say little about the errors common to a plate. The sigmas rest on the "
+            "stated covariance for those, and are too small if that is."
+        )
     yield from _on_sizes(result, labels)
     yield from _on_givens(result)
     yield from _on_plates(result, plates, labels)
