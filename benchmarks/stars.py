@@ -1,28 +1,81 @@
-"""The rule form_normals: all its work on a list of 100 stars, from the file to the equations."""
+"""Calibration from stars: a campaign of star lists, and one list beside astropy's fit."""
 
+import resource
+import shutil
+import statistics
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.campaign import PLATECOV, cost_of
 from benchmarks.plate import best_ms
+from benchmarks.released import platecov_at
 from platecov import parameters
 from platecov.inputs.config import load_config
 from platecov.steps.form_normals import form_normals
 from platecov.workflow.survey import Survey
 from platecov.workflow.tasks import Tasks
 
-_LISTS = 100
+_SAMPLE = 100  # lists
 
 
-def measure(scratch: Path, _: Namespace) -> list[list[str]]:
-    cost_of(*PLATECOV, "simulate", scratch, "--plates", _LISTS, "--star-lists", _LISTS)
-    rows = [["camera_model", "ms for 100 stars"]]
-    for model in parameters.MODELS:
-        survey = Survey(scratch, load_config(scratch, {"camera_model": model}))
+def measure(scratch: Path, options: Namespace) -> list[list[str]]:
+    header = ["lists of 100 stars", "way", "seconds", "CPU ms a list", "/ first row"]
+    return [header, *_campaign(scratch, options), *_fits(scratch / "sample")]
+
+
+def _campaign(scratch: Path, options: Namespace) -> list[list[str]]:
+    folder, lists = scratch / "campaign", options.plates[0]
+    cost_of(*PLATECOV, "simulate", folder, "--plates", lists, "--star-lists", lists)
+    commands = {options.against: platecov_at(options.against, scratch)} if options.against else {}
+    commands["this version"] = PLATECOV
+    rounds = [
+        [_full_run(command, folder) for command in commands.values()]
+        for _ in range(options.repeats)
+    ]
+    costs = [
+        list(map(statistics.median, zip(*own, strict=True))) for own in zip(*rounds, strict=True)
+    ]
+    return [
+        [
+            f"{lists:,}", f"full run, {name}", f"{seconds:.2f}", f"{1000 * cpu / lists:.1f}",
+            f"{seconds / costs[0][0]:.2f}",
+        ]
+        for name, (seconds, cpu) in zip(commands, costs, strict=True)
+    ]  # fmt: skip
+
+
+def _full_run(command: tuple[str, ...], folder: Path) -> tuple[float, float]:
+    """Seconds on the clock, and of the processors."""
+    for name in ("results", ".snakemake"):
+        shutil.rmtree(folder / name, ignore_errors=True)
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    seconds = cost_of(*command, "run", folder, "--cores", 2).seconds
+    return seconds, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+
+def _fits(folder: Path) -> list[list[str]]:
+    """The rule form_normals, from the file to the equations."""
+    cost_of(*PLATECOV, "simulate", folder, "--plates", _SAMPLE, "--star-lists", _SAMPLE)
+    times = {}
+    for model in ("auto", *parameters.MODELS):
+        survey = Survey(folder, load_config(folder, {"camera_model": model}))
         tasks = Tasks(survey)
         task = tasks.by_key[tasks.for_batch(list(survey.plates.values()))["form_normals"]]
         if not all(entry.is_sound for entry in form_normals(task).entries):
             raise RuntimeError("a star list gave no calibration")
-        rows.append([model, f"{best_ms(partial(form_normals, task)) / _LISTS:.1f}"])
-    return rows
+        times[f"form_normals, {model}"] = best_ms(partial(form_normals, task)) / _SAMPLE
+    times["astropy, SIP 3, 50 stars, no covariance"] = _astropy_ms(folder / "stars/K00001.csv")
+    return [["1", way, "", f"{ms:.1f}", ""] for way, ms in times.items()]
+
+
+def _astropy_ms(file: Path) -> float:
+    """On the first exposure, since a WCS knows one time only."""
+    from astropy.coordinates import SkyCoord
+    from astropy.wcs.utils import fit_wcs_from_points
+
+    xi, eta, ra, dec = np.loadtxt(file, delimiter=",", skiprows=1, usecols=(1, 2, 4, 5))[:50].T
+    pixels, sky = (100 * (xi + 100), 100 * (eta + 100)), SkyCoord(ra, dec, unit="deg")
+    return best_ms(partial(fit_wcs_from_points, pixels, sky, sip_degree=3))

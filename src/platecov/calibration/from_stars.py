@@ -6,17 +6,32 @@ from typing import NamedTuple
 import numpy as np
 
 from platecov import parameters
-from platecov.calibration import star_fit
+from platecov.calibration import causes, remarks, star_fit
 from platecov.calibration.lockstep import Procedure
 from platecov.core.calibration import NO_WEATHER, FittedStars
 from platecov.core.normals import Normals
 from platecov.findings import Finding, Refusal
-from platecov.numerics.arrays import Array
+from platecov.numerics.arrays import Array, unit_vectors
 from platecov.options import Air, StarOptions
-from platecov.problems import listing
-from platecov.sky import ellipsoid
 from platecov.sky.atmosphere import Weather, standard_weather
+from platecov.sky.light_time import turned
+from platecov.sky.mount import turn_since
+from platecov.sky.phase import sun_directions
 from platecov.sky.star_places import Catalogue, observed_directions
+
+_BELOW_HORIZON = (
+    "most of these stars were below the horizon. Check that the times are UTC, ra is in degrees "
+    "and the station's longitude is east-positive."
+)
+_IN_HOURS = "the stars fit only if their right ascension is in hours. Head the column 'ra [h]'."
+_TRACKING = (
+    "the stars of different times fit only a camera that followed them. Give its plates the "
+    "mount 'sidereal' in plates.csv."
+)
+_AT_REST = (
+    "the stars of different times fit only a camera at rest. Give its plates the mount 'fixed' "
+    "in plates.csv."
+)
 
 
 class Stars(NamedTuple):
@@ -29,10 +44,18 @@ class Stars(NamedTuple):
     weather: Array  # (3, n); NaN where not given
     earth_orientation: Array  # (3, n): UT1 - UTC and the pole
 
+    def take(self, rows: Array) -> "Stars":
+        return Stars(
+            [self.names[row] for row in rows.tolist()], self.xy[rows], self.time[rows],
+            Catalogue(*(column[rows] for column in self.catalogue)), self.weather[:, rows],
+            self.earth_orientation[:, rows],
+        )  # fmt: skip
+
 
 class Observatory(NamedTuple):
     site: Sequence[float]  # latitude, longitude (rad), height (m)
     weather: Sequence[float] = NO_WEATHER
+    is_sidereal: bool = False  # whether its camera followed the stars
 
 
 class Formed(NamedTuple):
@@ -42,62 +65,113 @@ class Formed(NamedTuple):
 
 
 def normals_from(
-    stars: Stars, station: Observatory, options: StarOptions, air: Air
+    given: Stars, station: Observatory, options: StarOptions, air: Air
 ) -> Procedure[Formed]:
-    directions, weather = _directions(stars, station, air)
-    outcome = yield from star_fit.fit_stars(stars.xy, directions, options)
+    first, place = _distinct(given)
+    stars = given if len(first) == len(place) else given.take(first)
+    sky = _Sky(stars, station, air)
+    outcome, findings = yield from _diagnosed_fit(stars, sky, options)
     fit, trial = outcome.fit, outcome.fit.trial
     own = {*parameters.MODELS[outcome.model], *trial.free, *options.fixed}
     names = [name for name in parameters.ALL if name in own]
+    stated = None if remarks.contradicts(fit, options.star_sigma) else options.star_sigma
     normals = Normals(
         names,
         fit.y[[parameters.INDEX[name] for name in names]],
         trial.free,
         (fit.matrix + fit.matrix.T) / 2,
         fit.rhs,
-        sigma0=options.star_sigma or (fit.sigma0 if trial.loose else None),
+        sigma0=stated or (fit.sigma0 if trial.loose else None),
         observations=2 * int(trial.used.sum()) + len(trial.priors),
         lpl=fit.cost,
         mirrored=trial.mirrored,
-        weather=Weather(*weather.mean(axis=1).tolist()) if air.refraction else NO_WEATHER,
+        weather=Weather(*sky.weather.mean(axis=1).tolist()) if air.refraction else NO_WEATHER,
+        reference_time=sky.reference_time if station.is_sidereal else None,
     )
-    fitted = FittedStars(stars.xy, fit.residuals.copy(), trial.used)
-    return Formed(normals, fitted, _remarks(stars, outcome, options))
+    is_first = first[place] == np.arange(len(place))
+    messages = [
+        *sky.daylight(),
+        *remarks.on_repeats([given.names[row] for row in np.flatnonzero(~is_first).tolist()]),
+        *remarks.on_fit(stars.names, outcome, options),
+    ]
+    fitted = FittedStars(given.xy, fit.residuals[place], trial.used[place] & is_first)
+    return Formed(normals, fitted, findings + [Finding(text, warning=True) for text in messages])
 
 
-def _directions(stars: Stars, station: Observatory, air: Air) -> tuple[Array, Array]:
-    """The stars' observed directions, and the weather (3, n) that refracted them."""
-    latitude, longitude, height = station.site
-    default = Weather(*station.weather).completed_by(Weather.of(air))
-    default = default.completed_by(standard_weather(height))
-    weather = np.where(np.isnan(stars.weather), np.array(default)[:, None], stars.weather)
-    if not air.refraction:
-        weather[0] = 0
-    directions = observed_directions(
-        stars.catalogue, stars.time, (latitude, longitude, height), stars.earth_orientation, weather
-    )
-    if np.median(directions @ ellipsoid.horizon_axes(latitude, longitude)[2]) < 0:
-        raise Refusal(
-            "most of these stars were below the horizon. Check that the times are UTC, ra is in "
-            "degrees and the station's longitude is east-positive."
+def _distinct(stars: Stars) -> tuple[Array, Array]:
+    """The rows that repeat no earlier one, and each row's place among them."""
+    keys = zip(
+        *stars.xy.T.tolist(), stars.time.tolist(), stars.catalogue.ra.tolist(),
+        stars.catalogue.dec.tolist(), strict=True,
+    )  # fmt: skip
+    first: dict[tuple[float, ...], int] = {}
+    original = [first.setdefault(key, row) for row, key in enumerate(keys)]
+    rows = np.array(list(first.values()))
+    return rows, np.searchsorted(rows, original)
+
+
+def _diagnosed_fit(
+    stars: Stars, sky: "_Sky", options: StarOptions
+) -> Procedure[tuple[star_fit.StarFit, list[Finding]]]:
+    """The fit, unless the stars show a slip; the refusal then names it."""
+    observed, is_sidereal = sky.observed(stars.catalogue), sky.station.is_sidereal
+    directions = sky.on_mount(observed, is_sidereal)
+    if is_visible := 2 * np.count_nonzero(observed @ sky.up < 0) <= len(observed):
+        outcome = yield from causes.attempt(stars.xy, directions, options)
+    else:
+        outcome = Refusal(" Also, ".join([_BELOW_HORIZON, *sky.daylight()]))
+    exposures = causes.Exposures(stars.xy, stars.time)
+    finding, rivals = exposures.judge(outcome), {}
+    is_plain = not isinstance(outcome, Refusal) and outcome.is_plain
+    if not is_plain and np.abs(stars.catalogue.ra).max() <= np.radians(24):
+        in_hours = sky.observed(stars.catalogue._replace(ra=15 * stars.catalogue.ra))
+        if np.median(in_hours @ sky.up) > 0:
+            rivals[_IN_HOURS] = sky.on_mount(in_hours, is_sidereal)
+    if is_visible and len(exposures.counts) > 1 and (finding or isinstance(outcome, Refusal)):
+        rivals[_AT_REST if is_sidereal else _TRACKING] = sky.on_mount(observed, not is_sidereal)
+    yield from causes.refuse_if_rival_fits(outcome, stars.xy, rivals, options)
+    if isinstance(outcome, Refusal):
+        if isinstance(outcome, star_fit.NoFit):
+            yield from exposures.refuse_if_each_fits_alone(directions, options)
+        raise outcome
+    if finding and not finding.warning:
+        raise Refusal(finding.message)
+    return outcome, [finding] if finding else []
+
+
+class _Sky:
+    """As the station had it at the stars' times."""
+
+    def __init__(self, stars: Stars, station: Observatory, air: Air) -> None:
+        self.stars, self.station = stars, station
+        latitude, longitude, height = station.site
+        self.site = latitude, longitude, height
+        self.up = unit_vectors(np.array(longitude), np.array(latitude))
+        default = Weather(*station.weather).completed_by(Weather.of(air))
+        default = default.completed_by(standard_weather(height))
+        self.weather = np.where(np.isnan(stars.weather), np.array(default)[:, None], stars.weather)
+        if not air.refraction:
+            self.weather[0] = 0
+        self.span = int(stars.time.min()), int(stars.time.max())
+        self.reference_time = sum(self.span) // 2
+
+    def observed(self, catalogue: Catalogue) -> Array:
+        stars = self.stars
+        return observed_directions(
+            catalogue, stars.time, self.site, stars.earth_orientation, self.weather
         )
-    return directions, weather
 
+    def on_mount(self, directions: Array, is_sidereal: bool) -> Array:
+        """Where the camera, as it stood at the reference time, would have had to see them."""
+        if not is_sidereal:
+            return directions
+        return turned(directions, turn_since(self.reference_time, self.stars.time))
 
-def _remarks(stars: Stars, fit: star_fit.StarFit, options: StarOptions) -> list[Finding]:
-    remarks, is_general = [], options.camera_model in ("auto", "fisheye")
-    if removed := [stars.names[k] for k in np.flatnonzero(~fit.fit.trial.used).tolist()]:
-        remarks.append(f"removed as outliers: star {listing(removed)}. Check their identification.")
-    if fit.centre_prior:
-        remarks.append(
-            "the stars hardly determine the principal point, so it has a prior at their middle, "
-            f"with a sigma of {fit.centre_prior:.3g} mm. If you know it, give xi0 and eta0 under "
-            "'fixed' or 'priors' in config.yaml."
+    def daylight(self) -> list[str]:
+        sun = sun_directions(np.array(self.span).view("datetime64[ns]"))
+        altitude = np.arcsin(min((sun @ self.up).max(), 1))
+        message = (
+            f"the Sun stood {np.degrees(altitude):.0f}° above the horizon at the stars' time. "
+            "Check that the times are UTC, not local, and that the longitude is east-positive."
         )
-    if fit.pattern.chance < 1e-6 and fit.pattern.size > 0.7:
-        mend = "Keep to the stars around the trail." if is_general else "Try camera_model: auto."
-        remarks.append(
-            f"the model {fit.model} does not fit: the stars' residuals have a pattern of "
-            f"{fit.pattern.size:.1f} times their noise, which the covariance does not hold. {mend}"
-        )
-    return [Finding(remark, warning=True) for remark in remarks]
+        return [message] if altitude > 0 else []

@@ -14,18 +14,18 @@ Priors = Mapping[str, Sequence[float]]
 # What a term of the fisheye model may move a point at the edge of the stars, as a share of their
 # radius (one sigma), and the power of the radius in its unit.
 _TERMS = {
-    "b": (0.03, 4),
-    "k3": (0.01, 6),
-    "p1": (0.002, 1),
-    "p2": (0.002, 1),
+    "b": (0.01, 4),
+    "k3": (0.003, 6),
+    "p1": (0.001, 1),
+    "p2": (0.001, 1),
     "b1": (0.03, 0),
     "b2": (0.01, 0),
 }
-# Two terms of a series seldom follow a lens that is bent by more than this share of the radius,
-# so there the paper's model gets little benefit of the doubt.
-_STRONG_BEND = 0.05
-_SLIGHT_EVIDENCE = 3.84  # chi-square of one degree of freedom at 5 %
-_CLEAR_EVIDENCE = 35.9  # of five, at one in a million
+# The gain in fit that rejects the paper's model, by the share of the radius that the lens is bent
+# from a pinhole. Two terms of a series seldom follow a strong bend, and then fail by far outside
+# the stars, so the burden of proof shifts. These are quantiles of chi-square: of one degree of
+# freedom at 5 %, and of five at one in a million.
+_EVIDENCE = ((0.1, -3.84), (0.05, 3.84), (0.0, 35.9))
 _C, _A, _B, _Q = (parameters.INDEX[name] for name in ("c", "a", "b", "q"))
 _ANGLES = [parameters.INDEX[name] for name in parameters.ORIENTATION]
 
@@ -84,4 +84,4 @@ def rejects(general: Fit, paper: Fit, radius: float) -> bool:
         return False
     gain = 2 * general.redundancy * math.log(paper.sigma0 / general.sigma0)
     bend = abs(general.y[_Q]) * (radius / general.y[_C]) ** 2 / 3
-    return gain > (_SLIGHT_EVIDENCE if bend > _STRONG_BEND else _CLEAR_EVIDENCE)
+    return any(bend >= least and gain > needed for least, needed in _EVIDENCE)

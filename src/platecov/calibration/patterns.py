@@ -8,6 +8,7 @@ import numpy as np
 
 from platecov.numerics.arrays import Array
 
+UNLIKELY = 1e-6  # a chance below which a pattern is believed
 _STARS_A_TERM = 2.5
 _ABSORBED = 8  # of the polynomials' freedom, by the camera's own parameters
 

@@ -54,6 +54,12 @@ class StarFit(NamedTuple):
     centre_prior: float | None  # the sigma of the automatic prior, if one was needed
     pattern: patterns.Pattern  # in the residuals
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the paper's model takes the stars closely."""
+        is_close = self.fit.sigma0 < 1e-3 * float(np.ptp(self.fit.trial.xy, axis=0).max())
+        return self.model == "naebauer" and is_close
+
 
 def fit_stars(xy: Array, directions: Array, options: StarOptions) -> Procedure[StarFit]:
     """Fit a camera to measured stars (n, 2) and their directions (n, 3)."""

@@ -36,6 +36,12 @@ class Calibration:
     redundancy: float = math.nan
     condition: float = math.nan  # of N scaled to a unit diagonal
     stars: FittedStars | None = None  # None where the normal equations were supplied
+    # On a sidereal mount, the UTC at which the camera had the orientation in y.
+    reference_time: np.datetime64 | None = None
+
+    @property
+    def mount(self) -> str:
+        return "fixed" if self.reference_time is None else "sidereal"
 
     @property
     def model(self) -> str:
@@ -46,6 +52,11 @@ class Calibration:
     def covariance(self) -> Floats:
         """C_yy = sigma0² Q_yy."""
         return self.sigma0**2 * self.Q_yy
+
+
+def moment_of(time_ns: int | None) -> np.datetime64 | None:
+    """None also for NaT."""
+    return None if time_ns is None or np.isnat(at := np.datetime64(int(time_ns), "ns")) else at
 
 
 def model_of(names: Sequence[str], y: Floats, cofactors: Floats) -> str:

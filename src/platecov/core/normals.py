@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from platecov.core.calibration import NO_WEATHER, Calibration
+from platecov.core.calibration import NO_WEATHER, Calibration, moment_of
 from platecov.findings import Finding, Refusal
 from platecov.numerics.arrays import Array
 from platecov.reduction import inversion
@@ -38,6 +38,7 @@ class Normals(NamedTuple):
     lpl: float = math.nan
     mirrored: bool = False
     weather: tuple[float, float, float] = NO_WEATHER
+    reference_time: int | None = None  # of a sidereal mount, ns since 1970
 
 
 def invert_all(systems: Mapping[str, Normals]) -> dict[str, Calibration | Refusal]:
@@ -91,7 +92,7 @@ def _calibration(
         raise Refusal(f"delta0 comes out as {delta0:.0f} degrees. Check its unit.")
     return Calibration(
         name, names, y, cofactors, sigma0, normals.weather, normals.mirrored, redundancy,
-        outcome.condition,
+        outcome.condition, reference_time=moment_of(normals.reference_time),
     )  # fmt: skip
 
 

@@ -10,7 +10,7 @@ from platecov.core.normals import Normals
 from platecov.inputs import columns
 from platecov.numerics.arrays import Array
 from platecov.problems import InputError, Problem, listing, quoted, raise_errors
-from platecov.tables import cells, units
+from platecov.tables import cells, moments, units
 from platecov.tables.header import Bounds, Column, Schema, key_of
 from platecov.tables.table import Table
 
@@ -79,6 +79,7 @@ def read_normals(
         lpl=facts.get("lpl", math.nan),
         mirrored=bool(facts.get("mirrored")),
         weather=(pressure, temperature, humidity),
+        reference_time=int(facts["referencetime"]) if "referencetime" in facts else None,
     )
     return normals, table.problems
 
@@ -97,6 +98,8 @@ def format_normals(normals: Normals) -> str:
         },
     }
     lines = [f"# {key}: {str(v).lower()}" for key, v in facts.items() if not math.isnan(v)]
+    if normals.reference_time is not None:
+        lines.append(f"# reference_time: {np.datetime64(normals.reference_time, 'ns')}")
     lines.append(",".join(["parameter", "unit", "approx", "rhs", *free]))
     equations = dict(zip(free, np.column_stack([rhs, matrix]).tolist(), strict=True))
     for name, value in zip(names, approx.tolist(), strict=True):
@@ -113,7 +116,7 @@ def _read_facts(table: Table) -> dict[str, float]:
     for line, part in parts:
         match = _FACT.fullmatch(part) or re.fullmatch(r"(?i)\W*(mirrored)\W*(\w*)\W*", part)
         key = key_of(match[1]) if match else ""
-        if not match or (key != "mirrored" and key not in _NUMERIC_FACTS):
+        if not match or key not in (*_NUMERIC_FACTS, "mirrored", "referencetime"):
             unclear += [(line, name) for name, hint in _HINTS.items() if hint.search(part)]
             continue
         try:
@@ -138,6 +141,8 @@ def _read_facts(table: Table) -> dict[str, float]:
 
 
 def _fact(key: str, text: str) -> float:
+    if key == "referencetime":
+        return moments.time(text)
     if key == "mirrored":
         if text.lower() not in _TRUTH:
             raise ValueError(f"{quoted(text)} is neither true nor false. Write one of them.")

@@ -26,6 +26,7 @@ SCHEMA = Schema(
         *columns.READING_NOISE,
         Column("event", False, ("event_id", "ereignis")),
         Column("satellite", False, ("satellit",)),
+        Column("mount", False, ("montierung",)),
         *SKY_NOISE,
     )
 )
@@ -40,6 +41,7 @@ class PlateRow(NamedTuple):
     noise: tuple[float | None, ...]  # sigma_xi, sigma_eta, rho
     sky_noise: tuple[float | None, ...]  # sigma_point, sigma_common
     line: int
+    mount: str
 
 
 class PlateList(NamedTuple):
@@ -60,6 +62,7 @@ def read_plates(file: str, data: bytes, pixel_size: float | None) -> PlateList:
     noise, sky_noise = _numbers(table, columns.READING_NOISE), _numbers(table, SKY_NOISE)
     _refuse_collisions(table, "plate", plates, may_repeat=False)
     _refuse_collisions(table, "calibration", calibrations, may_repeat=True)
+    mounts = _mounts(table, calibrations)
 
     plate_at = dict(zip(table.lines, plates, strict=True))
     rejected: dict[str, list[Problem]] = {}
@@ -68,11 +71,25 @@ def read_plates(file: str, data: bytes, pixel_size: float | None) -> PlateList:
         rejected.setdefault(plate, []).append(problem)
     fields = plates, stations, calibrations, events, satellites, noise, sky_noise, table.lines
     rows = [
-        PlateRow(*row) for row in zip(*fields, strict=True) if row[0] and row[0] not in rejected
+        PlateRow(*row)
+        for row in zip(*fields, mounts, strict=True)
+        if row[0] and row[0] not in rejected
     ]
     return PlateList(
         rows, rejected, [p for p in table.problems if p.warning], set(calibrations) - {""}
     )
+
+
+def _mounts(table: Table, calibrations: Sequence[str]) -> list[str]:
+    mounts = [cell.lower() or "fixed" for cell in table.text("mount")]
+    sidereal = {c for c, mount in zip(calibrations, mounts, strict=True) if mount == "sidereal"}
+    for row, (calibration, mount) in enumerate(zip(calibrations, mounts, strict=True)):
+        if mount not in ("fixed", "sidereal"):
+            table.complain(row, "mount", f"{quoted(mount)} is not known. Write fixed or sidereal.")
+        elif mount == "fixed" and calibration and calibration in sidereal:
+            message = f"another plate of {quoted(calibration)} is sidereal. Give them one mount."
+            table.complain(row, "mount", message)
+    return mounts
 
 
 def _numbers(table: Table, group: Sequence[Column]) -> list[tuple[float | None, ...]]:

@@ -64,7 +64,7 @@ def in_icrs(table: Table, places: Array, is_own: Array) -> Catalogue:
     for own in dict.fromkeys(stated):
         rows = is_own & (np.array([s == own for s in stated]) if len(set(stated)) > 1 else True)
         try:
-            equinox = _equinox(general, *own)
+            equinox = equinox_of(general, *own)
         except ValueError as error:
             column = "equinox" if own[0] else "frame" if own[1] else None
             table.complain(stated.index(own), column, str(error))
@@ -89,7 +89,7 @@ def _comments(table: Table) -> list[str]:
     return stated
 
 
-def _equinox(general: str, equinox: str, frame: str) -> Equinox | None:
+def equinox_of(general: str, equinox: str, frame: str) -> Equinox | None:
     """None where nothing is stated. A frame that is no system's name may number an image."""
     if _TOKEN.sub("", equinox).strip(" /,"):
         raise ValueError(f"{quoted(equinox)} is no equinox. {_MEND}")

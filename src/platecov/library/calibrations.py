@@ -12,12 +12,14 @@ from platecov.calibration.from_stars import Observatory, Stars, normals_from
 from platecov.core.calibration import Calibration
 from platecov.core.normals import Normals, doubts_about, invert_all
 from platecov.findings import Refusal
+from platecov.inputs.star_equinox import equinox_of
 from platecov.library.arguments import config_of, numbers, plate_points, report, times
 from platecov.numerics.arrays import ARCSEC, Array
 from platecov.options import Air, StarOptions, picked
 from platecov.parameters import ALL, PAPER
 from platecov.problems import PlatecovError
 from platecov.sky.earth_orientation import orientation_at
+from platecov.sky.equinoxes import J2000, to_icrs
 from platecov.sky.star_places import Catalogue
 from platecov.tables.cells import NO_TIME
 
@@ -33,11 +35,13 @@ def invert(
     parameters: Sequence[str] = PAPER,
     fixed: Sequence[str] = (),
     mirrored: bool = False,
+    reference_time: Any = None,
 ) -> Calibration:
     """The calibration y = approx + N⁻¹·rhs, C_yy = sigma0²·N⁻¹; all in mm and rad.
 
     `approx` has the order of `parameters`, by default xi0, eta0, c, a, b, t0, delta0, alpha0.
     N and rhs have that order too, without the parameters that are named as `fixed`.
+    A `reference_time` (UTC) declares a sidereal mount, which had this orientation then.
     """
     given = list(parameters)
     if not set(PAPER) <= set(given) <= set(ALL) or len(set(given)) < len(given):
@@ -55,6 +59,7 @@ def invert(
         numbers("rhs", rhs, (len(free),)),
         sigma0=float(numbers("sigma0", sigma0, (), within=(1e-100, 1e100), mend="it must be > 0")),
         mirrored=bool(mirrored),
+        reference_time=None if reference_time is None else int(times(reference_time, 1)[0]),
     )
     calibration = _inverted(normals)
     report(doubts_about(calibration))
@@ -71,7 +76,9 @@ def calibrate(
     pm_ra: ArrayLike = 0.0,
     pm_dec: ArrayLike = 0.0,
     parallax: ArrayLike = 0.0,
-    epoch: ArrayLike = 2000.0,
+    epoch: ArrayLike | None = None,
+    equinox: str = "J2000",
+    mount: str = "fixed",
     earth_orientation: ArrayLike | None = None,
     **config: Any,
 ) -> Calibration:
@@ -80,10 +87,16 @@ def calibrate(
     xy is (n, 2) in mm; ra and dec are ICRS places in rad, and time is UTC, one for all stars or
     one each. station is latitude, longitude (rad, east-positive) and height (m) on GRS80.
     As in a star list, pm_ra (times cos dec) and pm_dec are in mas/yr and the parallax in mas.
+    Places of another `equinox`, such as "B1950", are converted; it is also the default epoch.
+    mount is "fixed", or "sidereal" for a camera that followed the stars.
     earth_orientation is UT1 - UTC (s) and the pole's x and y (rad), in place of the IERS series.
     Further arguments are the config keys of the star fit and the air, such as camera_model.
     """
     settings = config_of(config, StarOptions._fields + Air._fields)
+    if mount not in ("fixed", "sidereal"):
+        raise ValueError(f"mount is {mount!r}; it must be 'fixed' or 'sidereal'")
+    frame = equinox_of("", str(equinox), "") or J2000
+    epoch = frame.year if epoch is None else epoch
     points = plate_points(xy)
     count, quarter = (len(points),), np.pi / 2
     motions = {"pm_ra": pm_ra, "pm_dec": pm_dec, "parallax": parallax}
@@ -96,6 +109,8 @@ def calibrate(
         small[2],
         numbers("epoch", epoch, count, may_repeat=True, within=(1800, 2200), mend="give a year"),
     )
+    if frame != J2000:
+        catalogue = to_icrs(catalogue, frame)
     site = numbers("station", station, (3,))
     if (np.abs(site) > [quarter, 2 * np.pi, 20_000]).any():
         raise ValueError("station must be latitude and longitude in rad, and the height in m")
@@ -107,7 +122,8 @@ def calibrate(
             np.full((3, len(points)), np.nan), _orientation(earth_orientation, moments),
         )  # fmt: skip
         options, air = picked(StarOptions, settings), picked(Air, settings)
-        formed = lockstep.run(normals_from(stars, Observatory(site.tolist()), options, air))
+        observatory = Observatory(site.tolist(), is_sidereal=mount == "sidereal")
+        formed = lockstep.run(normals_from(stars, observatory, options, air))
     except Refusal as refusal:
         raise PlatecovError(str(refusal)) from None
     calibration = replace(_inverted(formed.normals), stars=formed.stars)

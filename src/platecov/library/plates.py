@@ -17,6 +17,7 @@ from platecov.library.arguments import config_of, numbers, plate_points, report,
 from platecov.options import CovarianceOptions, picked
 from platecov.problems import PlatecovError
 from platecov.reduction.settings import reading_covariance
+from platecov.sky.mount import follow_stars
 
 
 def reduce(
@@ -56,6 +57,7 @@ def reduce(
     )
     cameras = Cameras([len(points.id)], [calibration])
     directions, (found,) = directions_of(points, cameras)
+    follow_stars(directions.t, points.time, cameras, [found])
     report(findings + found)
     factors = factors_of(
         points.covariance, directions, cameras, calibration.parameters,

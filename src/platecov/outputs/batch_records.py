@@ -9,7 +9,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from platecov import parameters
-from platecov.core.calibration import NO_WEATHER, Calibration, FittedStars
+from platecov.core.calibration import NO_WEATHER, Calibration, FittedStars, moment_of
 from platecov.core.cameras import places_of
 from platecov.numerics.arrays import Array
 from platecov.problems import Problem, errors_in
@@ -57,6 +57,7 @@ class CalibrationEntry(Entry):
     mirrored: bool = False
     redundancy: float = math.nan
     condition: float = math.nan
+    reference_time: int | None = None
 
 
 class PointLabels(NamedTuple):
@@ -127,6 +128,8 @@ def stored(entries: list[CalibrationEntry], solved: Iterable[Calibration]) -> Ca
         y[row, own], cofactors[row, own[:, None], own] = calibration.y, calibration.Q_yy
         for name in ("parameters", "sigma0", "weather", "mirrored", "redundancy", "condition"):
             setattr(entries[row], name, getattr(calibration, name))
+        if calibration.reference_time is not None:
+            entries[row].reference_time = int(calibration.reference_time.astype(np.int64))
     return Batch(entries, Solutions(y, cofactors))
 
 
@@ -145,6 +148,6 @@ def calibrations_in(batch: CalibrationBatch, stars: StarBatch | None) -> dict[st
             calibrations[entry.id] = Calibration(
                 entry.id, names, y[own], cofactors.take(own, 0).take(own, 1), entry.sigma0,
                 (pressure, temperature, humidity), entry.mirrored, entry.redundancy,
-                entry.condition, fitted.get(entry.id),
+                entry.condition, fitted.get(entry.id), moment_of(entry.reference_time),
             )  # fmt: skip
     return calibrations

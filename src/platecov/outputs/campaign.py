@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from platecov import limits
-from platecov.core.calibration import Calibration, FittedStars, model_of
+from platecov.core.calibration import Calibration, FittedStars, model_of, moment_of
 from platecov.core.plate import Plate, cross_covariance
+from platecov.core.readings import NO_TIME
 from platecov.numerics.arrays import Floats
 from platecov.outputs import hdf5
 from platecov.problems import FormatError, quoted
@@ -106,6 +107,7 @@ class Campaign(Mapping[str, Plate]):
             float(cell("redundancy")),
             float(cell("condition")),
             stars,
+            moment_of(self._reference_times[row]),
         )
 
     def cross_covariance(self, first: str, second: str, sigma0: float = 1.0) -> Floats:
@@ -153,6 +155,7 @@ class Campaign(Mapping[str, Plate]):
         )
         for k, name in enumerate(names):
             frame.insert(k, name, y[:, k])
+        frame["reference_time"] = self._reference_times.view("datetime64[ns]")
         frame["model"] = [model_of(names, *own) for own in zip(y, cofactors, strict=True)]
         return frame
 
@@ -185,6 +188,14 @@ class Campaign(Mapping[str, Plate]):
     @cached_property
     def _calibration_row(self) -> dict[str, int]:
         return {name: row for row, name in enumerate(self._column("calibrations/id"))}
+
+    @cached_property
+    def _reference_times(self) -> Any:
+        """Older files lack the dataset, and have no sidereal mount."""
+        self._require_open()
+        if "calibrations/reference_time" not in self._file:
+            return np.full(len(self._calibration_row), NO_TIME)
+        return self._column("calibrations/reference_time")
 
     def _frame(self, group: str, names: tuple[str, ...]) -> "pd.DataFrame":
         import pandas as pd

@@ -10,6 +10,7 @@ import numpy as np
 
 from platecov import limits, parameters
 from platecov.core.calibration import model_of
+from platecov.core.readings import NO_TIME
 from platecov.numerics.arrays import Array
 from platecov.outputs.batch_records import Batch, CalibrationEntry, PlateEntry, StarRows, rows_of
 from platecov.outputs.hdf5 import TIME_UNITS, put_numbers, put_text
@@ -164,6 +165,8 @@ class CampaignWriter:
         )
         put_numbers(file, "calibrations/sigma0", [e.sigma0 for e in entries], "that of unit weight")
         put_numbers(file, "calibrations/mirrored", [e.mirrored for e in entries], "1", np.uint8)
+        times = [NO_TIME if e.reference_time is None else e.reference_time for e in entries]
+        put_numbers(file, "calibrations/reference_time", times, TIME_UNITS, np.int64)
         for name in ("condition", "redundancy"):
             put_numbers(
                 file, f"calibrations/{name}", [getattr(entry, name) for entry in entries], "1"

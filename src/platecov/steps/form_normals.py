@@ -59,7 +59,9 @@ def _calibrate(
     try:
         orientation = orientation_at(table.time, supplied)
         stars = Stars(names, table.xy, table.time, table.catalogue, table.weather, orientation)
-        station = Observatory(*order.station or ())
+        assert order.station
+        site, weather = order.station
+        station = Observatory(site, weather, order.mount == "sidereal")
         options, air = task.options(StarOptions), task.options(Air)
         formed = yield from normals_from(stars, station, options, air)
     except Refusal as refusal:

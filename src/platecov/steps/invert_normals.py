@@ -12,7 +12,7 @@ from platecov.outputs.batch_records import (
     StarListEntry,
     stored,
 )
-from platecov.problems import InputError
+from platecov.problems import InputError, Problem
 from platecov.steps.orders import CalibrationFile, DirectionsFile
 from platecov.steps.task import Task
 
@@ -28,8 +28,10 @@ def invert_normals(task: Task, formed: Iterable[StarListEntry] = ()) -> Calibrat
         try:
             if entry.is_sound:
                 data = star_list.normals.encode() if star_list else task.read(order.file)
-                systems[name], warnings = read_normals(entry.file, data, pixel_size)
+                normals, warnings = read_normals(entry.file, data, pixel_size)
                 entry.problems += warnings
+                _check_mount(entry.file, normals, order.mount)
+                systems[name] = normals
         except InputError as error:
             entry.problems += error.problems
 
@@ -47,3 +49,18 @@ def invert_normals(task: Task, formed: Iterable[StarListEntry] = ()) -> Calibrat
         entries[name] = CalibrationEntry(name, given.directions[0], given.directions[1], count=1)
         solved.append(given_calibration(task, name, given))
     return stored(list(entries.values()), solved)
+
+
+def _check_mount(file: str, normals: Normals, mount: str) -> None:
+    if mount == "sidereal" and normals.reference_time is None:
+        message = (
+            "on a sidereal mount, t0 holds for one time only. Add that UTC as a line like "
+            "'# reference_time: 1968-03-21T22:15:07'."
+        )
+        raise InputError(Problem(file, message))
+    if mount != "sidereal" and normals.reference_time is not None:
+        message = (
+            "a reference_time belongs to a camera that follows the stars. Give its plates the "
+            "mount 'sidereal' in plates.csv, or remove the line."
+        )
+        raise InputError(Problem(file, message))

@@ -19,6 +19,7 @@ class CalibrationFile(NamedTuple):
 
     file: FileReference  # normal equations, or a star list
     station: Sequence[Sequence[float]] | None  # with a star list: the site and its weather
+    mount: str = "fixed"
 
 
 class DirectionsFile(NamedTuple):

@@ -11,6 +11,7 @@ from platecov.outputs.batch_records import (
     calibrations_in,
 )
 from platecov.problems import errors_in
+from platecov.sky.mount import follow_stars
 from platecov.steps.orders import Assignment
 from platecov.steps.task import Task
 
@@ -29,6 +30,7 @@ def reduce_plates(
         plate.problems += errors_of[plate.calibration]
     cameras = cameras_of(plates, inverted, stars)
     directions, findings = directions_of(measured.columns, cameras)
+    follow_stars(directions.t, measured.columns.time, cameras, findings)
     for plate, rows, found in zip(plates, cameras.rows, findings, strict=True):
         if plate.is_given:
             directions.t[rows], directions.delta[rows] = measured.columns.xy[rows].T

@@ -148,8 +148,10 @@ def group_plates(survey: Survey, previous: list[list[str]]) -> list[list[PlateRo
     plates_of: dict[str, list[PlateRow]] = {}
     for row in survey.plates.values():
         plates_of.setdefault(row.calibration, []).append(row)
+    from_stars = {name for name, own in survey.calibrations.items() if own.station}
     loads = {
-        name: batches.Load(len(rows), _bytes(survey, rows)) for name, rows in plates_of.items()
+        name: batches.Load(len(rows), _bytes(survey, rows), name in from_stars)
+        for name, rows in plates_of.items()
     }
     return [
         [row for calibration in batch for row in sorted(plates_of[calibration])]

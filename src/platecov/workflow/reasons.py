@@ -18,6 +18,7 @@ _SUBJECTS = {
     "directions": "directions changed",
     "sigmas": "sigmas changed",
     "calibration": "another calibration was assigned",
+    "mount": "mount changed",
     "station": "station changed",
     "earth_orientation": "Earth orientation table changed",
     "packages": "an astronomy package changed",

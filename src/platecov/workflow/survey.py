@@ -89,12 +89,11 @@ class Survey:
         for row in rows:
             if row.calibration and not self._directions.files(row.id):
                 stations_of.setdefault(row.calibration, set()).add(row.station)
-        failed = {}
+        failed, mounts = {}, {row.calibration: row.mount for row in rows}
         for calibration, stations in stations_of.items():
             try:
-                self.calibrations[calibration] = self._calibration(
-                    table_file, calibration, stations
-                )
+                own, site, _ = self._calibration(table_file, calibration, stations)
+                self.calibrations[calibration] = CalibrationFile(own, site, mounts[calibration])
             except InputError as error:
                 failed[calibration] = error.problems
         for row in rows:
