@@ -12,7 +12,7 @@ from support.campaigns import ROOT, copy_of
 from support.tables import astropy_file, matched_stars
 
 from platecov.inputs.stars import read_stars
-from platecov.problems import InputError, SetupError
+from platecov.problems import InputError, SetupError, errors_in
 from platecov.workflow.inspection import inspect
 
 WHEN = np.datetime64("2018-05-08T22:50:09.5", "ns")
@@ -139,3 +139,16 @@ def test_a_real_corr_file(real):
         np.testing.assert_allclose(stars.xy.T, [own["field_x"] / 100, own["field_y"] / 100], 1e-15)
         np.testing.assert_allclose(np.degrees(stars.catalogue.ra), own["index_ra"], 1e-15)
         assert stars.warnings == []
+
+
+def test_a_real_corr_file_with_its_time_in_the_plate_table(real, tmp_path):
+    for name in ("stars", "measurements"):
+        (tmp_path / name).mkdir()
+    (tmp_path / "stars/K.corr").write_bytes((real / "formats/astrometry-net.corr").read_bytes())
+    (tmp_path / "measurements/P.csv").write_text("X_IMAGE,Y_IMAGE\n400,400\n")
+    (tmp_path / "config.yaml").write_text("pixel_size: 0.005\nsigma_xi: 0.001\nsigma_eta: 0.001\n")
+    (tmp_path / "stations.csv").write_text("station,lat,lon,h\nS,19,305,0\n")
+    (tmp_path / "plates.csv").write_text("plate,station,calibration\nP,S,K\n")
+    assert "star_time of the plate table" in str(inspect(tmp_path)[1])
+    (tmp_path / "plates.csv").write_text(f"plate,station,calibration,star_time\nP,S,K,{WHEN}\n")
+    assert errors_in(inspect(tmp_path)[1]) == []

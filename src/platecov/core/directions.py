@@ -129,8 +129,8 @@ def _faults(
     note(np.abs(delta) >= _POLE, "lies at the pole, where it has no hour angle. Remove it.")
     note(
         sigma > max(LARGE_SIGMA, _star_sigma(calibration) * _ROUGH_STARS),
-        f"has a sigma of {np.degrees(sigma.max()):.2g}° on the sky. If the sigmas are in µm, "
-        "head their columns like 'sigma_xi [um]'.",
+        f"has a sigma of {np.degrees(sigma.max()):.2g}° on the sky. Sigmas are in mm whatever "
+        "the unit of xi; for others, head their columns like 'sigma_xi [px]' or 'sigma_xi [um]'.",
         warning=True,
     )
     return findings

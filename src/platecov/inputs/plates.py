@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from platecov.inputs import columns
 from platecov.inputs.folder import file_id_fault, label_fault, normal_form
-from platecov.problems import Problem, errors_in, quoted
+from platecov.problems import InputError, Problem, errors_in, quoted
+from platecov.tables import cells, units
 from platecov.tables.header import Bounds, Column, Schema
 from platecov.tables.table import Table
 
@@ -28,6 +29,7 @@ SCHEMA = Schema(
         Column("satellite", False, ("satellit",)),
         Column("mount", False, ("montierung",)),
         *SKY_NOISE,
+        Column("star_time", units=units.UTC),
     )
 )
 
@@ -41,6 +43,7 @@ class PlateRow(NamedTuple):
     noise: tuple[float | None, ...]  # sigma_xi, sigma_eta, rho
     sky_noise: tuple[float | None, ...]  # sigma_point, sigma_common
     line: int
+    star_time: int | None  # ns since 1970, for a star list without times
     mount: str
 
 
@@ -59,20 +62,23 @@ def read_plates(file: str, data: bytes, pixel_size: float | None) -> PlateList:
     stations, events, satellites = (
         map(normal_form, table.ids(name, label_fault)) for name in ("station", "event", "satellite")
     )
+    times = [None if time == cells.NO_TIME else time for time in table.times("star_time")]
     noise, sky_noise = _numbers(table, columns.READING_NOISE), _numbers(table, SKY_NOISE)
     _refuse_collisions(table, "plate", plates, may_repeat=False)
     _refuse_collisions(table, "calibration", calibrations, may_repeat=True)
     mounts = _mounts(table, calibrations)
 
+    if faults := [p for p in errors_in(table.problems) if p.line == table.header_line]:
+        raise InputError(*faults)
     plate_at = dict(zip(table.lines, plates, strict=True))
     rejected: dict[str, list[Problem]] = {}
     for problem in sorted(errors_in(table.problems), key=lambda problem: problem.line or 0):
         plate = plate_at.get(problem.line or 0) or f"(line {problem.line})"
         rejected.setdefault(plate, []).append(problem)
-    fields = plates, stations, calibrations, events, satellites, noise, sky_noise, table.lines
+    names = plates, stations, calibrations, events, satellites
     rows = [
         PlateRow(*row)
-        for row in zip(*fields, mounts, strict=True)
+        for row in zip(*names, noise, sky_noise, table.lines, times, mounts, strict=True)
         if row[0] and row[0] not in rejected
     ]
     return PlateList(

@@ -11,16 +11,18 @@ from platecov.tables.table import Table
 # Comments or FITS keywords, the best first. The last two give the start of the exposure.
 _TIME_KEYS = ("time", "DATE-AVG", "MJD-AVG", "DATE-OBS", "MJD-OBS")
 _NO_TIME = (
-    "the stars have no time. Add a column time, or give the middle of their exposure in a line "
-    "like '# time: 2024-03-21T22:15:07.2', or in the FITS keyword DATE-AVG."
+    "the stars have no time. Add a column time, or give the middle of their exposure in a "
+    "column star_time of the plate table, or in a line like '# time: 2024-03-21T22:15:07.2'."
 )
 _EPOCH_IN_TEXT = re.compile(r"(?i)\bEp(?:och)?\s*=\s*J?(\d{4}(?:\.\d+)?)")
 
 
-def star_times(table: Table) -> list[int]:
+def star_times(table: Table, given: int | None) -> list[int]:
     """In ns since 1970: the column's, or one for the whole list."""
     if "time" in table:
         return table.times("time")
+    if given is not None:
+        return [given] * len(table)
     try:
         return [_stated_time(table)] * len(table)
     except ValueError as error:

@@ -64,7 +64,9 @@ class StarList(NamedTuple):
     warnings: list[Problem]
 
 
-def read_stars(file: str, data: bytes, pixel_size: float | None) -> StarList:
+def read_stars(
+    file: str, data: bytes, pixel_size: float | None, star_time: int | None = None
+) -> StarList:
     table = star_equinox.table_of(file, data, SCHEMA, pixel_size)
     if len(table) > limits.CALIBRATION_STARS:
         message = f"{len(table):,} stars exceed the limit of {limits.CALIBRATION_STARS:,}."
@@ -74,7 +76,7 @@ def read_stars(file: str, data: bytes, pixel_size: float | None) -> StarList:
         raise InputError(*table.problems, Problem(file, message, table.header_line))
     ids = table.ids("star", label_fault)
     xy = np.column_stack([table.numbers("xi"), table.numbers("eta")])
-    time = np.array(star_times(table), dtype=np.int64)
+    time = np.array(star_times(table, star_time), dtype=np.int64)
     _check_meaning(table)
     catalogue = _places(table)
     weather = np.array([table.numbers(column.name) for column in columns.WEATHER])

@@ -50,7 +50,8 @@ def _calibrate(
 ) -> Procedure[StarRows | None]:
     """None if the list gives no calibration; the entry then says why."""
     try:
-        table = read_stars(entry.file, task.read(order.file), task.options(TableOptions).pixel_size)
+        pixel_size = task.options(TableOptions).pixel_size
+        table = read_stars(entry.file, task.read(order.file), pixel_size, order.star_time)
     except InputError as error:
         entry.problems += error.problems
         return None

@@ -20,6 +20,7 @@ class CalibrationFile(NamedTuple):
     file: FileReference  # normal equations, or a star list
     station: Sequence[Sequence[float]] | None  # with a star list: the site and its weather
     mount: str = "fixed"
+    star_time: int | None = None  # ns since 1970, from the plate table
 
 
 class DirectionsFile(NamedTuple):

@@ -19,6 +19,7 @@ _SUBJECTS = {
     "sigmas": "sigmas changed",
     "calibration": "another calibration was assigned",
     "mount": "mount changed",
+    "star_time": "star_time changed",
     "station": "station changed",
     "earth_orientation": "Earth orientation table changed",
     "packages": "an astronomy package changed",

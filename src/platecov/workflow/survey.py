@@ -86,14 +86,17 @@ class Survey:
 
     def _locate(self, table_file: str, rows: list[PlateRow]) -> None:
         stations_of: dict[str, set[str]] = {}
+        self._star_times: dict[str, set[int]] = {}
         for row in rows:
+            if row.star_time is not None:
+                self._star_times.setdefault(row.calibration, set()).add(row.star_time)
             if row.calibration and not self._directions.files(row.id):
                 stations_of.setdefault(row.calibration, set()).add(row.station)
         failed, mounts = {}, {row.calibration: row.mount for row in rows}
         for calibration, stations in stations_of.items():
             try:
-                own, site, _ = self._calibration(table_file, calibration, stations)
-                self.calibrations[calibration] = CalibrationFile(own, site, mounts[calibration])
+                own = self._calibration(table_file, calibration, stations)
+                self.calibrations[calibration] = own._replace(mount=mounts[calibration])
             except InputError as error:
                 failed[calibration] = error.problems
         for row in rows:
@@ -149,9 +152,12 @@ class Survey:
                 f"{listing(sorted(stations))}, but its stars were seen from one. Mend the rows."
             )
             raise InputError(Problem(table_file, message, column="station"))
-        return CalibrationFile(
-            self.digests.reference(stars), self._site(min(stations), "a star list")
-        )
+        if len(times := self._star_times.get(calibration, set())) > 1:
+            message = f"the plates of calibration {quoted(calibration)} differ here. Give one time."
+            raise InputError(Problem(table_file, message, column="star_time"))
+        site = self._site(min(stations), "a star list")
+        time = min(times, default=None)
+        return CalibrationFile(self.digests.reference(stars), site, star_time=time)
 
     def _site(self, name: str, need: str) -> tuple[tuple[float, ...], ...]:
         if isinstance(self._stations, InputError):
