@@ -10,6 +10,8 @@ from argparse import Namespace
 from pathlib import Path
 from typing import NamedTuple
 
+from benchmarks.released import platecov_at
+
 PLATECOV = sys.executable, "-m", "platecov"
 _ADJUSTED_UP_TO = 3_000
 # In a process of its own, so that this one stays small.
@@ -39,10 +41,11 @@ def cost_of(*command: object) -> Cost:
 
 def measure(scratch: Path, options: Namespace) -> list[list[str]]:
     rows = [["plates of 300 points", "run", "seconds", "/ baseline", "peak MB"]]
+    other = {options.against: platecov_at(options.against, scratch)} if options.against else {}
     for plates in options.plates:
         folder = scratch / str(plates)
         cost_of(*PLATECOV, "simulate", folder, "--plates", plates, "--points", 300)
-        rounds = [_round(folder, plates) for _ in range(options.repeats)]
+        rounds = [_round(folder, plates, other) for _ in range(options.repeats)]
         seconds = {run: statistics.median(own[run].seconds for own in rounds) for run in rounds[0]}
         for run, median in seconds.items():
             ratio, peak = median / seconds["baseline"], max(own[run].megabytes for own in rounds)
@@ -51,23 +54,30 @@ def measure(scratch: Path, options: Namespace) -> list[list[str]]:
     return rows
 
 
-def _round(folder: Path, plates: int) -> dict[str, Cost]:
+def _round(folder: Path, plates: int, other: dict[str, tuple[str, ...]]) -> dict[str, Cost]:
+    theirs = folder / "baseline.h5"
+    script = Path(__file__).with_name("baseline.py")
+    costs = {"baseline": cost_of(sys.executable, script, folder, theirs)}
+    costs |= _commands(PLATECOV, folder, plates, theirs)
+    theirs.unlink()
+    for revision, platecov in other.items():
+        costs |= {f"{run}, {revision}": c for run, c in _commands(platecov, folder, plates).items()}
+    return costs
+
+
+def _commands(
+    platecov: tuple[str, ...], folder: Path, plates: int, same_as: Path | None = None
+) -> dict[str, Cost]:
     for name in ("results", ".snakemake"):
         shutil.rmtree(folder / name, ignore_errors=True)
-    run, theirs = (*PLATECOV, "run", folder, "--cores", 2), folder / "baseline.h5"
-    costs = {
-        "baseline": cost_of(
-            sys.executable, Path(__file__).with_name("baseline.py"), folder, theirs
-        ),
-        "full run": cost_of(*run),
-        "nothing to do": cost_of(*run),
-    }
-    cost_of(sys.executable, "-c", _SAME_FACTORS, folder / "results/campaign.h5", theirs)
-    theirs.unlink()
+    run = *platecov, "run", folder, "--cores", 2
+    costs = {"full run": cost_of(*run), "nothing to do": cost_of(*run)}
+    if same_as:
+        cost_of(sys.executable, "-c", _SAME_FACTORS, folder / "results/campaign.h5", same_as)
     calibration = folder / "calibrations/K00002.csv"
     calibration.write_text(calibration.read_text().replace("\n", "1\n", 1))  # sigma0's last digit
     costs["one calibration changed"] = cost_of(*run)
     if plates <= _ADJUSTED_UP_TO:
-        costs["report"] = cost_of(*PLATECOV, "report", folder)
-        costs["adjust"] = cost_of(*PLATECOV, "adjust", folder)
+        costs["report"] = cost_of(*platecov, "report", folder)
+        costs["adjust"] = cost_of(*platecov, "adjust", folder)
     return costs

@@ -12,7 +12,7 @@ import erfa
 import numpy as np
 import pandas as pd
 import pytest
-from support.campaigns import append, edit
+from support.campaigns import ROOT, append, copy_of, edit
 from support.quick import quickly
 
 import platecov
@@ -233,6 +233,20 @@ def test_the_camera_and_the_trail_are_shown_as_they_were_simulated(adjusted_exam
     with platecov.open(folder) as campaign:
         drawn = trail_on_plate(campaign["P00001"], np.arange(60))
     np.testing.assert_allclose(drawn, pd.read_csv(folder / file)[["xi", "eta"]], rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("case", ["tracking-mount", "fisheye-110", "non-square-pixels"])
+def test_the_trail_is_drawn_where_it_was_measured(case, tmp_path):
+    folder = copy_of(ROOT / "tests/data/cases" / case, tmp_path / case)
+    if case == "tracking-mount":
+        plates = pd.read_csv(folder / "plates.csv").assign(mount="sidereal")
+        plates.to_csv(folder / "plates.csv", index=False)
+    quickly("run", folder)
+    assert ("mount: sidereal" in quickly("show", folder, "P1")) == (case == "tracking-mount")
+    with platecov.open(folder) as campaign:
+        drawn = trail_on_plate(campaign["P1"], np.arange(6))
+    measured = pd.read_csv(folder / "measurements/P1.csv")[["xi", "eta"]]
+    np.testing.assert_allclose(drawn, measured, rtol=0, atol=1e-9)
 
 
 def test_past_its_size_it_keeps_the_plates_that_matter(troubled, tmp_path, monkeypatch):

@@ -78,9 +78,10 @@ def _against_stars(covariance: Array, calibration: Calibration, outside: Array) 
         )
     # The fisheye model's priors make its sigmas grow there.
     if (count := int(outside.sum())) and calibration.model != "fisheye":
+        part = "the trail" if outside.all() else f"{counted(count, 'point')} of {len(outside)}"
         messages.append(
-            f"the area of the stars misses {counted(count, 'point')} of {len(outside)}. The "
-            "lens model is extrapolated there, and its error is not in the covariance."
+            f"the area of the stars does not reach {part}. The lens model is extrapolated there, "
+            "and its error is not in the covariance."
         )
     return [Finding(message, warning=True) for message in messages]
 

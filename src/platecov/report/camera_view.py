@@ -12,6 +12,7 @@ from platecov.problems import counted
 from platecov.reduction import camera
 from platecov.report.figures import plus_minus, significant
 from platecov.sky import ellipsoid
+from platecov.sky.mount import turn_since
 
 Sites = Mapping[str, Sequence[float]]  # latitude and longitude of the stations, rad
 
@@ -42,6 +43,8 @@ def camera_facts(calibration: Calibration, site: Sequence[float] | None) -> list
         ("pointing", _pointing(calibration, covariance, site)),
         ("mirrored", "yes" if calibration.mirrored else "no"),
     ]
+    if (reference := calibration.reference_time) is not None:
+        facts.append(("mount", f"sidereal; the pointing is that of {reference.astype('M8[s]')}"))
     if stars := calibration.stars:
         scatter = float(np.sqrt((stars.residual[stars.used] ** 2).mean()))
         on_sky = significant(scatter / values["c"] / ARCSEC)
@@ -91,5 +94,8 @@ def trail_on_plate(plate: Plate, rows: Array) -> Array:
     own = camera.Camera.of(
         Cameras([1], [plate.calibration]).of_plates.y[:, 0], plate.calibration.mirrored
     )
-    rays = unit_vectors(plate.t[rows], plate.delta[rows])
+    t = plate.t[rows]
+    if (reference := plate.calibration.reference_time) is not None:
+        t = t + turn_since(int(reference.astype(np.int64)), plate.time[rows].view(np.int64))
+    rays = unit_vectors(t, plate.delta[rows])
     return camera.measured(own, *camera.pinhole(own, rays))
