@@ -50,12 +50,12 @@ def held_back(stars, site, side, **config):
     return square, np.hypot(*error) / model.ARCSEC
 
 
-def held_back_figures(real, sides_of, **config):
+def held_back_figures(real, sides, **config):
     """Fits lost; share over the 99 % bound; typical error in sigmas; 50th and 99th percentile."""
     results, lost = [], 0
     lists = (own for name in ("meteor-stars", "meteor-network") for own in star_lists(real / name))
-    for number, (stars, site) in enumerate(lists):
-        for side in sides_of(number):
+    for stars, site in lists:
+        for side in sides:
             try:
                 results.append(held_back(stars, site, side, **config))
             except platecov.PlatecovError:

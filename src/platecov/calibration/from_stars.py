@@ -1,6 +1,8 @@
 """From measured stars and their catalogue places to a calibration's normal equations."""
 
+import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +21,7 @@ from platecov.sky.mount import turn_since
 from platecov.sky.phase import sun_directions
 from platecov.sky.star_places import Catalogue, observed_directions
 
+_MINUTE_NS = 60 * 10**9
 _BELOW_HORIZON = (
     "most of these stars were below the horizon. Check that the times are UTC, ra is in degrees "
     "and the station's longitude is east-positive."
@@ -100,6 +103,8 @@ def normals_from(
 
 def _distinct(stars: Stars) -> tuple[Array, Array]:
     """The rows that repeat no earlier one, and each row's place among them."""
+    if len(set(stars.xy[:, 0].tolist())) == len(stars.xy):
+        return np.arange(len(stars.xy)), np.arange(len(stars.xy))
     keys = zip(
         *stars.xy.T.tolist(), stars.time.tolist(), stars.catalogue.ra.tolist(),
         stars.catalogue.dec.tolist(), strict=True,
@@ -139,6 +144,11 @@ def _diagnosed_fit(
     return outcome, [finding] if finding else []
 
 
+@lru_cache(maxsize=256)
+def _sun_at(minute: int) -> Array:
+    return np.asarray(sun_directions(np.array([minute * _MINUTE_NS], "datetime64[ns]"))[0])
+
+
 class _Sky:
     """As the station had it at the stars' times."""
 
@@ -168,10 +178,10 @@ class _Sky:
         return turned(directions, turn_since(self.reference_time, self.stars.time))
 
     def daylight(self) -> list[str]:
-        sun = sun_directions(np.array(self.span).view("datetime64[ns]"))
-        altitude = np.arcsin(min((sun @ self.up).max(), 1))
+        sine = max(float(_sun_at(moment // _MINUTE_NS) @ self.up) for moment in self.span)
+        altitude = math.degrees(math.asin(min(max(sine, -1), 1)))
         message = (
-            f"the Sun stood {np.degrees(altitude):.0f}° above the horizon at the stars' time. "
+            f"the Sun stood {altitude:.0f}° above the horizon at the stars' time. "
             "Check that the times are UTC, not local, and that the longitude is east-positive."
         )
         return [message] if altitude > 0 else []

@@ -25,7 +25,7 @@ _TERMS = {
 # from a pinhole. Two terms of a series seldom follow a strong bend, and then fail by far outside
 # the stars, so the burden of proof shifts. These are quantiles of chi-square: of one degree of
 # freedom at 5 %, and of five at one in a million.
-_EVIDENCE = ((0.1, -3.84), (0.05, 3.84), (0.0, 35.9))
+_EVIDENCE = ((0.05, -3.84), (0.0, 35.9))
 _C, _A, _B, _Q = (parameters.INDEX[name] for name in ("c", "a", "b", "q"))
 _ANGLES = [parameters.INDEX[name] for name in parameters.ORIENTATION]
 

@@ -120,7 +120,9 @@ class _Search:
         free = {*fit.trial.free} - {"tilt"} | {third_axis}
         ordered = tuple(name for name in parameters.ALL if name in free)
         fit = yield from fitted(fit.again(y=y, free=ordered, steps="none"))
-        return StarFit(self.model, fit, centre_prior, self._pattern(fit))
+        is_clean = not self.is_patterned and fit.sigma0 < 1.05 * general.sigma0
+        pattern = patterns.NO_PATTERN if is_clean else self._pattern(fit)
+        return StarFit(self.model, fit, centre_prior, pattern)
 
     def _general_fit(self) -> Procedure[Fit]:
         """The fisheye model takes any lens, so it tells misidentified stars from outer ones."""
@@ -137,7 +139,8 @@ class _Search:
             fit = yield from self._best_of("fisheye", fit)
         self._survey(used := self._inliers(fit), fit.y)
         fit = yield from self._tested(self._trial("fisheye", fit.y, used))
-        if self._pattern(fit).chance < 0.02 or self._is_lopsided(fit):
+        self.is_patterned = self._pattern(fit).chance < 0.02
+        if self.is_patterned or self._is_lopsided(fit):
             best = yield from self._best_of("fisheye", fit)
             if best.sigma0 < 0.999 * fit.sigma0:
                 self._survey(best.trial.used, best.y)

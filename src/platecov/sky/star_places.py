@@ -1,5 +1,6 @@
 """From catalogue places to refracted Earth-fixed directions, through ERFA."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import erfa
@@ -33,20 +34,23 @@ def observed_directions(
     weather is (3, n): hPa, °C and humidity. A pressure of 0 turns refraction off.
     """
     latitude, longitude, height = site
-    day, fraction, tt = _julian(time_ns)
-    slow_time, step_of = _slow_steps(day, tt)
-    heliocentric, barycentric, _ = erfa.ufunc.epv00(*slow_time)
-    pole = [value[step_of] for value in erfa.xys06a(*slow_time)]
-    frame = erfa.apco(
-        day, tt, barycentric[step_of], heliocentric["p"][step_of], *pole,
+    # The stars of one exposure share their frame, which costs more than a star does.
+    changes = (np.diff(time_ns) != 0) | np.diff(np.vstack([eop, weather])).any(axis=0)
+    is_first = np.concatenate([[True], changes])
+    eop, weather = eop[:, is_first], weather[:, is_first]
+    day, fraction, tt = _julian(time_ns[is_first])
+    steps = np.round((day - _JD_OF_1970 + tt) / _SLOW_STEP_DAYS).tolist()
+    barycentric, heliocentric, *pole = map(np.array, zip(*map(_slow_terms, steps), strict=True))
+    frame = erfa.ufunc.apco(
+        day, tt, barycentric, heliocentric, *pole,
         erfa.era00(day, fraction + eop[0] / erfa.DAYSEC),
         longitude, latitude, height, eop[1], eop[2], erfa.sp00(day, tt),
         *erfa.refco(*weather, WAVELENGTH_UM),
-    )  # fmt: skip
+    ).take(is_first.cumsum() - 1)  # fmt: skip
     frame["pmt"] -= stars.epoch - 2000
     motion = stars.pm_ra / np.cos(stars.dec), stars.pm_dec, stars.parallax / ARCSEC, 0.0
-    azimuth, zenith_distance, *_ = erfa.atioq(
-        *erfa.atciq(stars.ra, stars.dec, *motion, frame), frame
+    azimuth, zenith_distance, *_ = erfa.ufunc.atioq(
+        *erfa.ufunc.atciq(stars.ra, stars.dec, *motion, frame), frame
     )
     local = unit_vectors(azimuth, np.pi / 2 - zenith_distance)
     return np.asarray(local @ ellipsoid.horizon_axes(latitude, longitude))
@@ -62,6 +66,13 @@ def to_celestial(directions: Array, time_ns: Array, eop: Array) -> Array:
         erfa.pom00(eop[1], eop[2], erfa.sp00(day, tt)),
     )
     return np.asarray(erfa.trxp(to_earth, directions))
+
+
+@lru_cache(maxsize=256)
+def _slow_terms(step: float) -> tuple[Array, ...]:
+    """The Earth's state and the celestial pole, which the plates of one event share."""
+    heliocentric, barycentric, _ = erfa.ufunc.epv00(_JD_OF_1970, step * _SLOW_STEP_DAYS)
+    return barycentric, heliocentric["p"], *erfa.xys06a(_JD_OF_1970, step * _SLOW_STEP_DAYS)
 
 
 def _julian(time_ns: Array) -> tuple[Array, Array, Array]:
