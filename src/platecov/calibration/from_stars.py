@@ -9,6 +9,7 @@ import numpy as np
 
 from platecov import parameters
 from platecov.calibration import causes, remarks, star_fit
+from platecov.calibration.failures import NoFit
 from platecov.calibration.lockstep import Procedure
 from platecov.core.calibration import NO_WEATHER, FittedStars
 from platecov.core.normals import Normals
@@ -136,7 +137,7 @@ def _diagnosed_fit(
         rivals[_AT_REST if is_sidereal else _TRACKING] = sky.on_mount(observed, not is_sidereal)
     yield from causes.refuse_if_rival_fits(outcome, stars.xy, rivals, options)
     if isinstance(outcome, Refusal):
-        if isinstance(outcome, star_fit.NoFit):
+        if isinstance(outcome, NoFit):
             yield from exposures.refuse_if_each_fits_alone(directions, options)
         raise outcome
     if finding and not finding.warning:

@@ -7,13 +7,13 @@ import numpy as np
 
 from platecov import parameters
 from platecov.calibration import models, patterns
+from platecov.calibration.failures import NoFit, OnALine, undetermined, width
 from platecov.calibration.least_squares import Fit, Trial
 from platecov.calibration.lockstep import Procedure, fitted
 from platecov.calibration.star_start import aimed, area_of, likeness_of, unmirrored
 from platecov.findings import Refusal
 from platecov.numerics.arrays import Array, norms
 from platecov.options import StarOptions
-from platecov.reduction import inversion
 
 MIN_REDUNDANCY = 4
 # These six are shares of the star field's radius.
@@ -30,22 +30,6 @@ _CENTRE = ("xi0", "eta0")
 _THIN = 0.1  # the width of a star field over its length, below which the mirroring is in doubt
 _DECISIVE = 25  # a difference of two fits' sums of squares, in sigma0²
 _AROUND = [(1.2 * math.cos(k * math.pi / 3), 1.2 * math.sin(k * math.pi / 3)) for k in range(6)]
-
-
-class NoFit(Refusal):
-    def __init__(self) -> None:
-        super().__init__(
-            "no camera fits these stars. Check that most are rightly identified, that they spread "
-            "over the plate, that ra is in degrees, and any fixed values and priors."
-        )
-
-
-class OnALine(Refusal):
-    def __init__(self) -> None:
-        super().__init__(
-            "the stars lie on one line, so they cannot decide whether the plate is mirrored. "
-            "Measure some stars well away from that line."
-        )
 
 
 class StarFit(NamedTuple):
@@ -69,16 +53,9 @@ def fit_stars(xy: Array, directions: Array, options: StarOptions) -> Procedure[S
     except OnALine:
         raise
     except Refusal:
-        if 0 < _width(directions) < _THIN / 10 > _width(xy) > 0:
+        if all(0 < width(points) < _THIN / 10 for points in (xy, directions)):
             raise OnALine from None
         raise
-
-
-def _width(points: Array) -> float:
-    """Across over along: of plate points about a line, or of directions about a great circle."""
-    spread = points - points.mean(axis=0) if points.shape[1] == 2 else points
-    across, along = np.linalg.eigvalsh(spread.T @ spread)[:2].tolist()
-    return math.sqrt(max(across / along, 1e-30)) if along > 1e-14 * len(points) else 0.0
 
 
 class _Search:
@@ -145,7 +122,7 @@ class _Search:
             if best.sigma0 < 0.999 * fit.sigma0:
                 self._survey(best.trial.used, best.y)
                 fit = yield from self._tested(self._trial("fisheye", best.y, best.trial.used))
-        if _width(self.xy[fit.trial.used]) < _THIN:
+        if width(self.xy[fit.trial.used]) < _THIN:
             fit = yield from self._mirroring_checked(fit)
         return fit
 
@@ -199,7 +176,7 @@ class _Search:
         if not fit.sigma0 < MAX_SIGMA0 * self.area.radius:
             raise NoFit
         if fit.root is None:
-            raise _undetermined(fit)
+            raise undetermined(fit)
         if not fit.is_settled:
             raise Refusal(
                 "the fit does not settle, since the stars hardly determine the principal point or "
@@ -289,14 +266,3 @@ class _Search:
         if fit.sigma0 <= 10 * fit.trial.least_sigma:
             return patterns.NO_PATTERN
         return patterns.over_plate(self.xy[fit.trial.used], fit.residuals[fit.trial.used])
-
-
-def _undetermined(fit: Fit) -> Refusal:
-    (defect,) = inversion.solve_many(np.nan_to_num(fit.matrix)[None], fit.rhs[None])
-    blamed = defect.unknowns if isinstance(defect, inversion.Defect) else []
-    if not (weak := [n for k in blamed if (n := fit.trial.free[k]) in parameters.INTERIOR]):
-        return NoFit()
-    return Refusal(
-        f"these stars cannot determine {', '.join(weak)}. Measure stars all over the "
-        "plate, or hold some of these under 'fixed' or 'priors' in config.yaml."
-    )
