@@ -1,5 +1,7 @@
 """Adjust the network from campaign.h5 and the tables of stations, baselines and satellites."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -26,15 +28,24 @@ def adjust(task: Task) -> list[str]:
     """Publish results/adjustment/; returns the files."""
     with Campaign(layout.CAMPAIGN) as campaign:
         inputs = Inputs(task, campaign)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), _progress_file() as say:
             result = adjustment.adjust(
-                inputs.network, inputs.plates_by_event, inputs.trail, inputs.options, _say_progress
+                inputs.network, inputs.plates_by_event, inputs.trail, inputs.options, say
             )
         return publish(result, campaign, task.config, inputs.warnings)
 
 
-def _say_progress(text: str) -> None:
-    Path(layout.PROGRESS).write_text(text)
+@contextmanager
+def _progress_file() -> Iterator[Callable[[str], None]]:
+    file = Path(layout.PROGRESS)
+
+    def say(text: str) -> None:
+        file.write_text(text)
+
+    try:
+        yield say
+    finally:
+        file.unlink(missing_ok=True)
 
 
 class Inputs:
