@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from support import model
 from support.campaigns import ROOT, copy_of
-from support.campaigns import platecov as command
+from support.quick import quickly
 from support.star_lists import calibrated, star_lists
 
 import platecov
@@ -114,11 +114,11 @@ def test_mounts_models_and_equinoxes_in_a_campaign_and_as_supplied_normals(tmp_p
         rows.append(f"{name},A,{name},{sigma / 1000},{sigma / 1000},{mount}\n")
     plates = "plate,station,calibration,sigma_xi,sigma_eta,mount\n" + "".join(rows)
     (folder / "plates.csv").write_text(plates)
-    assert "naebauer for 2 star lists, fisheye for 1 star list" in command("run", folder)
+    assert "naebauer for 2 star lists, fisheye for 1 star list" in quickly("run", folder)
 
     shutil.rmtree(folder / "stars")
     shutil.copytree(folder / "results/normals", folder / "calibrations")
-    command("run", folder)
+    quickly("run", folder)
     with platecov.open(folder) as campaign:
         assert campaign.calibrations["model"].tolist() == ["naebauer", "fisheye", "naebauer"]
         for name, plate in campaign.items():

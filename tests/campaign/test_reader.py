@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pytest
 from support.campaigns import REFERENCE, ROOT, datasets, execute, scaled_difference, summary
-from support.campaigns import platecov as command
+from support.quick import quickly
 
 import platecov
 from platecov.outputs.adjustment import read_adjustment
@@ -140,7 +140,7 @@ def test_h5dump_reads_it(finished_reference):
 def test_dense_blocks_are_optional(finished):
     stored = datasets(finished)["blocks/P00001"]
     (finished / "config.yaml").write_text("dense_blocks: never\n")
-    command("run", finished)
+    quickly("run", finished)
     assert "blocks/P00001" not in datasets(finished)
     assert summary(finished)["recomputed"] == []
     with platecov.open(finished / "results/campaign.h5") as campaign:

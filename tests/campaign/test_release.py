@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from support.campaigns import ROOT, append, datasets, summary
-from support.campaigns import platecov as command
 from support.quick import quickly
 
 import platecov
@@ -61,7 +60,7 @@ def test_its_folder_reruns_to_the_same_numbers_and_loses_no_column(stored):
     old = shutil.copytree(stored, stored.with_name("old"))
     assert "out of date" in quickly("show", stored)
     append(stored / "config.yaml", "errors: stated\n")
-    command("adjust", stored, "--cores", 1)
+    quickly("adjust", stored, "--cores", 1)
     assert json.loads((old / "results/summary.json").read_text()).keys() <= summary(stored).keys()
     assert all(shift["sigmas"] < 0.01 for shift in summary(stored)["shifts"].values())
     then, now = datasets(old), datasets(stored)

@@ -8,14 +8,15 @@ import pytest
 from support import model
 from support.campaigns import REFERENCE, copy_of, edit, scaled_difference, summary
 from support.campaigns import platecov as command
+from support.quick import quickly
 
 import platecov
 
 
-@pytest.mark.parametrize("jacobian", ["exact", "paper"])
-def test_the_reference_campaign(jacobian, reference):
+@pytest.mark.parametrize(("jacobian", "runner"), [("exact", command), ("paper", quickly)])
+def test_the_reference_campaign(jacobian, runner, reference):
     (reference / "config.yaml").write_text(f"jacobian: {jacobian}\n")
-    command("run", reference)
+    runner("run", reference)
     directions = pd.read_csv(REFERENCE / "expected/directions.csv")
     with platecov.open(reference / "results/campaign.h5") as campaign:
         assert list(campaign) == ["P00000", "P00001", "P00002"]
@@ -40,7 +41,7 @@ def test_the_reference_campaign(jacobian, reference):
 def test_real_meteors_come_near_the_published(name, camera_model, low, high, real, tmp_path):
     folder = copy_of(real / f"meteor-{name}", tmp_path / "campaign")
     (folder / "config.yaml").write_text(f"camera_model: {camera_model}\n")
-    command("run", folder)
+    quickly("run", folder)
     with platecov.open(folder / "results/campaign.h5") as campaign:
         ours = campaign.points
     published = pd.read_csv(real / "meteor-published.csv", dtype={"point": str})
@@ -80,7 +81,7 @@ def test_a_monte_carlo_of_calibration_and_measurement(mirrored, tmp_path):
             rows.append(f"{name}{trial},S,K{trial},{sigmas[0]},{sigmas[1]},{rho}")
     (tmp_path / "plates.csv").write_text("\n".join(rows))
     (tmp_path / "config.yaml").write_text("dense_blocks: never\nbatch_size: 3000\n")
-    command("run", tmp_path)
+    quickly("run", tmp_path)
 
     with platecov.open(tmp_path / "results/campaign.h5") as campaign:
         found = np.array([d for p in campaign.values() for d in zip(p.t, p.delta, strict=True)])
@@ -119,7 +120,7 @@ def one_plate(folder, readings, facts="# sigma0: 0.002"):
 
 
 def reduced(folder):
-    command("run", folder)
+    quickly("run", folder)
     with platecov.open(folder / "results/campaign.h5") as campaign:
         return campaign["P"], campaign.calibrations.loc["K"]
 
@@ -168,7 +169,7 @@ def test_extended_calibrations_stand_beside_those_of_eight_parameters(example):
     with platecov.open(example / "results/campaign.h5") as campaign:
         before = campaign["P00002"]
     (example / "config.yaml").write_text("camera_model: extended\n")
-    command("run", example)
+    quickly("run", example)
     with platecov.open(example / "results/campaign.h5") as campaign:
         formed, supplied = campaign["P00001"], campaign["P00002"]
     assert formed.calibration.parameters[8:13] == ("k3", "p1", "p2", "b1", "b2")

@@ -7,7 +7,8 @@ from astropy.coordinates import EarthLocation, HADec, SkyCoord
 from astropy.time import Time
 from astropy.utils import iers
 from scipy.spatial.transform import Rotation
-from support.campaigns import REFERENCE, copy_of, edit, platecov, summary
+from support.campaigns import REFERENCE, copy_of, edit, summary
+from support.quick import quickly
 
 from platecov import open as open_campaign
 from platecov.commands.main import main
@@ -42,7 +43,7 @@ def mixed(tmp_path_factory):
     blanks = "," * (header.count(",") - 1)
     rows = [f"sky,S{blanks},,", *(f"{row},," for row in rows), f"local,S{blanks},5,0"]
     table = "\n".join([f"{header},sigma_point,sigma_common", *rows, ""])
-    platecov("run", lay_out(folder, table, sky=CELESTIAL, local=LOCAL))
+    quickly("run", lay_out(folder, table, sky=CELESTIAL, local=LOCAL))
     return folder
 
 

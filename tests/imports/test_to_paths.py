@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from astropy.coordinates import EarthLocation
-from support.campaigns import ROOT, platecov
+from support.campaigns import ROOT
 from support.observers import SAMPLE, simulate, unit, xyz
+from support.quick import quickly
 
 
 def adjusted(folder):
     """The points of each event's path, the plates and the clocks."""
-    platecov("adjust", folder)
+    quickly("adjust", folder)
     targets, plates, clocks = (
         pd.read_csv(folder / f"results/adjustment/{name}.csv")
         for name in ("targets", "plates", "clocks")

@@ -10,6 +10,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from support.quick import quickly
+
 ROOT = Path(__file__).parents[2]
 REFERENCE = ROOT / "tests/data/reference"
 COMMAND = [sys.executable, "-m", "platecov"]
@@ -85,7 +87,7 @@ def assert_as_from_scratch(folder, status=0):
     if config.exists():
         lines = config.read_text().splitlines(keepends=True)
         config.write_text("".join(line for line in lines if "batch_size" not in line))
-    platecov("run", fresh, status=status)
+    quickly("run", fresh, status=status)
     assert_same_arrays(datasets(folder), datasets(fresh))
     shutil.rmtree(fresh)
 

@@ -10,6 +10,7 @@ import pytest
 from support import inertial, model
 from support.campaigns import COMMAND, ENVIRONMENT, append, datasets, edit, summary
 from support.campaigns import platecov as command
+from support.quick import quickly
 from support.tables import in_dialect
 
 import platecov
@@ -110,7 +111,7 @@ def test_removed_stars_and_points_outside_them_are_flagged(example):
     stars.loc[stars["star"] == 17, "dec"] += 0.01
     stars.to_csv(example / "stars/K00001.csv", index=False)
     append(example / "measurements/P00001.csv", "far,120,0,\n")
-    said = command("run", example)
+    said = quickly("run", example)
     assert "removed as outliers: star 17 (line 18)" in said
     assert "make them again: results/adjustment/adjustment.h5" in said
     with platecov.open(example / "results/campaign.h5") as campaign:
@@ -151,12 +152,12 @@ def test_adjust_from_files_returns_noise_free_stations_within_a_centimetre(tmp_p
     table.assign(station=[f"S{k}" for k in range(5)], sigma=[0] + [None] * 4).to_csv(
         tmp_path / "stations.csv"
     )
-    assert "S0, S1, S2, S3, S4 has no scale" in command("adjust", tmp_path, status=1)
+    assert "S0, S1, S2, S3, S4 has no scale" in quickly("adjust", tmp_path, status=1)
     assert summary(tmp_path)["status"] == "done"
 
     distance = np.linalg.norm(truth[2] - truth[4])
     (tmp_path / "baselines.csv").write_text(f"from,to,distance,sigma\nS2,S4,{distance:.5f},0.1\n")
-    assert "Adjusted 5 stations" in command("adjust", tmp_path)
+    assert "Adjusted 5 stations" in quickly("adjust", tmp_path)
     stations = pd.read_csv(tmp_path / "results/adjustment/stations.csv")
     assert np.abs(stations[["x", "y", "z"]].to_numpy() - truth).max() < 0.01
     geodetic = stations[["latitude", "longitude", "height"]].to_numpy()
@@ -168,7 +169,7 @@ def test_adjust_from_files_returns_noise_free_stations_within_a_centimetre(tmp_p
 
 def test_adjust_lists_a_removed_plate_and_follows_its_inputs(example):
     written = (example / "results/adjustment/adjustment.h5").stat().st_mtime_ns
-    assert "true error N" in command("adjust", example)
+    assert "true error N" in quickly("adjust", example)
     assert (example / "results/adjustment/adjustment.h5").stat().st_mtime_ns == written
 
     plates = pd.read_csv(example / "plates.csv")
@@ -177,14 +178,14 @@ def test_adjust_lists_a_removed_plate_and_follows_its_inputs(example):
     readings["time"] += pd.Timedelta("1s")
     readings.to_csv(example / f"measurements/{plate}.csv", index=False)
     assert re.search(
-        rf"{plate}: its clock is off by \+[\d.]+ s, which is", command("adjust", example)
+        rf"{plate}: its clock is off by \+[\d.]+ s, which is", quickly("adjust", example)
     )
     readings["eta"] += 1
     readings.to_csv(example / f"measurements/{plate}.csv", index=False)
-    assert f"{plate}: the directions are off by" in command("adjust", example, status=3)
+    assert f"{plate}: the directions are off by" in quickly("adjust", example, status=3)
     table = pd.read_csv(example / "results/adjustment/plates.csv", index_col="plate")
     assert table.index[table["status"] != "used"].tolist() == [plate]
 
     edit(example / "plates.csv", "P00024,", "P00024,Old ")
-    assert "stations.csv: plates name the station Old " in command("adjust", example, status=1)
-    assert "leaves the adjustment out" in command("report", example)
+    assert "stations.csv: plates name the station Old " in quickly("adjust", example, status=1)
+    assert "leaves the adjustment out" in quickly("report", example)

@@ -20,6 +20,7 @@ from support.campaigns import (
     summary,
 )
 from support.campaigns import platecov as command
+from support.quick import quickly
 
 import platecov
 from platecov.commands.main import main
@@ -30,7 +31,7 @@ def test_a_bad_plate_or_calibration_is_left_out_until_it_is_mended(finished):
     edit(finished / "measurements/P00000.csv", "-80.0", "-8O.0")
     edit(finished / "calibrations/K2.csv", "sigma0: ", "sigma0: -")
     for _ in range(2):
-        said = command("run", finished, status=3)
+        said = quickly("run", finished, status=3)
         assert "P00000: measurements/P00000.csv, line 2, column xi: '-8O" in said
         assert "P00002: calibrations/K2.csv, line 1: sigma0" in said
         assert (summary(finished)["plates"], len(summary(finished)["rejected"])) == (1, 2)
@@ -47,7 +48,7 @@ def test_a_bad_plate_or_calibration_is_left_out_until_it_is_mended(finished):
 
     edit(finished / "measurements/P00000.csv", "-8O.0", "-80.0")
     edit(finished / "calibrations/K2.csv", "sigma0: -", "sigma0: ")
-    command("run", finished)
+    quickly("run", finished)
     assert_same_arrays(datasets(finished), good)
 
 
@@ -69,7 +70,7 @@ def test_a_fatal_error_leaves_the_previous_result(finished, config, spoilt, word
     assert all(f"{plate}.csv: the file is empty" in said for plate in spoilt)
     assert (finished / "results/campaign.h5").read_bytes() == before
     assert summary(finished)["status"] == "failed"
-    assert "out of date" in command("show", finished)
+    assert "out of date" in quickly("show", finished)
 
 
 @pytest.fixture(scope="module")

@@ -4,6 +4,7 @@ import re
 
 import pandas as pd
 from support.campaigns import ROOT, append, edit, execute, platecov, summary
+from support.quick import quickly
 
 
 def test_an_export_tells_the_warnings_and_the_adjustments_verdict(example):
@@ -32,35 +33,35 @@ def test_a_wrong_fixed_station_is_named(example):
     stations = pd.read_csv(example / "stations.csv", index_col="station")
     stations.loc["Catania"] = 37.5, 15.102, 90, 0
     stations.to_csv(example / "stations.csv")
-    assert "Station Catania lost 4 of its 4 plates" in platecov("adjust", example, status=3)
+    assert "Station Catania lost 4 of its 4 plates" in quickly("adjust", example, status=3)
 
 
 def test_sigmas_in_the_wrong_unit_are_named(example):
     plates = example / "plates.csv"
     plates.write_text(plates.read_text().replace("0.003", "0.3"))
-    assert re.search(r"residuals are 0\.01\d* times their", platecov("adjust", example))
+    assert re.search(r"residuals are 0\.01\d* times their", quickly("adjust", example))
 
 
 def test_products_follow_their_own_inputs(example):
-    platecov("export", example, "--format", "tdm", "--plate", "P00002")
-    platecov("report", example)
-    platecov("run", example)
+    quickly("export", example, "--format", "tdm", "--plate", "P00002")
+    quickly("report", example)
+    quickly("run", example)
     assert summary(example)["outdated"] == []
     (example / "earth_orientation.csv").write_text("time,ut1_utc,x,y\n1950-01-01,0,0,0\n")
-    assert "directions_P00002.tdm" in platecov("run", example)
+    assert "directions_P00002.tdm" in quickly("run", example)
 
 
 def test_a_first_adjustment_outdates_the_report(example):
     (example / "results/adjustment/adjustment.h5").unlink()
     platecov("report", example)
-    assert "again: results/report.html" in platecov("adjust", example)
+    assert "again: results/report.html" in quickly("adjust", example)
 
 
 def test_a_dry_run_knows_the_left_out_plates_and_keeps_the_summary(finished):
     append(finished / "measurements/P00001.csv", "9,x,0\n")
-    platecov("run", finished, status=3)
+    quickly("run", finished, status=3)
     before = summary(finished)
-    assert "Would leave out 1 plate" in platecov("run", finished, "--dry-run")
+    assert "Would leave out 1 plate" in quickly("run", finished, "--dry-run")
     platecov("run", finished, "--dry-run", "--", "--quiet")
     assert summary(finished) == before
 

@@ -1,4 +1,4 @@
-"""Reruns follow content. All of this goes through real Snakemake, with one job a calibration."""
+"""Reruns follow content. There is one job a calibration."""
 
 import os
 import shutil
@@ -16,6 +16,7 @@ from support.campaigns import (
     platecov,
     summary,
 )
+from support.quick import quickly
 
 ALL = ["P00000", "P00001", "shared", "P00002"]
 
@@ -37,8 +38,8 @@ def folder(first_run, tmp_path):
     return shutil.copytree(first_run, tmp_path / "campaign")
 
 
-def rerun(folder, **options):
-    platecov("run", folder, **options)
+def rerun(folder, command=quickly, **options):
+    command("run", folder, **options)
     return summary(folder)["recomputed"]
 
 
@@ -82,7 +83,7 @@ def test_touched_files_recompute_nothing(folder):
     for file in folder.glob("[!r]*/*.csv"):
         file.touch()
     written = (folder / "results/campaign.h5").stat().st_mtime_ns
-    assert rerun(folder) == summary(folder)["changed"] == []
+    assert rerun(folder, platecov) == summary(folder)["changed"] == []
     assert (folder / "results/campaign.h5").stat().st_mtime_ns == written
 
 
@@ -94,7 +95,7 @@ def test_a_new_comment_recomputes_but_changes_nothing(folder):
 
 def test_code_counts_by_its_content(folder, tmp_path):
     code = copy_of(ROOT, tmp_path / "elsewhere")
-    elsewhere = {"env": {"PYTHONPATH": str(code / "src")}}
+    elsewhere = {"command": platecov, "env": {"PYTHONPATH": str(code / "src")}}
     append(code / "src/platecov/commands/show.py", "# no rule uses this\n")
     assert rerun(folder, **elsewhere) == []
 
@@ -147,7 +148,7 @@ def test_plates_appear_and_vanish(folder):
 
 def test_a_star_list_or_its_station_recomputes_only_its_plates(tmp_path):
     folder = tmp_path / "stars"
-    platecov("simulate", folder, "--plates", 3, "--points", 5, "--star-lists", 2)
+    quickly("simulate", folder, "--plates", 3, "--points", 5, "--star-lists", 2)
     (folder / "config.yaml").write_text("batch_size: 1\n")
     rerun(folder)
     parsed, first = intermediates(folder, "read_measurements"), datasets(folder)
