@@ -36,7 +36,7 @@ def clock_rows(result: Adjustment) -> list[dict[str, Any]]:
 
 def component_rows(result: Adjustment) -> list[dict[str, Any]]:
     errors, rows = result.errors, []
-    doubts = np.where(errors.is_estimated, result.fit.likelihood.sigmas(), np.nan)
+    doubts = result.fit.likelihood.joint_sigmas(errors.is_estimated)
     for k, (name, variance) in enumerate(zip(COMPONENTS, errors.variances, strict=True)):
         unit, scale = ("s", 1.0) if k <= PLATE_CLOCK else ("arcsec", 1 / ARCSEC)
         # How far the sigma rises with one standard deviation of its variance; sound at 0 too.

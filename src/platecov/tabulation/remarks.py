@@ -11,6 +11,7 @@ from platecov.outputs.adjustment import Table
 from platecov.problems import counted, listing
 from platecov.triangulation.adjustment import Adjustment
 from platecov.triangulation.error_model import PLATE_CLOCK
+from platecov.triangulation.path_degree import is_untested
 
 _GROSS_RATIO = 5
 _TELLING_REDUNDANCY = 10
@@ -36,6 +37,11 @@ def remarks_on(
         yield (
             "So few plates say little about the errors common to a plate. The sigmas rest on the "
             "stated covariance for those, and are too small if that is."
+        )
+    if sparse := [name for name, event in result.roster.events.items() if is_untested(event)]:
+        yield (
+            f"Event {listing(sparse)} has too few points to show how its path bends. The targets' "
+            "sigmas do not hold what its low degree leaves out."
         )
     yield from _on_sizes(result, labels)
     yield from _on_givens(result)

@@ -1,6 +1,7 @@
 """The adjustment as a whole: iterate, estimate the errors, and take out the gross ones."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,23 +75,32 @@ def adjust(
 ) -> Adjustment:
     """`load` gives a plate's trail, and `say` is told of the progress."""
 
-    def attempt(*, screens_plates: bool) -> Adjustment:
-        errors, progress = ErrorModel(network, options), Progress(say)
+    progress = Progress(say)
+
+    def start() -> Iteration:
+        errors = ErrorModel(network, options)
         roster = Roster(TrailStore(load, network, options), errors, options)
         roster.admit(plates_by_event, progress)
-        return _adjusted(Iteration(errors, roster, progress), options, progress, screens_plates)
+        return Iteration(errors, roster, progress)
 
-    try:
-        return attempt(screens_plates=options.plate_significance > 0)
-    except _TooManyRemovedError:
-        pass
-    result = attempt(screens_plates=False)
+    if not options.plate_significance:
+        return _adjusted(start(), options, progress, screens_plates=False)
+    with suppress(_TooManyRemovedError):
+        try:
+            return _adjusted(start(), options, progress, screens_plates=True)
+        except (PlatecovError, _TooManyRemovedError):
+            # A plate that is degrees off can throw the stations away before any test is made.
+            iteration = start()
+            if not iteration.roster.remove_blatant():
+                raise
+        return _adjusted(iteration, options, progress, screens_plates=True)
+    result = _adjusted(start(), options, progress, screens_plates=False)
     result.has_given_up_screening = True
     return result
 
 
 def _adjusted(
-    iteration: Iteration, options: Options, progress: Progress, screens_plates: bool
+    iteration: Iteration, options: Options, progress: Progress, *, screens_plates: bool
 ) -> Adjustment:
     roster = iteration.roster
     plates, points = Screening(iteration, options), PointScreening(iteration, options, progress)

@@ -13,6 +13,7 @@ from platecov.triangulation.error_model import (
     COMPONENTS,
     MEMBERSHIP,
     PLATE_CLOCK,
+    PLATE_POINTING,
     STATION_CLOCK,
     WIDEST,
     ErrorModel,
@@ -35,6 +36,15 @@ class Likelihood(NamedTuple):
     def sigmas(self) -> Array:
         """Of each variance, if the others were known."""
         return np.asarray(np.maximum(self.information.diagonal(), 1e-300) ** -0.5)
+
+    def joint_sigmas(self, is_estimated: Array) -> Array:
+        """Of each estimated variance, with the others unknown too; else NaN."""
+        alone = np.where(is_estimated, self.sigmas(), 0)
+        scaled = self.information * alone * alone[:, None]
+        np.fill_diagonal(scaled, 1 + 1e-9)
+        return np.where(
+            is_estimated, alone * np.abs(np.linalg.inv(scaled).diagonal()) ** 0.5, np.nan
+        )
 
 
 def likelihood_of(solution: Solution, weights: list[Array], errors: ErrorModel) -> Likelihood:
@@ -68,7 +78,7 @@ def likelihood_of(solution: Solution, weights: list[Array], errors: ErrorModel) 
         score[STATION_CLOCK] = (gradient @ gradient - weight.trace()) / 2
     typical = np.median(np.concatenate(alone), axis=0) @ MEMBERSHIP / MEMBERSHIP.sum(axis=0).clip(1)
     typical[STATION_CLOCK] = typical[PLATE_CLOCK]
-    return Likelihood(score, information, np.where(typical > 0, WIDEST**2 / typical, 0))
+    return Likelihood(score, information, WIDEST**2 / np.where(typical > 0, typical, np.inf))
 
 
 def improve(errors: ErrorModel, likelihood: Likelihood, damping: float) -> bool:
@@ -82,12 +92,16 @@ def improve(errors: ErrorModel, likelihood: Likelihood, damping: float) -> bool:
             slope, curvature = score[k] + information[k] @ (old - new), information[k, k]
             is_told = curvature * widest[k] ** 2 > 1e-3
             new[k] = max(slope / curvature, 0) if is_told else 0
+            # A clock that seems right only because it cannot be checked must not count as
+            # exact. The prior ½ ln(variance) keeps it at about what the data could detect.
+            root = np.sqrt(slope * slope + 2 * curvature)
+            wary = (slope + root) / (2 * curvature) if is_told else np.inf
             if k in (STATION_CLOCK, PLATE_CLOCK):
-                # A clock that seems right only because it cannot be checked must not count as
-                # exact. The prior ½ ln(variance) keeps it at about what the data could detect.
-                root = np.sqrt(slope * slope + 2 * curvature)
-                wary = (slope + root) / (2 * curvature) if is_told else np.inf
                 new[k] = max(new[k], min(wary, UNCHECKED_CLOCK_S**2))
+            elif k == PLATE_POINTING and is_told and PLATE_CLOCK in estimated:
+                # Two plates can hardly tell their clocks from their pointing, so both share that.
+                as_pointing = new[PLATE_CLOCK] * information[k, PLATE_CLOCK] / curvature
+                new[k] = max(new[k], min(wary, as_pointing))
             new[k] = min(new[k], widest[k])
     if not old[STATION_CLOCK] and new[STATION_CLOCK]:
         new[STATION_CLOCK] = max(new[PLATE_CLOCK], widest[STATION_CLOCK] / WIDEST**2)

@@ -19,7 +19,7 @@ COMPONENTS = (
     *(f"shape_{degree}" for degree in range(1, COARSE_DEGREE + 1)),
     "shape_finer",
 )
-STATION_CLOCK, PLATE_CLOCK = 0, 1
+STATION_CLOCK, PLATE_CLOCK, PLATE_POINTING = 0, 1, 2
 # One row for each of a plate's OWN unknowns, with a 1 under the component that is its variance.
 MEMBERSHIP = np.zeros((OWN, len(COMPONENTS)))
 MEMBERSHIP[CLOCK, PLATE_CLOCK] = 1

@@ -7,13 +7,17 @@ import numpy as np
 from platecov.numerics.arrays import Array, norms
 from platecov.numerics.chi_square import upper_quantile
 from platecov.triangulation import rays
+from platecov.triangulation.error_model import ErrorModel
 from platecov.triangulation.front import Solution
 from platecov.triangulation.givens import Given
+from platecov.triangulation.marginal import Marginal
+from platecov.triangulation.member import Member
 from platecov.triangulation.rays import OWN
 
 CLOCK, POINTING, SHAPE, FIT = range(4)
 # A fault of which the other unknowns absorb all but this share cannot be tested.
 _VISIBLE = 1e-7
+_ROUNDING = 1e-12
 
 
 class Fault(NamedTuple):
@@ -70,8 +74,11 @@ class GivenTest(NamedTuple):
 
 
 def test_given(given: Given, solution: Solution) -> GivenTest:
-    design, residual = given.equations(solution.xyz, solution.clock)
+    # As the solution saw it: a design from elsewhere would drown a small redundancy.
+    design, misclosure = given.equations(solution.linearised_at, np.zeros(len(solution.xyz)))
     slots = given.slots
+    step = np.column_stack([solution.xyz - solution.linearised_at, solution.clock]).ravel()
+    residual = misclosure - design @ step[slots]
     covariance = design @ solution.covariance[slots[:, None], slots] @ design.T
     if variance := given.sigma**2:
         gradient, weight = (
@@ -79,6 +86,9 @@ def test_given(given: Given, solution: Solution) -> GivenTest:
             (np.eye(len(design)) - covariance / variance) / variance,
         )
         scale, redundancy = 1 / variance, weight.diagonal() * variance
+        if given.checks:  # a huge error swells the variances until its own redundancy all but goes
+            weakest = np.linalg.eigvalsh(weight)[-given.checks]
+            scale = min(scale, max(weakest, _ROUNDING * scale) / (20 * _VISIBLE))
     else:
         rows, gradient = design @ solution.matrix[slots], -design @ solution.gradient[slots]
         weight = rows[:, slots] @ design.T - rows @ solution.covariance @ rows.T
@@ -92,6 +102,20 @@ def test_given(given: Given, solution: Solution) -> GivenTest:
         given, residual, covariance, np.where(is_checked, redundancy, 0), normalised,
         float(chi_square[0]), int(freedom[0]), float(norms(estimate[0])),
     )  # fmt: skip
+
+
+def clock_beside_pointing(marginal: Marginal, member: Member, errors: ErrorModel) -> float:
+    """The chi-square of a loose plate's clock error if its pointing may be off by any amount."""
+    event, number = marginal.event, marginal.event.members.index(member)
+    clock, pointing = OWN * number, OWN * number + np.r_[rays.POINTING]
+    mean, variance = (own[clock] for own in errors.inner_prior(event))
+    gradient, weight = marginal.gradient, marginal.gradient_covariance()
+    share = np.linalg.pinv(weight[pointing[:, None], pointing], 1e-10) @ weight[pointing, clock]
+    left = weight[clock, clock] - share @ weight[pointing, clock]
+    if left <= 0:
+        return 0.0
+    estimate = mean + (gradient[clock] - share @ gradient[pointing]) / left
+    return float(estimate**2 / max(1 / left - variance, _ROUNDING * variance))
 
 
 def _test(gradient: Array, weight: Array, scale: Array) -> Fault:

@@ -49,6 +49,7 @@ class Solution:
         rhs = normals[:size, -1] + design.T @ misclosure
         step, self.covariance = self._solve(matrix, rhs, free)
         stations = start + step.reshape(-1, STATION)
+        self.linearised_at = xyz
         self.xyz, self.clock = stations[:, :3].copy(), stations[:, 3].copy()
         self.step, self.matrix, self.gradient = step, matrix, rhs - matrix @ step
         self.prior_residuals = misclosure - design @ step

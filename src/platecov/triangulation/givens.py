@@ -18,6 +18,7 @@ class Given:
     value: Array  # a clock's is 0, since its known offset is taken out beforehand
     stated_sigma: float  # 0 for fixed
     sigma: float  # as used; wider where the plates contradict the value
+    checks: int = 0  # how many of its coordinates the plates can check
 
     @property
     def slots(self) -> Array:

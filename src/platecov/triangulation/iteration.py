@@ -68,6 +68,8 @@ class Iteration:
                 fit = Fit(self.errors, self.roster, self.xyz)
                 if self._is_first:  # later a gross error may swell the sigmas for a while
                     fit.solution.require_determined()
+                    for test in fit.given_tests:
+                        test.given.checks = test.freedom
                 sweeps, self._is_first = sweeps + 1, False
                 is_weighed = not estimates or sweeps > _MAX_SWEEPS or self._reweigh(fit, sweeps)
                 if is_weighed:

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from platecov.numerics.arrays import Array
+from platecov.triangulation.event import Event
 from platecov.triangulation.marginal import Marginal
 from platecov.triangulation.member import Member
+from platecov.triangulation.paths import Polynomial
 from platecov.triangulation.sights import Sights
 
 _HIGHEST, _HIGHEST_START, _ORBIT_DEGREE = 12, 7, 5
@@ -26,6 +28,13 @@ def highest_degree(members: Sequence[Member], trails: Sequence[Sights]) -> int:
     for member, trail in zip(members, trails, strict=True):
         counts[member.station] = counts.get(member.station, 0) + len(trail.row)
     return min(max(sorted(counts.values())[-2] - 1, 1), _HIGHEST)
+
+
+def is_untested(event: Event) -> bool:
+    """Whether the points are too few to show a higher degree, which an orbit may well have."""
+    return isinstance(event.path, Polynomial) and (
+        event.highest_degree == event.path.degree < _ORBIT_DEGREE - 1
+    )
 
 
 def better_degree(marginal: Marginal, covariance: Array) -> int | None:

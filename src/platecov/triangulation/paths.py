@@ -109,7 +109,10 @@ class Points:
         self._keys = keys[counts > 1]
         if not len(self._keys):
             shared = "time" if self._is_timed else "point id"
-            raise Unusable(f"no two stations share a {shared}, as 'path: points' needs")
+            raise Unusable(
+                f"no two stations share a {shared}, as 'path: points' needs"
+                + ", once any clock_offset is taken out" * self._is_timed
+            )
         self._time = np.full(len(self._keys), np.datetime64("NaT", "ns"))
         for trail in (self.select(trail) for trail in trails if not np.isnat(trail.time).all()):
             self._time[self.place(trail, 0.0)] = trail.time
@@ -125,6 +128,8 @@ class Points:
                 "'light_time: false'"
             )
         self.values = np.zeros((len(self._keys), 3))
+        longest = max(map(self.select, trails), key=lambda trail: len(trail.row))
+        self._ends = self.place(longest, 0.0)[[longest.row.argmin(), longest.row.argmax()]]
 
     def select(self, sights: Sights) -> Sights:
         return sights.take(np.isin(self._keys_of(sights), self._keys))
@@ -158,7 +163,14 @@ class Points:
     def targets(self, values: Array, covariance: Array, time: Array, time_sigma: float) -> Targets:
         point = np.full(len(values), b"") if self._is_timed else self._keys
         speed = np.linalg.norm(self.rates()[len(values) // 2]) if self._smooth else np.nan
-        return Targets(self._time, point, values, covariance, float(speed), np.nan, time_sigma)
+        rows = slice(None) if self._is_timed else self._along(values)
+        own = self._time[rows], point[rows], values[rows], covariance[rows]
+        return Targets(*own, float(speed), np.nan, time_sigma)
+
+    def _along(self, xyz: Array) -> Array:
+        """The exposures in the order of flight, which their ids need not show."""
+        first, last = xyz[self._ends]
+        return np.argsort(xyz @ (last - first), kind="stable")
 
     def _keys_of(self, sights: Sights) -> Array:
         return sights.time.astype("datetime64[us]") if self._is_timed else sights.point

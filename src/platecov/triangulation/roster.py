@@ -21,6 +21,7 @@ from platecov.triangulation.progress import Progress
 from platecov.triangulation.trail_store import TrailStore
 
 _ONE_SITE_M = 30
+_BLATANT = 100  # times the variance factor of the median event
 _NEAR_M = 10_000  # rough coordinates may put one site's cameras this far apart
 
 
@@ -73,6 +74,19 @@ class Roster:
         del self.events[event.name]
         self._remove(event.name, event.members, culprits, reason, xyz)
 
+    def remove_blatant(self) -> bool:
+        """Take out what spoils its event beyond all measure; returns whether there was any."""
+        misfits = {event: event.misfit_alone() for event in self.events.values()}
+        limit = _BLATANT * max(float(np.median([*misfits.values()] or 1)), 1)
+        blatant, xyz = [e for e in misfits if misfits[e] > limit], self._errors.network.xyz
+        for event in blatant:
+            reason = (
+                f"the residuals are {misfits[event] ** 0.5:,.0f} times their sigmas; check the "
+                "calibration, the times and the order of the points"
+            )
+            self.remove(event, self._culprit(event.name, event.members, xyz), reason, xyz)
+        return bool(blatant)
+
     def _remove(
         self, name: str, members: list[Member], culprits: Sequence[Member], reason: str, xyz: Array
     ) -> None:
@@ -98,6 +112,11 @@ class Roster:
         offsets = {name: plate_offsets(own, leads[name]) for name, own in outlines.items()}
         may_move = self._options.estimates_errors or self._options.plate_significance > 0
         for name, group in groups.items():
+            if 2 * np.count_nonzero(np.abs(offsets[name]) > MAX_CLOCK_S) >= len(group) > 0:
+                apart = duration(float(np.abs(offsets[name]).max()))
+                reason = f"the times are {apart} apart; check the hour, the date and the event"
+                self._remove(name, group, [], reason, network.xyz)
+                continue
             for member, offset, outline in zip(
                 group, offsets[name].tolist(), outlines[name], strict=True
             ):
@@ -140,7 +159,10 @@ class Roster:
         trails = self.store.of(members)
         if given := self._options.path_degree or (self._options.path == "points"):
             return Event(name, members, trails, xyz, self._options, self._shared, given)
-        most = highest_degree(members, trails) if most is None else most
+        if most is None:
+            most = highest_degree(members, trails)
+            if most == 1 < max(member.degree for member in members):
+                raise Unusable("two points cannot follow its curved trail; give path_degree")
         for degree in range(min(starting_degree(members), most), 0, -1):
             try:
                 event = Event(name, members, trails, xyz, self._options, self._shared, degree)

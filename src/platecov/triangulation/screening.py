@@ -16,7 +16,14 @@ from platecov.triangulation import rays
 from platecov.triangulation.datum import DatumError, require_datum
 from platecov.triangulation.error_model import MEMBERSHIP
 from platecov.triangulation.event import Event
-from platecov.triangulation.fault_tests import CLOCK, FIT, POINTING, SHAPE, GivenTest
+from platecov.triangulation.fault_tests import (
+    CLOCK,
+    FIT,
+    POINTING,
+    SHAPE,
+    GivenTest,
+    clock_beside_pointing,
+)
 from platecov.triangulation.givens import Given
 from platecov.triangulation.iteration import Fit, Iteration
 from platecov.triangulation.marginal import Marginal
@@ -31,6 +38,7 @@ GROSS_FIT = 4
 MAX_USUAL = 100
 _MAX_TRIALS = 2
 _TIE = 4  # chi-squares that differ by less explain the data equally well
+_SURELY = 100  # ten sigma, since linearising about a wrong clock feigns up to seven
 
 
 class Screening:
@@ -96,6 +104,10 @@ class Screening:
             if member.loose_directions or not self._options.estimates_errors:
                 reason = _reason(marginal, member, residuals[marginal.event.name])
                 is_changed |= self._remove(marginal.event, member, reason, max(clock, directions))
+            elif not self._may_stay(marginal, member):
+                reason = _reason(marginal, member, residuals[marginal.event.name])
+                reason += ", or else the directions are off"
+                is_changed |= self._remove(marginal.event, member, reason, clock)
             else:
                 self._convicted.add(member)
         return is_changed or self._remove_misfit(fit, residuals)
@@ -148,6 +160,11 @@ class Screening:
             else:
                 excess.append(0.0)
         return excess[0], max(excess[1:])
+
+    def _may_stay(self, marginal: Marginal, member: Member) -> bool:
+        """Unless two stations fix the path, a wrong pointing taken for a clock error moves it."""
+        sound = {own.station for own in marginal.event.members if not own.loose_clock}
+        return len(sound) > 1 or clock_beside_pointing(marginal, member, self._errors) > _SURELY
 
     def _remove(self, event: Event, member: Member, reason: str, excess: float) -> bool:
         if self._roster.events.get(event.name) is not event:
