@@ -1,4 +1,4 @@
-"""Gross errors of plates and of given values.
+"""Gross errors of plates.
 
 A gross error spoils its neighbours' tests and swells the variance components, so no suspect is
 judged as it stands. It is first set loose, the rest is adjusted anew, and only then is it convicted
@@ -10,34 +10,24 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from platecov.numerics.arrays import ARCSEC, Array, norms
+from platecov.numerics.arrays import ARCSEC, norms
 from platecov.numerics.chi_square import upper_quantile
 from platecov.triangulation import rays
 from platecov.triangulation.datum import DatumError, require_datum
 from platecov.triangulation.error_model import MEMBERSHIP
 from platecov.triangulation.event import Event
-from platecov.triangulation.fault_tests import (
-    CLOCK,
-    FIT,
-    POINTING,
-    SHAPE,
-    GivenTest,
-    clock_beside_pointing,
-)
-from platecov.triangulation.givens import Given
+from platecov.triangulation.fault_tests import CLOCK, FIT, POINTING, SHAPE, clock_beside_pointing
+from platecov.triangulation.given_screening import GivenScreening
 from platecov.triangulation.iteration import Fit, Iteration
 from platecov.triangulation.marginal import Marginal
 from platecov.triangulation.member import Loose, Member
 from platecov.triangulation.model import Options
 from platecov.triangulation.rays import OWN
 from platecov.triangulation.residuals import Residuals
+from platecov.triangulation.thresholds import MAX_TRIALS, MAX_USUAL, Thresholds
 
 # An event's variance factor must be this many times the usual one before it loses a plate.
 GROSS_FIT = 4
-# Errors that are usual in a campaign are not gross, up to ten times their sigmas.
-MAX_USUAL = 100
-_MAX_TRIALS = 2
-_TIE = 4  # chi-squares that differ by less explain the data equally well
 _SURELY = 100  # ten sigma, since linearising about a wrong clock feigns up to seven
 
 
@@ -49,13 +39,13 @@ class Screening:
         self._convicted: set[Member] = set()  # whose clocks stay loose
         # Estimated errors differ somewhat from plate to plate, and that is no fault.
         self._least_excess = 2 if options.estimates_errors else 1
-        self._given_on_trial: list[Given] = []  # the suspect, and those that it is tied with
-        self.contradicted: dict[Given, str] = {}  # with what is to be said, if anything
+        self._limits, self._givens = Thresholds(options), GivenScreening(iteration, options)
+        self.contradicted = self._givens.contradicted
 
     def loosen(self, fit: Fit) -> bool:
         """Set the worst suspects loose; returns whether there were any."""
         tests = fit.tests
-        limits = (self._usual(fit) * tests.limits(self._options.plate_significance))[:, :FIT]
+        limits = (self._limits.usual(fit) * tests.limits(self._options.plate_significance))[:, :FIT]
         is_failing = tests.chi_square[:, :FIT] > limits
         # A clock error moves the trail along itself, so the other tests see it too.
         merit = tests.chi_square[:, :FIT] * [1.05, 1, 1] - 2 * tests.freedom[:, :FIT]
@@ -63,7 +53,7 @@ class Screening:
             is_failing[row] &= self._may_try(tests.members[row], tests.marginals[row].event)
         merit = np.where(is_failing, merit, 0)
         worst = merit.max(axis=1)
-        if self._loosen_given(fit, float(worst.max())):
+        if self._givens.loosen(fit, float(worst.max())):
             return True
         events: set[Event] = set()
         for row in np.argsort(-worst)[: np.count_nonzero(worst > worst.max() / 3)].tolist():
@@ -84,8 +74,7 @@ class Screening:
 
     def judge(self, fit: Fit, residuals: Mapping[str, Sequence[Residuals]]) -> bool:
         """Let the loose back, or else convict them; returns whether anything has changed."""
-        if self._given_on_trial:
-            self._judge_given(fit)
+        if self._givens.judge(fit):
             return True
         guilty, is_any_let_back = [], False
         for marginal in fit.solution.marginals:
@@ -114,34 +103,18 @@ class Screening:
 
     def conclude(self) -> None:
         """Let back what is still on trial, and every given value that is taken as stated."""
-        for given in self._errors.givens:
-            if not (
-                self._options.estimates_errors and _may_yield(given) and given in self.contradicted
-            ):
-                given.sigma = given.stated_sigma
+        self._givens.conclude()
         for member in self._roster.members.values():
             member.loose_directions = None
             if not self._options.estimates_errors:
                 member.loose_clock = None
 
-    def _usual(self, fit: Fit) -> Array:
-        # Swollen variances make the sound plates' tests too small, and hide the wrong one's.
-        least = 1 / MAX_USUAL if self._options.estimates_errors else 1
-        return fit.tests.usual().clip(least, MAX_USUAL)
-
-    def _raised(self, fit: Fit, limit: Array, test: int) -> Array:
-        """A limit for convicting, wider where the variances rest on few plates or are too low."""
-        if not self._options.estimates_errors:
-            return np.asarray(limit * self._usual(fit)[test])
-        freedom = max(np.count_nonzero(fit.tests.freedom[:, POINTING]), 4)
-        return np.asarray(freedom * np.expm1(limit / freedom))
-
     def _may_try(self, member: Member, event: Event) -> list[bool]:
         """By test. Enough plates must stay to hold the event's time and path."""
         clocks = sum(not own.loose_clock for own in event.members)
         directions = sum(not own.loose_directions for own in event.members)
-        clock = not member.loose_clock and clocks > 1 and self._trials[member, True] < _MAX_TRIALS
-        is_open = not member.loose_directions and self._trials[member, False] < _MAX_TRIALS
+        clock = not member.loose_clock and clocks > 1 and self._trials[member, True] < MAX_TRIALS
+        is_open = not member.loose_directions and self._trials[member, False] < MAX_TRIALS
         is_open &= directions > 2 or len(event.members) == directions
         return [clock, is_open, is_open]
 
@@ -155,7 +128,7 @@ class Screening:
         for test, part in ((CLOCK, rays.CLOCK), (POINTING, rays.POINTING), (SHAPE, rays.SHAPE)):
             if member.loose_clock if test == CLOCK else member.loose_directions:
                 square = values[part] @ np.linalg.pinv(covariance[part, part]) @ values[part]
-                limit = self._raised(fit, upper_quantile(chance, len(values[part])), test)
+                limit = self._limits.raised(fit, upper_quantile(chance, len(values[part])), test)
                 excess.append(float(square / limit))
             else:
                 excess.append(0.0)
@@ -177,7 +150,7 @@ class Screening:
         except DatumError:
             if excess < MAX_USUAL:  # better a doubtful plate than no result
                 member.loose_clock = member.loose_directions = None
-                self._trials[member, True] = self._trials[member, False] = _MAX_TRIALS
+                self._trials[member, True] = self._trials[member, False] = MAX_TRIALS
                 self._trials[event] += 1
                 return True
         self._roster.remove(event, culprits, reason, self._iteration.xyz)
@@ -189,7 +162,9 @@ class Screening:
             return False
         tests = fit.tests
         limits = tests.limits(self._options.plate_significance)[:, FIT]
-        limits = np.maximum(limits, GROSS_FIT * tests.freedom[:, FIT]) * self._usual(fit)[FIT]
+        limits = (
+            np.maximum(limits, GROSS_FIT * tests.freedom[:, FIT]) * self._limits.usual(fit)[FIT]
+        )
         excess = tests.chi_square[:, FIT] / limits
         excess *= [not self._trials[marginal.event] for marginal in tests.marginals]
         rows = np.flatnonzero(excess > max(excess.max() / 2, 1)).tolist()
@@ -197,69 +172,6 @@ class Screening:
             worst = max(residuals[event.name], key=Residuals.variance_factor)
             self._remove(event, worst.member, _noisy(worst), excess[row])
         return bool(rows)
-
-    def _given_limit(self, test: GivenTest) -> Array:
-        chance = self._options.plate_significance / len(self._errors.givens)
-        return upper_quantile(chance, test.freedom)
-
-    def _loosen_given(self, fit: Fit, worst_plate: float) -> bool:
-        usual = min(self._usual(fit)[POINTING], 0.5 if self._options.estimates_errors else np.inf)
-        merits = {
-            test.given: (test.chi_square - 2 * test.freedom, test)
-            for test in fit.given_tests
-            if test.given not in self.contradicted
-            and test.chi_square > usual * self._given_limit(test)
-        }
-        untried = [given for given in merits if self._trials[given] < _MAX_TRIALS]
-        if self._given_on_trial or not untried:
-            return False
-        suspect = max(untried, key=lambda given: merits[given][0])
-        merit, test = merits[suspect]
-        if worst_plate and merit * 1.05 < worst_plate + (0 if _may_yield(suspect) else _TIE):
-            return False
-        self._trials[suspect] += 1
-        self._given_on_trial = [suspect] + [
-            other.given
-            for other in fit.given_tests
-            if other.given is not suspect and other.chi_square > 0.98 * test.chi_square - _TIE
-        ]
-        suspect.sigma = 10 * test.error
-        return True
-
-    def _judge_given(self, fit: Fit) -> None:
-        (suspect, *tied), self._given_on_trial = self._given_on_trial, []
-        (test,) = (own for own in fit.given_tests if own.given is suspect)
-        covariance = test.covariance + np.eye(len(test.residual)) * suspect.stated_sigma**2
-        square = float(test.residual @ np.linalg.solve(covariance, test.residual))
-        # Where the rest disagrees too, no single value can be blamed.
-        is_rest_sound = self._usual(fit)[POINTING] < MAX_USUAL
-        if not (is_rest_sound and square > self._raised(fit, self._given_limit(test), POINTING)):
-            suspect.sigma = suspect.stated_sigma
-            return
-        size = float(norms(test.residual))
-        found = f"is {size:.3g} {suspect.unit} ({square**0.5:.0f} sigma) from its given value"
-        if not tied and not _may_yield(suspect):
-            suspect.sigma = suspect.stated_sigma
-            self._remove_station(suspect, found)
-            return
-        for given in (suspect, *tied):
-            given.sigma, self.contradicted[given] = max(size, given.stated_sigma), ""
-        others = " or ".join(f"the {given.kind} {given.name}" for given in tied)
-        doubt = f", or else {others} is wrong" if tied else ""
-        self.contradicted[suspect] = (
-            f"By the plates, the {suspect.kind} {suspect.name} {found}{doubt}."
-        )
-
-    def _remove_station(self, given: Given, found: str) -> None:
-        """A fixed station stays where it is, so its plates must go."""
-        self.contradicted[given] = f"By the plates, the fixed station {given.name} {found}."
-        for event in list(self._roster.events.values()):
-            if culprits := [m for m in event.members if m.station == given.stations[0]]:
-                self._roster.remove(event, culprits, f"its station {found}", self._iteration.xyz)
-
-
-def _may_yield(given: Given) -> bool:
-    return given.kind != "station" or given.stated_sigma > 0
 
 
 def _noisy(plate: Residuals) -> str:
