@@ -72,3 +72,11 @@ def test_plain_snakemake_does_not_guess_an_export(finished):
     assert summary(finished)["status"] == "failed"
     execute(*command, "export_plate='P00001'", "export_weight=false", cwd=ROOT)
     assert [p.name for p in (finished / "results/export").iterdir()] == ["covariance_P00001.txt"]
+
+
+def test_a_doubtful_column_of_the_earth_orientation_table_is_named(example):
+    (example / "earth_orientation.csv").write_text(
+        "time,ut1_utc,x,y,time_tai\n1950-01-01,0,0,0,1\n"
+    )
+    for command in ("check", "run"):
+        assert re.search("earth_orientation.csv.*time_tai", quickly(command, example))

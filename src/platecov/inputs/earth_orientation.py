@@ -6,7 +6,7 @@ import numpy as np
 
 from platecov.inputs import columns
 from platecov.numerics.arrays import ARCSEC
-from platecov.problems import raise_errors
+from platecov.problems import Problem, raise_errors
 from platecov.sky.earth_orientation import EarthOrientation
 from platecov.sky.time_scales import modified_julian_date
 from platecov.tables.header import Bounds, Column, Schema
@@ -26,7 +26,10 @@ SCHEMA = Schema(
 )
 
 
-def read_earth_orientation(file: str, data: bytes) -> EarthOrientation:
+def read_earth_orientation(
+    file: str, data: bytes, warnings: list[Problem] | None = None
+) -> EarthOrientation:
+    """The table's warnings are added to `warnings`."""
     table = Table(file, data, SCHEMA)
     time = np.array(table.times("time", date_suffices=True))
     ut1_utc, x, y = (np.array(table.numbers(name)) for name in ("ut1_utc", "x", "y"))
@@ -35,5 +38,7 @@ def read_earth_orientation(file: str, data: bytes) -> EarthOrientation:
     for row in order[1:][np.diff(time[order]) == 0]:
         table.complain(row, "time", "this time has a second row. Keep one.")
     raise_errors(table.problems)
+    if warnings is not None:
+        warnings += table.problems
     mjd = modified_julian_date(time[order])
     return EarthOrientation(mjd, ut1_utc[order], x[order] * ARCSEC, y[order] * ARCSEC)

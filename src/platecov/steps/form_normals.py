@@ -19,7 +19,7 @@ from platecov.outputs.batch_records import (
     StarRows,
     joined,
 )
-from platecov.problems import InputError
+from platecov.problems import InputError, Problem
 from platecov.sky.earth_orientation import EarthOrientation, orientation_at
 from platecov.steps.orders import Astronomy, CalibrationFile
 from platecov.steps.task import Task
@@ -30,13 +30,16 @@ _LISTS_AT_ONCE = 250
 def form_normals(task: Task) -> StarBatch:
     lists = task.orders(CalibrationFile)
     entries = [StarListEntry(name, own.file[0], own.file[1]) for name, own in lists.items()]
+    supplied, warnings = None, list[Problem]()
     try:
-        reference = task.options(Astronomy).earth_orientation
-        supplied = read_earth_orientation(reference[0], task.read(reference)) if reference else None
+        if reference := task.options(Astronomy).earth_orientation:
+            supplied = read_earth_orientation(reference[0], task.read(reference), warnings)
     except InputError as error:
         for entry in entries:
             entry.problems += error.problems
         return Batch(entries, NO_STARS)
+    for entry in entries:
+        entry.problems += warnings
     parts = []
     each = zip(entries, lists.values(), strict=True)
     while some := list(islice(each, _LISTS_AT_ONCE)):

@@ -14,7 +14,7 @@ from platecov.inputs.earth_orientation import read_earth_orientation
 from platecov.numerics.arrays import Array, angles_of
 from platecov.options import Air
 from platecov.outputs.batch_records import PlateEntry
-from platecov.problems import InputError
+from platecov.problems import InputError, Problem
 from platecov.sky import ellipsoid
 from platecov.sky.atmosphere import Weather, standard_weather
 from platecov.sky.earth_orientation import EarthOrientation, orientation_at
@@ -29,9 +29,10 @@ _POLE = np.pi / 2 - 1e-9
 def given_plates(task: Task) -> Iterator[tuple[PlateEntry, Readings | None]]:
     """Each plate with its points, if it is sound. Their `xy` is t and delta."""
     reference, air = task.options(Astronomy).earth_orientation, task.options(Air)
-    supplied, failure = None, []
+    supplied, failure, warnings = None, [], list[Problem]()
     try:
-        supplied = read_earth_orientation(reference[0], task.read(reference)) if reference else None
+        if reference:
+            supplied = read_earth_orientation(reference[0], task.read(reference), warnings)
     except InputError as error:
         failure = error.problems
     for plate, order in task.orders(DirectionsFile).items():
@@ -41,7 +42,7 @@ def given_plates(task: Task) -> Iterator[tuple[PlateEntry, Readings | None]]:
             table = read_directions(file, task.read(order.directions), order.sigmas)
             if failure and table.is_celestial:
                 raise InputError(*failure)
-            entry.problems += table.warnings
+            entry.problems += table.warnings + (warnings if table.is_celestial else [])
             rays = _arriving(table, order, air, supplied)
             covariance = table.sigma[:, None] ** 2 * [1, 0, 1]
             points = Readings(table.point, table.time, rays, covariance, table.line)

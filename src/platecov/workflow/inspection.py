@@ -107,7 +107,9 @@ def _network_problems(folder: Path, named: set[str]) -> list[Problem]:
     problems += _problems_of(folder, top, "stations", stations)
     problems += _problems_of(folder, top, "baselines", baselines)
     problems += _problems_of(folder, top, "satellites", satellites)
-    return problems + _problems_of(folder, top, "earth_orientation", read_earth_orientation)
+    orientation = partial(read_earth_orientation, warnings=problems)
+    problems += _problems_of(folder, top, "earth_orientation", orientation)
+    return problems
 
 
 def _problems_of(folder: Path, shelf: Shelf, identifier: str, read: Reader) -> list[Problem]:
