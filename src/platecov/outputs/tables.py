@@ -1,6 +1,7 @@
 """Tables written piece by piece as CSV or Parquet."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -20,11 +21,14 @@ _PIECE_ROWS = 100_000
 def write_csv(path: Path, pieces: Iterable[Columns]) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     with atomic.replacing(path) as temporary, open(temporary, "wb") as stream:
-        for number, table in enumerate(_tables(pieces)):
-            if number == 0:
+
+        def write(table: pa.Table) -> None:
+            if not stream.tell():
                 stream.write(",".join(table.column_names).encode() + b"\n")
             safe = pa.table([_for_csv(column) for column in table.columns], table.column_names)
             pyarrow.csv.write_csv(safe, stream, pyarrow.csv.WriteOptions(include_header=False))
+
+        _write_behind(write, _tables(pieces))
 
 
 def write_parquet(path: Path, pieces: Iterable[Columns]) -> None:
@@ -35,8 +39,19 @@ def write_parquet(path: Path, pieces: Iterable[Columns]) -> None:
         pa.OSFile(str(temporary), "w") as sink,
         pyarrow.parquet.ParquetWriter(sink, first.schema) as writer,
     ):
-        for table in chain([first], tables):
-            writer.write_table(table)
+        _write_behind(writer.write_table, chain([first], tables))
+
+
+def _write_behind(write: Callable[[pa.Table], object], tables: Iterable[pa.Table]) -> None:
+    """Arrow encodes without the interpreter's lock, so the next table is computed meanwhile."""
+    with ThreadPoolExecutor(1) as pool:
+        pending: Future[object] | None = None
+        for table in tables:
+            if pending:
+                pending.result()
+            pending = pool.submit(write, table)
+        if pending:
+            pending.result()
 
 
 def _tables(pieces: Iterable[Columns]) -> Iterator[pa.Table]:

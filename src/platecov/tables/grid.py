@@ -118,7 +118,7 @@ def _from_lines(file: str, lines: list[str], schema: Schema) -> Grid:
     for number, line in _records(lines, grid.header_line, grid.separator):
         if line == header_line or number == units_line or _RULE.fullmatch(line):
             continue
-        if line.lstrip().startswith(("#", '"# ')):
+        if "#" in line and line.lstrip().startswith(("#", '"# ')):
             grid.comments.append((number, line))
             if re.match(r"#\w", line) and len(split(line) or ()) == len(grid.header.cells):
                 message = "this row is skipped as a comment. If '#' is part of an id, quote the id."
@@ -138,7 +138,12 @@ def _records(lines: list[str], start: int, separator: str) -> Iterator[tuple[int
     """Numbered lines; a spreadsheet's quoted cell with line breaks stays in one piece."""
     numbered = enumerate(lines[start:], start + 1)
     for number, line in numbered:
-        if separator and line.count('"') % 2 and re.search(f'(^|[{separator}])"[^"]*$', line):
+        if (
+            '"' in line
+            and separator
+            and line.count('"') % 2
+            and re.search(f'(^|[{separator}])"[^"]*$', line)
+        ):
             following = lines[number : number + 20]
             end = next((k for k, text in enumerate(following) if text.count('"') % 2), None)
             # Lines that look like rows are never swallowed by a stray quote.

@@ -50,7 +50,7 @@ def _fit(header: Header) -> tuple[bool, int]:
 
 def _split_at(separator: str, line: str) -> list[str] | None:
     if '"' not in line:
-        return [cell.strip() for cell in line.split(separator)]
+        return list(map(str.strip, line.split(separator)))
     padded = re.sub(rf'"[ ]+(?=[{separator}]|$)', '"', line)
     try:
         cells = next(csv.reader([padded], delimiter=separator, skipinitialspace=True, strict=True))
