@@ -58,3 +58,12 @@ def test_winchcombe_gives_one_path_and_the_fast_clock(take, tmp_path, real):
     # With one plate a station, only the sum of a station's and its plate's clock error shows.
     clocks = plates.set_index("station")["clock_error"]
     assert clocks["UK000X"] - clocks["DFNEXT065"] == pytest.approx(3.6, abs=0.15)
+    # One station alone saw the first second. The rest falls at the rate of the middle part.
+    results = tmp_path / "campaign/results/adjustment"
+    (event,) = pd.read_csv(results / "events.csv", parse_dates=["begin_time"]).itertuples()
+    targets = pd.read_csv(results / "targets.csv", parse_dates=["time"])
+    seconds = (targets["time"] - event.begin_time).dt.total_seconds()
+    middle = seconds.between(1, 3)
+    _, start = np.polyfit(seconds[middle], targets["height"][middle], 1)
+    assert event.begin_height == pytest.approx(start, abs=3 * event.begin_sigma)
+    assert event.begin_sigma < 1000

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from platecov.numerics.arrays import Array, norms
+from platecov.numerics.arrays import Array
 from platecov.outputs.tables import Columns
 from platecov.sky import ellipsoid
 from platecov.triangulation.adjustment import Adjustment
@@ -15,6 +15,7 @@ from platecov.triangulation.paths import Polynomial, Targets
 
 # Clocks count as unchecked if their uncertainty moves a target by this many sigmas of a point.
 _UNCHECKED = 20
+_LOOSE_END = 5  # times the sigma of the median target
 _TRACK_POINTS = 13
 
 
@@ -27,6 +28,7 @@ class EventPass:
         self.tracks: list[dict[str, Any]] = []
         self.clocks: dict[str, tuple[float, float]] = {}  # of each plate, with the sigma
         self.unchecked: list[str] = []  # events
+        self.shortened: list[str] = []  # events whose rows leave out a loose end
         self.span = np.full((len(result.network.names), 2), np.datetime64("NaT", "ns"))
 
     def targets(self) -> Iterator[Columns]:
@@ -73,12 +75,17 @@ class EventPass:
             "sigma_speed": round(targets.speed_sigma, 3),
             "sigma_time": round(targets.time_sigma, 7),
         }
-        for end, k in (("begin", 0), ("end", -1)):
+        # Where one station alone saw the target, the polynomial guesses its distance.
+        sigma = np.sqrt(np.einsum("nii->n", targets.covariance))
+        first, last = np.flatnonzero(sigma <= _LOOSE_END * np.median(sigma))[[0, -1]]
+        count = last - first + 1
+        if count < len(time):
+            self.shortened.append(event.name)
+        for end, k in (("begin", first), ("end", last)):
             row |= {f"{end}_{name}": place[name][k] for name in ("latitude", "longitude", "height")}
-            sigma = norms(np.sqrt(targets.covariance[k].diagonal()))
-            row |= {f"{end}_time": time[k], f"{end}_sigma": round(float(sigma), 4)}
+            row |= {f"{end}_time": time[k], f"{end}_sigma": round(float(sigma[k]), 4)}
         self.rows.append(row)
-        for k in np.linspace(0, len(time) - 1, min(len(time), _TRACK_POINTS)).round().astype(int):
+        for k in np.linspace(first, last, min(count, _TRACK_POINTS)).round().astype(int):
             self.tracks.append(
                 {"event": event.name, "time": time[k], **{n: v[k] for n, v in place.items()}}
             )

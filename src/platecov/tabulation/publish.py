@@ -58,7 +58,7 @@ def publish(
         errors_are_estimated=result.options.estimates_errors,
         remarks=[
             *map(str, warnings),
-            *remarks_on(result, tables["plates"], labels, events.unchecked),
+            *remarks_on(result, tables["plates"], labels, events),
         ],
     )
     stations = {"station": names, **place_columns(content.xyz, content.local_covariances())}

@@ -9,6 +9,7 @@ from platecov.numerics.arrays import ARCSEC
 from platecov.numerics.chi_square import upper_quantile
 from platecov.outputs.adjustment import Table
 from platecov.problems import counted, listing
+from platecov.tabulation.events import EventPass
 from platecov.triangulation.adjustment import Adjustment
 from platecov.triangulation.error_model import PLATE_CLOCK
 from platecov.triangulation.path_degree import is_untested
@@ -19,9 +20,9 @@ _DOUBTFUL_CHANCE = 0.003  # three sigma
 
 
 def remarks_on(
-    result: Adjustment, plates: Table, labels: pd.DataFrame, unchecked: list[str]
+    result: Adjustment, plates: Table, labels: pd.DataFrame, events: EventPass
 ) -> Iterator[str]:
-    """`labels` is the campaign's table of plates; `unchecked` are events with doubtful clocks."""
+    """`labels` is the campaign's table of plates."""
     if result.options.weights == "diagonal":
         yield "The weights are diagonal and no errors are estimated, so the sigmas are too small."
     if result.has_given_up_screening:
@@ -46,7 +47,12 @@ def remarks_on(
     yield from _on_sizes(result, labels)
     yield from _on_givens(result)
     yield from _on_plates(result, plates, labels)
-    if unchecked:
+    if events.shortened:
+        yield (
+            f"An end of event {listing(events.shortened)} has no sure distance, as where one "
+            "station alone saw it. Begin and end leave that part out; targets.csv has it."
+        )
+    if unchecked := events.unchecked:
         effect = (
             "The targets' sigmas hold that; known clocks, or a further station, would lower them."
             if result.options.estimates_errors
