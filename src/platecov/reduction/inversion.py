@@ -11,7 +11,6 @@ from platecov.numerics.arrays import Array
 MAX_CONDITION = 1e12
 ILL_CONDITIONED = 1e10
 MAX_ASYMMETRY = 1e-8
-_SOUND_PIVOT = 1e-3
 
 
 @dataclass
@@ -43,17 +42,6 @@ def solve(matrix: Array, rhs: Array) -> Solution:
     if isinstance(outcome, Defect):
         raise outcome
     return outcome
-
-
-def quick_correction(matrix: Array, rhs: Array) -> Array | None:
-    """For the steps of an iteration: no cofactors, no diagnosis, and None in any doubt."""
-    scale = matrix.diagonal() ** -0.5
-    scaled = matrix * scale * scale[:, None]
-    try:
-        is_sound = np.linalg.cholesky(scaled).diagonal().min() > _SOUND_PIVOT
-        return np.linalg.solve(scaled, rhs * scale) * scale if is_sound else None
-    except np.linalg.LinAlgError:
-        return None
 
 
 def factorise(matrices: Array) -> Factors:
