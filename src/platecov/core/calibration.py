@@ -54,6 +54,11 @@ class Calibration:
         return self.sigma0**2 * self.Q_yy
 
 
+def turns_with_clock(calibration: Calibration) -> bool:
+    """Whether the station's clock timed the stars too, so that its error turns t."""
+    return calibration.stars is not None or not math.isnan(calibration.weather[0])
+
+
 def moment_of(time_ns: int | None) -> np.datetime64 | None:
     """None also for NaT."""
     return None if time_ns is None or np.isnat(at := np.datetime64(int(time_ns), "ns")) else at

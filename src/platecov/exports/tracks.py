@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from platecov.core.calibration import turns_with_clock
 from platecov.core.plate import Plate
 from platecov.exports.surroundings import Site, Surroundings, timed_rows
 from platecov.findings import Refusal
@@ -86,8 +87,8 @@ def corrected_track(plate: Plate, around: Surroundings, heights: Heights) -> Tra
         raise InputError(Problem("stations.csv", message))
     site, fast = heights.site(plate, given), around.clock_offset(plate)
     time, weather = later(time, -fast), around.weather(plate, site)
-    if plate.calibration.stars is not None or not np.isnan(plate.calibration.weather[0]):
-        rays = turned(rays, np.asarray(EARTH_RATE * fast))  # that clock timed the stars too
+    if turns_with_clock(plate.calibration):
+        rays = turned(rays, np.asarray(EARTH_RATE * fast))
     station, up = ellipsoid.cartesian(*site), ellipsoid.horizon_axes(*site[:2])[2]
     straight, mean_height = rays, np.nan
     if around.air.refraction:

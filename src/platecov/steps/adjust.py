@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from platecov.core.calibration import turns_with_clock
 from platecov.inputs.satellites import read_satellites
 from platecov.inputs.stations import Station, read_baselines, read_stations
 from platecov.numerics.arrays import unit_vectors
@@ -85,7 +86,7 @@ class Inputs:
             FactoredCovariance.of(plate.D, plate.Y, calibration.covariance),
             of_stars.completed_by(Weather(*station.weather)).completed_by(self._weather),
             None if np.isnan(of_stars.pressure) else unit_vectors(longitude, latitude),
-            calibration.stars is not None or not np.isnan(of_stars.pressure),
+            turns_with_clock(calibration),
             self._balloons.get(plate.satellite),
         )
 
