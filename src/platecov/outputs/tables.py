@@ -13,7 +13,7 @@ import pyarrow.parquet
 
 from platecov.outputs import atomic
 
-Columns = Mapping[str, Any]
+Columns = Mapping[str, Any]  # a single text stands in every row; bytes are UTF-8
 
 _PIECE_ROWS = 100_000
 
@@ -57,14 +57,21 @@ def _write_behind(write: Callable[[pa.Table], object], tables: Iterable[pa.Table
 def _tables(pieces: Iterable[Columns]) -> Iterator[pa.Table]:
     waiting, rows = [], 0
     for piece in pieces:
-        # NaN and NaT become empty cells.
-        waiting.append(pa.table({k: pa.array(v, from_pandas=True) for k, v in piece.items()}))
+        count = next(len(own) for own in piece.values() if not isinstance(own, str))
+        waiting.append(pa.table({name: _column(own, count) for name, own in piece.items()}))
         rows += len(waiting[-1])
         if rows >= _PIECE_ROWS:
             yield pa.concat_tables(waiting)
             waiting, rows = [], 0
     if waiting:
         yield pa.concat_tables(waiting)
+
+
+def _column(values: Any, count: int) -> pa.Array:
+    if isinstance(values, str):
+        return pa.repeat(values, count)
+    column = pa.array(values, from_pandas=True)  # NaN and NaT become empty cells
+    return column.cast(pa.string()) if pa.types.is_binary(column.type) else column
 
 
 def _for_csv(column: pa.ChunkedArray) -> pa.ChunkedArray:

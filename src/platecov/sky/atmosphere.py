@@ -1,5 +1,6 @@
 """The air at a station, and the refraction of a target at a finite range."""
 
+import math
 from typing import NamedTuple
 
 import erfa
@@ -25,7 +26,7 @@ class Weather(NamedTuple):
         return cls(*np.array([air.pressure, air.temperature, air.humidity], dtype=float))
 
     def completed_by(self, other: "Weather") -> "Weather":
-        return Weather(*(o if np.isnan(s) else s for s, o in zip(self, other, strict=True)))
+        return Weather(*(o if math.isnan(s) else s for s, o in zip(self, other, strict=True)))
 
 
 def standard_weather(height_m: float) -> Weather:
@@ -41,7 +42,7 @@ def unrefract(observed: Array, up: Array, range_m: Array, weather: Weather) -> A
     that passes `offset` above the station, so a target at a finite range is lifted less than
     a star, by offset / range: the parallactic refraction.
     """
-    first, third = erfa.refco(*weather, WAVELENGTH_UM)
+    first, third = erfa.ufunc.refco(*weather, WAVELENGTH_UM)
     cos_z = observed @ up
     downward = cos_z[:, None] * observed - up  # of length sin z
     sin_z = np.maximum(norms(downward), 1e-12)

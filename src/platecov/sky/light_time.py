@@ -12,7 +12,7 @@ def turned(vectors: Array, angle: Array) -> Array:
     """Vectors (n, 3) turned eastwards about the Earth's axis."""
     x, y, z = vectors.T
     cos, sin = np.cos(angle), np.sin(angle)
-    return np.stack([cos * x - sin * y, sin * x + cos * y, z], axis=-1)
+    return np.array([cos * x - sin * y, sin * x + cos * y, z]).T
 
 
 def apparent(sight: Array, velocity: Array) -> Array:

@@ -48,7 +48,7 @@ class EventPass:
                 self.clocks[member.plate] = known + value, np.sqrt(variance)
             # The best-timed pair of plates decides.
             apart = np.add.outer(of_clocks.diagonal(), of_clocks.diagonal()) - 2 * of_clocks
-            doubt = apart[np.triu_indices(len(apart), 1)].min()
+            doubt = apart[~np.eye(len(apart), dtype=bool)].min()
             if not result.options.estimates_errors:
                 doubt = 1 / max(*(weights[member] for member in event.members), 1e-30)
             scatter = min(float(m.noise.mean() * m.stated_sigma.mean() ** 2) for m in event.members)
@@ -56,9 +56,9 @@ class EventPass:
             if np.sqrt(doubt) * targets.speed > _UNCHECKED * point * event.nearest:
                 self.unchecked.append(event.name)
             yield {
-                "event": [event.name] * len(targets.time),
+                "event": event.name,
                 "time": targets.time,
-                "point": np.char.decode(targets.point),
+                "point": targets.point,
                 **place,
                 "sigma_time": np.full(len(targets.time), round(targets.time_sigma, 7)),
             }

@@ -1,12 +1,12 @@
 """What became of each plate and of each point."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from platecov.numerics.arrays import ARCSEC, norms
+from platecov.numerics.arrays import ARCSEC, Array, norms
 from platecov.outputs.tables import Columns
 from platecov.problems import listing, quoted
 from platecov.triangulation.adjustment import Adjustment
@@ -59,23 +59,32 @@ def residual_tables(result: Adjustment) -> Iterator[Columns]:
     """Of each plate that is used: its points, and then those that were taken out."""
     for marginal in result.fit.solution.marginals:
         for plate in result.residuals[marginal.event.name]:
-            member, strays = plate.member, list(plate.member.strays.values())
-            count, blank = len(plate.row) + len(strays), np.full((len(strays), 2), np.nan)
-            arcsec = np.vstack([plate.on_sky, *(stray.residual for stray in strays)]) / ARCSEC
-            normalised = np.vstack([plate.normalised(), blank])
-            yield {
-                "plate": [member.plate] * count,
-                "station": [result.network.names[member.station]] * count,
-                "event": [member.event] * count,
-                "point": [p.decode() for p in plate.point.tolist()] + [s.point for s in strays],
-                "time": np.append(plate.time, np.array([s.time for s in strays], "M8[ns]")),
-                "along": arcsec[:, 0],
-                "across": arcsec[:, 1],
-                "normalised_along": normalised[:, 0],
-                "normalised_across": normalised[:, 1],
-                "used": np.arange(count) < len(plate.row),
-                "reason": [""] * len(plate.row) + [stray.reason for stray in strays],
-            }
+            member = plate.member
+            names = member.plate, result.network.names[member.station], member.event
+            yield _residual_table(
+                names, plate.point, plate.time, plate.on_sky, plate.normalised(), ""
+            )
+            if member.strays:
+                point, time, on_sky, reason = zip(*member.strays.values(), strict=True)
+                own = point, np.array(time, "M8[ns]"), np.array(on_sky)
+                yield _residual_table(names, *own, np.full((len(point), 2), np.nan), reason)
+
+
+def _residual_table(
+    names: tuple[str, str, str], point: Array | Sequence[str], time: Array, on_sky: Array,
+    normalised: Array, reason: str | Sequence[str],
+) -> Columns:  # fmt: skip
+    return {
+        **dict(zip(("plate", "station", "event"), names, strict=True)),
+        "point": point,
+        "time": time,
+        "along": on_sky[:, 0] / ARCSEC,
+        "across": on_sky[:, 1] / ARCSEC,
+        "normalised_along": normalised[:, 0],
+        "normalised_across": normalised[:, 1],
+        "used": np.full(len(time), not reason),
+        "reason": reason,
+    }
 
 
 def _notes(member: Member, of_event: list[Member]) -> list[str]:

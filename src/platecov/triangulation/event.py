@@ -82,9 +82,10 @@ class Event:
             with_itself, with_others = self.path.normals(place, *equations[:2])
             own += with_itself
             mixed[:, :, columns] += with_others
-            normals[columns[:, None], columns] += equations.others @ equations.others.T
+            rows = equations.others.reshape(len(columns), -1)
+            normals[columns[:, None], columns] += rows @ rows.T
             self.nearest = min(self.nearest, equations.nearest)
-            self.observations += equations.others.shape[1]
+            self.observations += rows.shape[1]
         # What each unknown's weight would be if there were no other.
         self.weights_alone = normals.diagonal()[:-1].copy()
         root = _inverse_root(own)
@@ -187,8 +188,9 @@ class Event:
         places, parts = [], []
         for member, trail in zip(self.members, trails, strict=True):
             places.append(self.path.place(trail, member.clock))
-            gauge = trail.gauge / norms(trail.gauge.T)
-            parts.append(self.path.normals(places[-1], gauge, xyz[None, member.station] @ gauge))
+            gauge = trail.gauge / norms(trail.gauge.T).T
+            misclosure = np.einsum("i,ikn->kn", xyz[member.station], gauge)
+            parts.append(self.path.normals(places[-1], gauge, misclosure[None]))
         own, rhs = (np.sum(arrays, axis=0) for arrays in zip(*parts, strict=True))
         root = _inverse_root(own)
         self.path.values = (root.swapaxes(1, 2) @ (root @ rhs))[:, :, 0]

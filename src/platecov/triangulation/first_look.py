@@ -41,9 +41,10 @@ class FirstLook:
                 trails[member] = trail
         time = np.concatenate([np.empty(0, "M8[ns]"), *(trail.time for trail in trails.values())])
         time = time[~np.isnat(time)]
+        time.view(np.int64).sort()
         for member, trail in trails.items():
             if not np.isnat(trail.time[member.kept()]).any():
-                self._examine(member, trail, np.partition(time, len(time) // 2)[len(time) // 2])
+                self._examine(member, trail, time[len(time) // 2])
         return list(trails)
 
     def _counts_twice(self, member: Member, trail: Trail) -> bool:

@@ -1,17 +1,16 @@
 """The two forms of a target's path in an event.
 
 A path's unknowns are K independent blocks of k numbers: one block of coefficients, or one
-position for each exposure. Design matrices have one row an unknown and one column an observation.
+position for each exposure. Designs have one row an unknown, then the observations' axes (2, n).
 """
 
 from collections.abc import Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from platecov.numerics.arrays import Array
+from platecov.numerics.polynomials import derivative, from_powers, legendre_rows
 from platecov.triangulation.elapsed import seconds_since
 from platecov.triangulation.model import Options, Unusable
 from platecov.triangulation.sights import Sights
@@ -54,45 +53,50 @@ class Polynomial:
 
     def basis(self, time: Array, clock: float = 0.0) -> Array:
         scaled = (seconds_since(self.epoch, time) - (clock + self.middle_s)) / self.half_span_s
-        return np.asarray(np.vander(scaled, self.degree + 1, True) @ _from_powers(self.degree))
+        return legendre_rows(scaled, self.degree).T
 
     def rates(self) -> Array:
         """The values of the path's derivative by time."""
-        rates = _derivative(self.degree) @ self.values.reshape(-1, 3) / self.half_span_s
+        rates = derivative(self.degree) @ self.values.reshape(-1, 3) / self.half_span_s
         return np.asarray(rates.reshape(1, -1))
 
     def motion(self, basis: Array, clock: float) -> tuple[Array, Array]:
         """Positions and velocities, each (n, 3)."""
-        return basis @ self.values.reshape(-1, 3), basis @ self.rates().reshape(-1, 3)
+        position, velocity = (own.reshape(-1, 3).T @ basis.T for own in (self.values, self.rates()))
+        return position.T, velocity.T
 
     def normals(self, basis: Array, by_position: Array, others: Array) -> tuple[Array, Array]:
         """The path's own normals (K, k, k), and those with other rows (K, k, m)."""
         design = self._design(basis, by_position)
-        return (design @ design.T)[None], (design @ others.T)[None]
+        return (design @ design.T)[None], (design @ others.reshape(len(others), -1).T)[None]
 
     def observed(self, basis: Array, by_position: Array, changes: Array) -> Array:
-        """The observations (2n, m) that changes (K, k, m) of the values make."""
-        return np.asarray(self._design(basis, by_position).T @ changes[0])
+        """The observations (m, 2, n) that changes (K, k, m) of the values make."""
+        return np.reshape(changes[0].T @ self._design(basis, by_position), (-1, 2, len(basis)))
+
+    def position_covariances(self, basis: Array, covariance: Array) -> Array:
+        """(n, 3, 3), from that of the values (K, k, k)."""
+        size = self.degree + 1
+        pairs = (basis.T[:, None] * basis.T).reshape(-1, len(basis))
+        by_pair = covariance.reshape(size, 3, size, 3).transpose(1, 3, 0, 2).reshape(9, -1)
+        return np.reshape(by_pair @ pairs, (3, 3, -1)).transpose(2, 0, 1)
 
     def targets(self, values: Array, covariance: Array, time: Array, time_sigma: float) -> Targets:
         time = np.sort(time)
         time = time[np.append(True, time[1:] != time[:-1])]
-        basis, size = self.basis(time), self.degree + 1
-        pairs = (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
-        by_pair = covariance.reshape(size, 3, size, 3).transpose(0, 2, 1, 3).reshape(-1, 9)
-        coefficients = values.reshape(-1, 3)
-        by_rate = _from_powers(self.degree)[1] / self.half_span_s
+        basis, coefficients = self.basis(time), values.reshape(-1, 3)
+        by_rate = from_powers(self.degree)[:, 1] / self.half_span_s
         velocity = by_rate @ coefficients
         speed = float(np.linalg.norm(velocity))
         gradient = np.outer(by_rate, velocity).ravel() / max(speed, 1e-9)
         return Targets(
             time, np.full(len(time), b""), basis @ coefficients,
-            (pairs @ by_pair).reshape(-1, 3, 3), speed,
+            self.position_covariances(basis, covariance), speed,
             float(np.sqrt(gradient @ covariance[0] @ gradient)), time_sigma,
         )  # fmt: skip
 
     def _design(self, basis: Array, by_position: Array) -> Array:
-        rows = basis.T.repeat(2, axis=1)[:, None] * by_position
+        rows = basis.T[:, None, None] * by_position
         return np.asarray(rows.reshape(self.values.size, -1))
 
 
@@ -150,15 +154,16 @@ class Points:
         return self.values[index] - clock * velocity, velocity
 
     def normals(self, index: Array, by_position: Array, others: Array) -> tuple[Array, Array]:
-        rows = by_position.reshape(3, -1, 2).transpose(1, 0, 2)
-        columns = np.vstack([by_position, others]).T.reshape(len(index), 2, -1)
+        rows, columns = by_position.transpose(2, 0, 1), np.concatenate([by_position, others]).T
         sums = np.zeros((len(self.values), 3, columns.shape[2]))
         np.add.at(sums, index, rows @ columns)
         return sums[:, :, :3], sums[:, :, 3:]
 
     def observed(self, index: Array, by_position: Array, changes: Array) -> Array:
-        by_point = by_position.T.reshape(-1, 2, 3) @ changes[index]
-        return np.asarray(by_point.reshape(2 * len(index), -1))
+        return np.asarray(by_position.T @ changes[index]).T
+
+    def position_covariances(self, index: Array, covariance: Array) -> Array:
+        return np.asarray(covariance[index])
 
     def targets(self, values: Array, covariance: Array, time: Array, time_sigma: float) -> Targets:
         point = np.full(len(values), b"") if self._is_timed else self._keys
@@ -177,15 +182,3 @@ class Points:
 
 
 Path = Polynomial | Points
-
-
-@cache
-def _derivative(degree: int) -> Array:
-    return np.vstack([legendre.legder(np.eye(degree + 1)), np.zeros(degree + 1)])
-
-
-@cache
-def _from_powers(degree: int) -> Array:
-    """One column a Legendre polynomial; this is faster than their recurrence."""
-    columns = (legendre.leg2poly(row) for row in np.eye(degree + 1))
-    return np.column_stack([np.pad(own, (0, degree + 1 - len(own))) for own in columns])

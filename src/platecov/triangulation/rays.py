@@ -5,11 +5,13 @@ never formed and plates that share a calibration share their z. The errors of a 
 those common to its directions are unknowns with priors likewise.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from platecov.numerics.arrays import Array, norms, unit_vectors
+from platecov.numerics.polynomials import legendre_rows
 from platecov.sky import ellipsoid, light_time
 from platecov.sky.atmosphere import Weather, standard_weather, unrefract
 from platecov.triangulation.member import Member
@@ -28,9 +30,9 @@ _UNIT_RMS = np.sqrt(2 * np.arange(SHAPE_DEGREE + 1) + 1)[:, None]
 
 
 class Equations(NamedTuple):
-    """One row an unknown, one column an observation."""
+    """One row an unknown, then the axes (2, n) of the observations."""
 
-    by_position: Array  # (3, 2n)
+    by_position: Array  # (3, 2, n)
     others: Array  # by the STATION, by z, by the plate's OWN, and last the misclosures
     nearest: float  # range, m
 
@@ -43,36 +45,35 @@ def equations(
     sight = position - station
     distance = norms(sight)
     heading = sight / distance[:, None]
-    by_position = sights.gauge - sights.measure(heading) * heading.T.repeat(2, axis=1)
-    by_position /= distance.repeat(2)
-    others = np.empty((STATION + len(sights.by_calibration) + OWN + 1, by_position.shape[1]))
+    by_position = sights.gauge - sights.measure(heading) * heading.T[:, None]
+    by_position /= distance
+    others = np.empty((STATION + len(sights.by_calibration) + OWN + 1, 2, len(distance)))
     others[:3], others[STATION : -OWN - 1] = -by_position, sights.by_calibration
 
     if options.light_time:
         sight = light_time.apparent(sight, velocity)
     if sights.balloon and sights.sun is not None:
         sight = sight + sights.balloon.light_centre(heading, sights.sun)
-    if sights.turns_with_clock:
+    if sights.turns_with_clock and member.clock:
         sight = light_time.turned(sight, np.asarray(-light_time.EARTH_RATE * member.clock))
-    misclosure = -sights.measure(sight / norms(sight)[:, None])
+    misclosure = -sights.measure(sight) / norms(sight)
     if options.refraction:
-        latitude, longitude, height = ellipsoid.geodetic(station)
-        up = unit_vectors(longitude, latitude)
-        weather, thinning = _air(sights.weather, float(height))
+        up, height = _vertical_and_height(*station.tolist())
+        weather, thinning = _air(sights.weather, height)
         vertical = up if sights.vertical is None else sights.vertical
         lowering = sights.measure(unrefract(sights.rays, vertical, distance, weather))
         misclosure += lowering
-        others[:3] -= up[:, None] * (thinning * lowering)
+        others[:3] -= np.multiply.outer(thinning * up, lowering)
 
-    by_delay = -(by_position * velocity.T.repeat(2, axis=1)).sum(axis=0)
+    by_delay = -np.einsum("ikn,ni->kn", by_position, velocity)
     own = others[-OWN - 1 : -1]
     own[STAR_CLOCK] = -light_time.EARTH_RATE * sights.by_turn
     others[3] = own[CLOCK] = by_delay + own[STAR_CLOCK] * sights.turns_with_clock
-    shapes = _shapes(sights).repeat(2, axis=1)
-    own[DIRECTIONS] = (shapes[:, None] * sights.by_shift).reshape(-1, len(misclosure))
+    by_shape = own[DIRECTIONS].reshape(-1, *sights.by_shift.shape)
+    np.multiply(_shapes(sights)[:, None, None], sights.by_shift, out=by_shape)
     others[-1] = misclosure + others[3] * member.clock
     if (member.noise != 1).any():
-        weight = np.tile(member.noise**-0.5, len(distance))
+        weight = member.noise[:, None] ** -0.5
         by_position *= weight
         others *= weight
     return Equations(by_position, others, float(distance.min()))
@@ -83,12 +84,15 @@ def _shapes(sights: Sights) -> Array:
     ticks = sights.row if np.isnat(sights.time).any() else sights.time.view(np.int64)
     since = ticks - ticks.min()
     x = since * (2 / max(since.max(), 1)) - 1
-    shapes = np.ones((SHAPE_DEGREE + 1, len(x)))
-    shapes[1] = x
-    for k in range(1, SHAPE_DEGREE):
-        shapes[k + 1] = ((2 * k + 1) * x * shapes[k] - k * shapes[k - 1]) / (k + 1)
+    shapes = legendre_rows(x, SHAPE_DEGREE)
     shapes[max(COARSE_DEGREE, len(x) // _POINTS_A_DEGREE) + 1 :] = 0
     return np.asarray(shapes * _UNIT_RMS)
+
+
+@lru_cache(maxsize=1024)
+def _vertical_and_height(*xyz: float) -> tuple[Array, float]:
+    latitude, longitude, height = ellipsoid.geodetic(np.array(xyz))
+    return unit_vectors(longitude, latitude), float(height)
 
 
 def _air(known: Weather, height: float) -> tuple[Weather, float]:

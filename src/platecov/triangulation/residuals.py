@@ -37,25 +37,28 @@ class Residuals(NamedTuple):
 def residuals_of(
     marginal: Marginal, covariance: Array, trails: Sequence[Sights]
 ) -> list[Residuals]:
-    event, found = marginal.event, []
-    values, size = np.append(-marginal.unknowns, 1), event.path_root.shape[2]
-    # The path's own errors, and how it follows the other unknowns and the misclosure.
-    changes = np.concatenate([event.path_root, event.gain], axis=2)
+    event, path, found = marginal.event, marginal.event.path, []
+    values, gain = np.append(-marginal.unknowns, 1), event.gain[:, :, :-1]
+    step, with_path = event.path_step(marginal.unknowns)[:, :, None], -gain @ covariance
+    of_path = event.path_root @ event.path_root.swapaxes(1, 2) - with_path @ gain.swapaxes(1, 2)
     each = zip(event.members, event.columns, event.equations(trails), strict=True)
     for member, columns, (trail, place, (by_position, others, _)) in each:
-        through_path = event.path.observed(place, by_position, changes)
-        design = -through_path[:, size:]
-        design[:, columns] += others.T
-        white, design = design @ values, design[:, :-1]
-        leverage = np.einsum("ni,ni->n", through_path[:, :size], through_path[:, :size])
-        leverage += np.einsum("ni,ni->n", design @ covariance, design)
-        common = np.r_[STATION : len(columns) - OWN - 1, np.arange(-OWN - 1, -1)[DIRECTIONS]]
-        whole = white - values[columns[common]] @ others[common]
-        on_sky = trail.on_sky((whole.reshape(-1, 2) * np.sqrt(member.noise)).ravel())
-        redundancy = (1 - leverage).clip(0).reshape(-1, 2)
+        own, rows = columns[:-1], others.reshape(len(columns), -1)
+        changes = np.concatenate([2 * with_path[:, :, own], step], axis=2)
+        through_path = path.observed(place, by_position, changes).reshape(rows.shape)
+        white = values[columns] @ rows - through_path[-1]
+        # The variance of the adjusted observation: by the plate's unknowns, and by the position.
+        spread = covariance[own[:, None], own] @ rows[:-1] + through_path[:-1]
+        leverage = np.einsum("in,in->n", spread, rows[:-1]).reshape(2, -1)
+        spread = np.einsum("nij,jkn->ikn", path.position_covariances(place, of_path), by_position)
+        leverage += np.einsum("ikn,ikn->kn", spread, by_position)
+        common = values[columns]
+        common[:STATION] = common[-OWN - 1 : -1][: DIRECTIONS.start] = common[-1] = 0
+        whole = (white - common @ rows).reshape(2, -1) * np.sqrt(member.noise)[:, None]
         found.append(
             Residuals(
-                member, trail.row, trail.point, trail.time, on_sky, white.reshape(-1, 2), redundancy
+                member, trail.row, trail.point, trail.time, trail.on_sky(whole),
+                white.reshape(2, -1).T, (1 - leverage).clip(0).T,
             )
-        )
+        )  # fmt: skip
     return found

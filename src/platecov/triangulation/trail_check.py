@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from platecov.numerics.arrays import Array
+from platecov.numerics.polynomials import legendre_rows, powers
 from platecov.triangulation.elapsed import seconds_since
 from platecov.triangulation.sights import Sights, angles_about
 
@@ -43,7 +43,8 @@ def curve_of(sights: Sights, *, seeks_faults: bool) -> Curve:
 def _curve(sights: Sights, highest: int, seeks_faults: bool) -> Curve:
     order = np.argsort(sights.time, kind="stable")
     seconds = seconds_since(sights.time[order[0]], sights.time[order])
-    count, distinct = len(order), 1 + int(np.count_nonzero(np.diff(seconds)))
+    gaps = np.diff(seconds)
+    count, distinct = len(order), 1 + int(np.count_nonzero(gaps))
     sigmas = sights.sigmas()[order]
     weight = 1 / sigmas.max(axis=1)
     angles = angles_about(sights.pole, sights.rays)[order]
@@ -58,7 +59,7 @@ def _curve(sights: Sights, highest: int, seeks_faults: bool) -> Curve:
     strays: dict[int, Array] = {}
     steps: list[Step] = []
     if seeks_faults:
-        period = float(np.median(np.diff(np.unique(seconds))))
+        period = float(np.sort(gaps[gaps > 0])[(distinct - 2) // 2])
         by_delay = weight * _rates(seconds, angles[:, 0])
         points, starts = _faults(basis, values, by_delay, period)
         if points or starts:
@@ -85,8 +86,8 @@ def _curve(sights: Sights, highest: int, seeks_faults: bool) -> Curve:
 
 def _basis(seconds: Array, weight: Array, degree: int) -> Array:
     """Orthonormal, in rising degree."""
-    design = legendre.legvander(2 * seconds / max(seconds[-1], 1e-9) - 1, degree)
-    return np.linalg.qr(design * weight[:, None])[0]
+    design = legendre_rows(2 * seconds / max(seconds[-1], 1e-9) - 1, degree)
+    return np.linalg.qr((design * weight).T)[0]
 
 
 def _short_curve(
@@ -119,9 +120,9 @@ def _needed_degree(coefficients: Array, variance: Array) -> int:
 def _rates(seconds: Array, along: Array) -> Array:
     """The angular speed at each point, from a curve too stiff to follow a step."""
     scaled, degree = 2 * seconds / seconds[-1] - 1, 4
-    powers = np.vander(scaled, degree + 1, increasing=True)
-    coefficients = np.linalg.solve(powers.T @ powers + 1e-9 * np.eye(degree + 1), powers.T @ along)
-    return np.asarray(powers[:, :-1] @ (coefficients * np.arange(degree + 1))[1:] * 2 / seconds[-1])
+    rows = powers(scaled, degree)
+    coefficients = np.linalg.solve(rows @ rows.T + 1e-9 * np.eye(degree + 1), rows @ along)
+    return np.asarray((coefficients * np.arange(degree + 1))[1:] @ rows[:-1] * 2 / seconds[-1])
 
 
 def _faults(
