@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 LOCK := envs/requirements.lock
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint $(LOCK)
 
-.PHONY: demo test test-slurm lint benchmark
+.PHONY: demo test test-conda test-slurm lint benchmark
 
 demo: $(VENV)/installed
 	$(BIN)/platecov run data/example
@@ -12,6 +12,10 @@ demo: $(VENV)/installed
 
 test: $(VENV)/installed-dev
 	$(BIN)/python -m pytest --numprocesses auto --dist worksteal
+
+# Needs conda on the PATH, and downloads the packages of envs/platecov.yaml.
+test-conda: $(VENV)/installed-dev
+	PLATECOV_TEST_CONDA=1 $(BIN)/python -m pytest tests/conda
 
 # In an environment of its own, since the plug-in slows every start of Snakemake.
 test-slurm:

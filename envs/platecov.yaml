@@ -1,7 +1,7 @@
 # For `snakemake --software-deployment-method conda`. Jobs take platecov itself from the run.
+# There is no `nodefaults`: conda 26.7 fetches it as a channel, which fails behind a mirror.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python >=3.11
   - numpy >=2.0
