@@ -1,5 +1,6 @@
 """A calibration as people think of a camera, and a trail on its plate."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -72,9 +73,9 @@ def _axis(calibration: Calibration, site: Sequence[float] | None) -> tuple[Array
     y = dict(zip(calibration.parameters, calibration.y, strict=True))
     axis = camera.rotation_matrix(y["t0"], y["delta0"], y["alpha0"], y.get("tilt", 0.0))[:, 2]
     frame = np.eye(3) if site is None else ellipsoid.horizon_axes(site[0], site[1])
-    x, y_local, z = frame @ axis
-    angles = np.array([np.arctan2(y_local, x) % (2 * np.pi), np.arcsin(np.clip(z, -1, 1))])
-    return angles, ellipsoid.horizon_axes(angles[1], angles[0])[1::-1] @ frame
+    x, y_local, z = (frame @ axis).tolist()
+    around, above = math.atan2(y_local, x) % math.tau, math.atan2(z, math.hypot(x, y_local))
+    return np.array([around, above]), ellipsoid.horizon_axes(above, around)[1::-1] @ frame
 
 
 def _pointing(calibration: Calibration, covariance: Array, site: Sequence[float] | None) -> str:
@@ -82,10 +83,16 @@ def _pointing(calibration: Calibration, covariance: Array, site: Sequence[float]
     names = calibration.parameters
     t0, delta0 = (calibration.y[names.index(name)] for name in ("t0", "delta0"))
     north, east, _ = ellipsoid.horizon_axes(delta0, t0)
-    moves = {"t0": east * np.cos(delta0), "delta0": north, "tilt": -east}
-    by_y = across @ np.array([moves.get(name, np.zeros(3)) for name in names]).T
-    sigmas = np.sqrt((by_y @ covariance @ by_y.T).diagonal().clip(0)) / [np.cos(angles[1]), 1]
-    first, second = map(plus_minus, np.degrees(angles), np.degrees(sigmas).clip(max=180))
+    moves = np.zeros((len(names), 3))
+    for name, move in (("t0", east * math.cos(delta0)), ("delta0", north), ("tilt", -east)):
+        if name in names:
+            moves[names.index(name)] = move
+    by_y = across @ moves.T
+    variances = (by_y @ covariance @ by_y.T).diagonal() / [math.cos(angles[1]) ** 2, 1]
+    first, second = (
+        plus_minus(math.degrees(angle), min(math.degrees(max(variance, 0) ** 0.5), 180))
+        for angle, variance in zip(angles.tolist(), variances.tolist(), strict=True)
+    )
     return f"t {first}°, δ {second}°" if site is None else f"azimuth {first}°, altitude {second}°"
 
 

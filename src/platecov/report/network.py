@@ -50,9 +50,11 @@ def event_details(adjustment: AdjustmentFile, residuals: pd.DataFrame) -> Iterat
         by_event.setdefault(event, []).append((plate, rows))
     time, station = residuals["time"].to_numpy(), residuals["station"].to_numpy()
     arcsec, used = residuals[["along", "across"]].to_numpy(), residuals["used"].to_numpy()
-    for name, track in _tracks(adjustment).groupby("event", sort=False):
-        begin = track["time"].to_numpy()[0]
-        series = []
+    tracks = _tracks(adjustment)
+    drawn = tracks[["longitude", "latitude"]].round(4), tracks[["height", "sigma_up"]].round(1)
+    places, moments = np.column_stack(drawn), tracks["time"].to_numpy()
+    for name, track in tracks.groupby("event", sort=False).indices.items():
+        begin, series = moments[track][0], []
         for plate, every in by_event[str(name)]:
             kept = every[used[every]]
             rows = kept[
@@ -60,9 +62,8 @@ def event_details(adjustment: AdjustmentFile, residuals: pd.DataFrame) -> Iterat
             ]
             seconds = _seconds(time[rows], begin, rows - every[0]) - np.nan_to_num(clocks[plate])
             series.append([station[rows[0]], packed(seconds), packed(arcsec[rows])])
-        seconds = _seconds(track["time"].to_numpy(), begin, np.arange(len(track)))
-        columns = track[["longitude", "latitude"]].round(4), track[["height", "sigma_up"]].round(1)
-        values = np.column_stack([*columns, seconds.round(3)]).tolist()
+        seconds = _seconds(moments[track], begin, np.arange(len(track)))
+        values = np.column_stack([places[track], seconds.round(3)]).tolist()
         yield as_json(
             [name, {"track": values, "residuals": series, "timed": not np.isnat(begin).item()}]
         )

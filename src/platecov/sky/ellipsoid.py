@@ -19,7 +19,8 @@ def geodetic(xyz: Array) -> tuple[Array, Array, Array]:
 
 def horizon_axes(latitude: Array | float, longitude: Array | float) -> Array:
     """Rows north, east and up, shape (..., 3, 3)."""
-    latitude, longitude = np.broadcast_arrays(latitude, longitude)
+    if np.shape(latitude) != np.shape(longitude):
+        latitude, longitude = np.broadcast_arrays(latitude, longitude)
     cos_b, sin_b = np.cos(latitude), np.sin(latitude)
     cos_l, sin_l = np.cos(longitude), np.sin(longitude)
     north, east = [-sin_b * cos_l, -sin_b * sin_l, cos_b], [-sin_l, cos_l, 0 * cos_l]

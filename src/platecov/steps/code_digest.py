@@ -1,40 +1,43 @@
 """A digest of the code that a rule runs: its script and the modules that this imports."""
 
 import hashlib
+import os
 import re
 from functools import cache
-from pathlib import Path
 
 from platecov import bundle
 
-_IMPORT = re.compile(rb"^\s*from platecov([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_ASSETS = ("*.html", "*.css", "*.js", "*.gz")
+_IMPORT = re.compile(rb"from platecov([\w.]*) import (\([^)]*\)|.*)")
+_ASSETS = (".html", ".css", ".js", ".gz")
 
 
+# Paths are plain text here, since pathlib would take a tenth of a run that has nothing to do.
 @cache
 def code_digest(rule: str) -> str:
     """It follows content alone, so the same code installed anew has the same digest."""
-    script = bundle.script(rule)
-    reached, pending = set[Path](), [script]
+    script = str(bundle.script(rule))
+    reached, pending = set[str](), [script]
     while pending:
-        for module in _imports(pending.pop()) - reached:
+        for module in _read(pending.pop())[1] - reached:
             reached.add(module)
             pending.append(module)
-    folders = {module.parent for module in reached}
-    reached.update(asset for folder in folders for kind in _ASSETS for asset in folder.glob(kind))
-    digest = hashlib.sha256(script.read_bytes())
-    for file in sorted(reached):
-        digest.update(hashlib.sha256(file.read_bytes()).digest())
-    return digest.hexdigest()
+    for folder in {module.rpartition("/")[0] for module in reached}:
+        reached.update(f"{folder}/{name}" for name in os.listdir(folder) if name.endswith(_ASSETS))
+    digests = (_read(file)[0] for file in (script, *sorted(reached)))
+    return hashlib.sha256(b"".join(digests)).hexdigest()
 
 
 @cache
-def _imports(file: Path) -> frozenset[Path]:
-    modules = set()
-    for dotted, names in _IMPORT.findall(file.read_bytes()):
-        base = bundle.PACKAGE.joinpath(*dotted.decode().split("."))
-        if base.is_dir():
-            modules |= {base / f"{name}.py" for name in re.findall(r"\w+", names.decode())}
-        else:
-            modules.add(base.with_suffix(".py"))
-    return frozenset(module for module in modules if module.is_file())
+def _read(file: str) -> tuple[bytes, frozenset[str]]:
+    """Its digest, and the files of the modules that it imports."""
+    with open(file, "rb") as stream:
+        text = stream.read()
+    found = _IMPORT.findall(text) if file.endswith(".py") else []
+    return hashlib.sha256(text).digest(), frozenset().union(*(_modules(*own) for own in found))
+
+
+@cache
+def _modules(dotted: bytes, names: bytes) -> frozenset[str]:
+    base = str(bundle.PACKAGE) + dotted.decode().replace(".", "/")
+    files = [f"{base}.py", *(f"{base}/{name}.py" for name in re.findall(r"\w+", names.decode()))]
+    return frozenset(filter(os.path.isfile, files[1:] if os.path.isdir(base) else files[:1]))
