@@ -42,6 +42,7 @@ rule read_measurements:
 use rule read_measurements as form_normals with:
     output:
         jobs.batch_file("form_normals"),
+    priority: 1  # the longest jobs first, so that the short ones fill all cores to the end
 
 
 # Invert supplied and formed normal equations into y and Q_yy.
