@@ -13,7 +13,7 @@ from platecov.core.calibration import model_of
 from platecov.core.readings import NO_TIME
 from platecov.numerics.arrays import Array
 from platecov.outputs.batch_records import Batch, CalibrationEntry, PlateEntry, StarRows, rows_of
-from platecov.outputs.hdf5 import TIME_UNITS, put_numbers, put_text
+from platecov.outputs.hdf5 import TIME_UNITS, put_matrix, put_numbers, put_text
 from platecov.reduction.covariance import FactoredCovariance
 
 PLATE_LABELS = ("station", "calibration", "event", "satellite")
@@ -132,11 +132,15 @@ class CampaignWriter:
         dataset.attrs["units"] = units
         return dataset
 
+    @cached_property
+    def _blocks(self) -> h5py.Group:
+        return self._file.create_group("blocks")
+
     def _write_block(self, plate: PlateEntry, blocks: Array, by_parameters: Array) -> None:
         row = self._calibration_row[plate.calibration]
         c_yy = self._contents.calibrations[row].sigma0 ** 2 * self._contents.cofactors[row]
         matrix = FactoredCovariance.of(blocks, by_parameters, c_yy).dense()
-        put_numbers(self._file, f"blocks/{plate.id}", matrix, "rad2")
+        put_matrix(self._blocks, plate.id, matrix, "rad2")
 
     def _write_plates(self) -> None:
         file, plates = self._file, self._contents.plates

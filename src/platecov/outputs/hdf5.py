@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -119,6 +120,30 @@ def put_text(file: h5py.File, name: str, texts: Sequence[str]) -> None:
 
 def put_numbers(file: h5py.File, name: str, values: Any, units: str, dtype: type = float) -> None:
     file.create_dataset(name, data=np.asarray(values, dtype=dtype)).attrs["units"] = units
+
+
+def put_matrix(group: h5py.Group, name: str, matrix: Any, units: str) -> None:
+    """As `put_numbers`, through HDF5's own calls, which take half the time for thousands."""
+    values, properties = np.ascontiguousarray(matrix, float), h5py.h5p.create(h5py.h5p.LINK_CREATE)
+    properties.set_char_encoding(h5py.h5t.CSET_ASCII if name.isascii() else h5py.h5t.CSET_UTF8)
+    space = h5py.h5s.create_simple(values.shape)
+    dataset = h5py.h5d.create(
+        group.id, name.encode(), h5py.h5t.NATIVE_DOUBLE, space, _untimed(), properties
+    )
+    dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, values)
+    h5py.h5a.create(dataset, b"units", *_scalar_text()).write(np.array(units, h5py.string_dtype()))
+
+
+@cache
+def _untimed() -> h5py.h5p.PropDCID:
+    properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    properties.set_obj_track_times(False)
+    return properties
+
+
+@cache
+def _scalar_text() -> tuple[h5py.h5t.TypeID, h5py.h5s.SpaceID]:
+    return h5py.h5t.py_create(h5py.string_dtype(), logical=True), h5py.h5s.create(h5py.h5s.SCALAR)
 
 
 def get_text(file: h5py.File, name: str) -> list[str]:
