@@ -4,10 +4,14 @@ import numpy as np
 
 from platecov.numerics.arrays import Array
 
+_DIAGONALS = np.array([[1, -1, -1, 1], [1, 1, -1, -1]])
+
 
 def convex_hull(xy: Array) -> Array:
     """Corners (k, 2) in counter-clockwise order, by the monotone chain."""
-    ordered = sorted(xy.tolist())
+    # What lies within the four outermost points is no corner, which spares the loop most stars.
+    outermost = xy[(xy @ _DIAGONALS).argmax(axis=0)]
+    ordered = sorted(xy[(_to_the_left(outermost, xy) <= 0).any(axis=1)].tolist())
     corners: list[list[float]] = []
     for sweep in (ordered, ordered[::-1]):
         chain: list[list[float]] = []
@@ -24,6 +28,10 @@ def convex_hull(xy: Array) -> Array:
 
 def outside(corners: Array, xy: Array) -> Array:
     """Which points (n, 2) lie outside the hull."""
-    edges = np.roll(corners, -1, axis=0) - corners
-    offsets = xy[:, None] - corners
-    return np.asarray((edges[:, 0] * offsets[..., 1] < edges[:, 1] * offsets[..., 0]).any(axis=1))
+    return np.asarray((_to_the_left(corners, xy) < 0).any(axis=1))
+
+
+def _to_the_left(corners: Array, xy: Array) -> Array:
+    """How far each point is to the left of each edge (n, k), times that edge's length."""
+    along_x, along_y = (np.concatenate([corners[1:], corners[:1]]) - corners).T
+    return np.asarray(along_x * (xy[:, 1:] - corners[:, 1]) - along_y * (xy[:, :1] - corners[:, 0]))

@@ -1,5 +1,6 @@
 """The receipt of a product rule: which files it published, and its findings."""
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,9 +13,9 @@ class Receipt(NamedTuple):
     findings: dict[str, Any]
 
 
-def signature(path: Path) -> list[int] | None:
+def signature(path: Path | str) -> list[int] | None:
     try:
-        status = path.stat()
+        status = os.stat(path)
     except OSError:
         return None
     return [status.st_size, status.st_mtime_ns]
@@ -22,7 +23,7 @@ def signature(path: Path) -> list[int] | None:
 
 def write_receipt(path: Path, files: Iterable[str], findings: dict[str, Any]) -> None:
     """Paths are relative to the working directory, which is the campaign folder."""
-    signatures = {file: signature(Path(file)) for file in files}
+    signatures = {file: signature(file) for file in files}
     atomic.write_json(path, Receipt(signatures, findings)._asdict())
 
 
@@ -32,7 +33,7 @@ def read_receipt(folder: Path, file: str) -> Receipt | None:
         receipt = Receipt(**atomic.read_json(folder / file))
     except TypeError:
         return None
-    intact = all(signature(folder / name) == then for name, then in receipt.files.items())
+    intact = all(signature(f"{folder}/{name}") == then for name, then in receipt.files.items())
     return receipt if intact else None
 
 

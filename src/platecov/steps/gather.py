@@ -180,10 +180,10 @@ def _publish_normals(parts: list[_Part]) -> list[str]:
         for entry in part.stars.entries
         if entry.is_sound
     }
-    for path in Path(layout.NORMALS).glob("*.csv"):
-        if path.as_posix() not in texts:
-            path.unlink()
+    present = {path.as_posix() for path in Path(layout.NORMALS).glob("*.csv")}
+    for file in present - texts.keys():
+        Path(file).unlink()
     for file, text in texts.items():
-        if not Path(file).exists() or Path(file).read_bytes() != text.encode():
+        if file not in present or Path(file).read_bytes() != text.encode():
             atomic.write_text(Path(file), text, durable=False)
     return list(texts)

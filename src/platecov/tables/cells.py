@@ -12,7 +12,7 @@ NO_TIME = moments.NO_TIME
 time = moments.time
 
 _SIGNS = str.maketrans("−–‐‑", "----", "\u200b")
-_NOT_PLAIN = re.compile(r"[^0-9eE.+\-]")
+_PLAIN_CHARACTERS = b"0123456789eE.+-"
 _PLAIN = re.compile(r"([+-]?) ?(\d+\.?\d*|\.\d+)(?:[eEdD]([+-]?\d{1,4}))?", re.ASCII)
 _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}([.,' \xa0\u202f’])\d{3}(?:\1\d{3})*(?:([.,])\d+)?", re.ASCII
@@ -29,7 +29,7 @@ _SEXAGESIMAL = re.compile(
 
 def plain_numbers(texts: Sequence[str]) -> list[float] | None:
     """The fast path for a column of ordinary decimal numbers."""
-    if _NOT_PLAIN.search("".join(texts)):
+    if "".join(texts).encode(errors="replace").translate(None, _PLAIN_CHARACTERS):
         return None
     try:
         values = list(map(float, texts))
