@@ -10,7 +10,7 @@ import numpy as np
 from platecov import parameters
 from platecov.calibration import causes, remarks, star_fit
 from platecov.calibration.failures import NoFit
-from platecov.calibration.lockstep import Procedure
+from platecov.calibration.lockstep import Procedure, pause
 from platecov.core.calibration import NO_WEATHER, FittedStars
 from platecov.core.normals import Normals
 from platecov.findings import Finding, Refusal
@@ -75,6 +75,7 @@ def normals_from(
     stars = given if len(first) == len(place) else given.take(first)
     sky = _Sky(stars, station, air)
     outcome, findings = yield from _diagnosed_fit(stars, sky, options)
+    yield from pause()
     fit, trial = outcome.fit, outcome.fit.trial
     own = {*parameters.MODELS[outcome.model], *trial.free, *options.fixed}
     names = [name for name in parameters.ALL if name in own]
@@ -122,6 +123,7 @@ def _diagnosed_fit(
     """The fit, unless the stars show a slip; the refusal then names it."""
     observed, is_sidereal = sky.observed(stars.catalogue), sky.station.is_sidereal
     directions = sky.on_mount(observed, is_sidereal)
+    yield from pause()
     if is_visible := 2 * np.count_nonzero(observed @ sky.up < 0) <= len(observed):
         outcome = yield from causes.attempt(stars.xy, directions, options)
     else:

@@ -19,6 +19,11 @@ def fitted(trial: Trial) -> Procedure[Fit]:
     return fit
 
 
+def pause() -> Procedure[None]:
+    """Wait for the others. One stage for all lists stays in the processor's cache: a tenth less."""
+    yield []
+
+
 def run_all(procedures: Sequence[Procedure[Result]]) -> list[Result | Refusal]:
     results: dict[int, Result | Refusal] = {}
     answers: dict[int, list[Fit]] = {k: [] for k in range(len(procedures))}

@@ -9,7 +9,7 @@ from platecov import parameters
 from platecov.calibration import models, patterns
 from platecov.calibration.failures import NoFit, OnALine, undetermined, width
 from platecov.calibration.least_squares import Fit, Trial
-from platecov.calibration.lockstep import Procedure, fitted
+from platecov.calibration.lockstep import Procedure, fitted, pause
 from platecov.calibration.star_start import aimed, area_of, likeness_of, unmirrored
 from platecov.findings import Refusal
 from platecov.numerics.arrays import Array, norms
@@ -106,6 +106,7 @@ class _Search:
         self.mirrored, self.scale, plausible = likeness_of(self.xy, self.directions)
         if not (plausible.any() and math.isfinite(self.scale)):
             raise NoFit
+        yield from pause()
         self._survey(plausible)
         everyone = np.ones(len(self.xy), dtype=bool)
         start = self._trial("fisheye", self._start("fisheye", plausible, (0, 0)), everyone)

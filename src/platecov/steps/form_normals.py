@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 
 from platecov.calibration.from_stars import Observatory, Stars, normals_from
-from platecov.calibration.lockstep import Procedure, run_all
+from platecov.calibration.lockstep import Procedure, pause, run_all
 from platecov.findings import Refusal
 from platecov.inputs.earth_orientation import read_earth_orientation
 from platecov.inputs.normals import format_normals
@@ -58,6 +58,7 @@ def _calibrate(
     except InputError as error:
         entry.problems += error.problems
         return None
+    yield from pause()
     entry.problems += table.warnings
     names = [f"{star} (line {line})" for star, line in zip(table.id, table.line, strict=True)]
     try:
@@ -71,6 +72,7 @@ def _calibrate(
     except Refusal as refusal:
         entry.problems.append(refusal.finding.in_file(entry.file, table.line))
         return None
+    yield from pause()
     entry.normals, entry.count = format_normals(formed.normals), len(names)
     entry.problems += [finding.in_file(entry.file, table.line) for finding in formed.findings]
     return StarRows(np.array([star.encode() for star in table.id]), *formed.stars)
