@@ -19,7 +19,7 @@ MAX_FISHEYE_RADIUS = 8  # 152° off a stereographic lens's
 LARGE_SIGMA = 0.003  # 10 minutes of arc
 _UNLIKE_STARS = 30
 _ROUGH_STARS = 4
-_POLE = np.pi / 2 - 1e-9
+POLE = np.pi / 2 - 1e-9
 
 
 class Directions(NamedTuple):
@@ -46,7 +46,7 @@ def directions_of(points: Readings, cameras: Cameras) -> tuple[Directions, list[
             variances = points.covariance[rows]
             sigma[rows] = np.sqrt(np.maximum(variances[:, 0], variances[:, 2])) / own["c"]
 
-    suspect = ~((radius <= MAX_RADIUS) & (np.abs(delta) < _POLE) & (sigma <= LARGE_SIGMA))
+    suspect = ~((radius <= MAX_RADIUS) & (np.abs(delta) < POLE) & (sigma <= LARGE_SIGMA))
     outside = np.zeros(len(points.xy), dtype=bool)
     hulls: dict[Calibration, Array] = {}
     findings: list[list[Finding]] = []
@@ -127,7 +127,7 @@ def _faults(
         f"direction. Remove it, or check {terms} of calibration {calibration.id}".rstrip()
         + ".",
     )
-    note(np.abs(delta) >= _POLE, "lies at the pole, where it has no hour angle. Remove it.")
+    note(np.abs(delta) >= POLE, "lies at the pole, where it has no hour angle. Remove it.")
     note(
         sigma > max(LARGE_SIGMA, _star_sigma(calibration) * _ROUGH_STARS),
         f"has a sigma of {np.degrees(sigma.max()):.2g}° on the sky. Sigmas are in mm whatever "

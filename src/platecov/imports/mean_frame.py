@@ -8,9 +8,7 @@ import erfa
 import numpy as np
 
 from platecov.numerics.arrays import Array, angles_of, unit_vectors
-from platecov.sky.time_scales import DAY_NS
-
-_JD_OF_1970 = 2_440_587.5
+from platecov.sky.time_scales import DAY_NS, JD_OF_1970
 
 
 def rays_of(places: Array, time_ns: Array) -> Array:
@@ -25,5 +23,5 @@ def places_of(rays: Array, time_ns: Array) -> Array:
 
 def _to_earth(time_ns: Array) -> Array:
     days = time_ns / DAY_NS
-    sidereal = erfa.gmst06(_JD_OF_1970, days, _JD_OF_1970, days)
-    return np.asarray(erfa.rz(sidereal, erfa.pmat06(_JD_OF_1970, days[0])))
+    sidereal = erfa.gmst06(JD_OF_1970, days, JD_OF_1970, days)
+    return np.asarray(erfa.rz(sidereal, erfa.pmat06(JD_OF_1970, days[0])))

@@ -14,10 +14,10 @@ from platecov import limits
 from platecov.imports.detection import Site, safe_name
 from platecov.numerics.arrays import Array
 from platecov.problems import InputError, Problem, quoted
+from platecov.sky.time_scales import JD_OF_1970
 from platecov.tables import source
 
 SINGLE = ""  # in place of an FF file's name
-_JD_OF_1970 = 2_440_587.5
 _DAYS = 0, 84_000  # since 1970, up to the year 2200
 
 
@@ -62,7 +62,7 @@ def _platepar(entry: Any) -> Platepar:
     site = Site(*(float(entry[key]) for key in ("lat", "lon", "elev")))
     width, height, scale = (float(entry[key]) for key in ("X_res", "Y_res", "F_scale"))
     stars = np.array([row[:6] for row in entry.get("star_list") or []], float).reshape(-1, 6)
-    days, (ra, dec) = stars[:, 0] - _JD_OF_1970, stars[:, 4:].T
+    days, (ra, dec) = stars[:, 0] - JD_OF_1970, stars[:, 4:].T
     is_sound = (_DAYS[0] < days) & (days < _DAYS[1]) & (np.abs(stars[:, 1:3]) < 1e6).all(axis=1)
     is_sound &= (ra >= 0) & (ra <= 360) & (np.abs(dec) <= 90)
     is_sized = 0 < width < 1e6 and 0 < height < 1e6 and 0.5 < scale < 1e5

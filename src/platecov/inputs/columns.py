@@ -8,6 +8,8 @@ from platecov.tables.header import Bounds, Column
 COORDINATE = Bounds(-1e9, 1e9, "Check its exponent and unit.")
 SIGMA = Bounds(1e-12, 1e6, "A sigma must be positive, in mm unless the header names a unit.")
 RHO = Bounds(-1 + 1e-9, 1 - 1e-9, "A correlation lies strictly between -1 and 1.")
+RA = Bounds(0, 360, "A right ascension lies between 0 and 360 degrees, or 24 under 'ra [h]'.")
+DEC = Bounds(-90, 90, "A declination lies between -90 and 90 degrees.")
 PRESSURE = Bounds(200, 1200, "Give the pressure at the station in hPa, from 200 to 1200.")
 TEMPERATURE = Bounds(-100, 70, "Give the temperature in °C, from -100 to 70.")
 HUMIDITY = Bounds(0, 1, "Give a share from 0 to 1, or head the column 'humidity [%]'.")

@@ -7,6 +7,7 @@ import numpy as np
 
 from platecov import limits
 from platecov.inputs import columns
+from platecov.inputs.columns import DEC, RA
 from platecov.inputs.plates import SKY_NOISE
 from platecov.numerics.arrays import ARCSEC, Array
 from platecov.problems import InputError, Problem, quoted, raise_errors
@@ -14,8 +15,6 @@ from platecov.tables import cells, units
 from platecov.tables.header import Bounds, Column, Schema
 from platecov.tables.table import Table
 
-_RA = Bounds(0, 360, "A right ascension lies between 0 and 360 degrees, or 24 under 'ra [h]'.")
-_DEC = Bounds(-90, 90, "A declination lies between -90 and 90 degrees.")
 _AZIMUTH = Bounds(-180, 360, "Give the azimuth in degrees, from north through east.")
 _ALTITUDE = Bounds(-5, 90, "Give the angle above the horizon in degrees, from -5 to 90.")
 _PAIRS = ("ra", "dec"), ("azimuth", "altitude")
@@ -25,8 +24,8 @@ SCHEMA = Schema(
     (
         Column("point", False, ("point_id", "id", "no", "nr", "pt", "punkt")),
         Column("time", True, columns.TIME_ALIASES, units.UTC),
-        Column("ra", False, ("right_ascension", "alpha"), units.RIGHT_ASCENSION, _RA),
-        Column("dec", False, ("declination", "de"), units.DEGREES, _DEC),
+        Column("ra", False, ("right_ascension", "alpha"), units.RIGHT_ASCENSION, RA),
+        Column("dec", False, ("declination", "de"), units.DEGREES, DEC),
         Column("azimuth", False, ("az", "azim", "azimut"), units.DEGREES, _AZIMUTH),
         Column("altitude", False, ("alt", "elevation", "elev", "el"), units.DEGREES, _ALTITUDE),
         Column("sigma", False, (_OF_POINT.name,), _OF_POINT.units, _OF_POINT.bounds),

@@ -10,6 +10,7 @@ import numpy as np
 
 from platecov import limits
 from platecov.inputs import columns, star_equinox
+from platecov.inputs.columns import DEC, RA
 from platecov.inputs.folder import label_fault
 from platecov.inputs.star_dates import epoch_of_places, star_times
 from platecov.numerics.arrays import ARCSEC, Array
@@ -19,8 +20,6 @@ from platecov.tables import cells, units
 from platecov.tables.header import Bounds, Column, Schema, key_of
 from platecov.tables.table import Table
 
-_RA = Bounds(0, 360, "A right ascension lies between 0 and 360 degrees, or 24 under 'ra [h]'.")
-_DEC = Bounds(-90, 90, "A declination lies between -90 and 90 degrees.")
 _MOTION = Bounds(-20_000, 20_000, "Give the proper motion in mas/yr.")
 _PARALLAX = Bounds(-100, 1000, "Give the parallax in mas.")
 _EPOCH = Bounds(1800, 2200, "Give the epoch of ra and dec as a year, like 2016.0.")
@@ -37,8 +36,8 @@ SCHEMA = Schema(
         columns.XI,
         columns.ETA,
         replace(columns.TIME, may_be_absent=True),
-        Column("ra", False, ("right_ascension", "alpha"), units.RIGHT_ASCENSION, _RA, _RA_NAMES),
-        Column("dec", False, ("declination", "de", "delta"), units.DEGREES, _DEC, _DEC_NAMES),
+        Column("ra", False, ("right_ascension", "alpha"), units.RIGHT_ASCENSION, RA, _RA_NAMES),
+        Column("dec", False, ("declination", "de", "delta"), units.DEGREES, DEC, _DEC_NAMES),
         Column("pm_ra", False, ("pm_ra_cosdec",), units.PROPER_MOTION, _MOTION),
         Column("pm_dec", False, ("pm_de",), units.PROPER_MOTION, _MOTION),
         Column("parallax", False, ("plx",), units.PARALLAX, _PARALLAX),

@@ -63,13 +63,14 @@ def page(
         "plates": list(zip(campaign, *labels, *sigmas, (flags[p] for p in campaign), strict=True)),
         "network": network_content(adjusted.file) if adjusted else None,
     }
-    room = MAX_BYTES - len(as_json(content))
+    overview = as_json(content)
+    room = MAX_BYTES - len(overview)
     events = _as_many(event_details(*adjusted) if adjusted else (), int(room * _EVENTS_SHARE))
     plates = (campaign[plate] for plate in sorted(campaign, key=lambda plate: -flags[plate]))
     details = (as_json([p.id, _details(p, sites, warnings.get(p.id, []))]) for p in plates)
     parts = {
         "style": _asset("page.css"),
-        "content": as_json(content),
+        "content": overview,
         "events": events,
         "details": _as_many(details, room - len(events)),
         "script": "".join(map(_asset, _SCRIPTS)),

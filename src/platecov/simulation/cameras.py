@@ -62,10 +62,7 @@ def star_list_text(
     # Near enough to keep the stars on the plate; their exact places follow.
     ra = (t + erfa.era00(erfa.DJM0, modified_julian_date(time))) % (2 * np.pi)
     degrees = np.degrees([ra, dec]).round(8)
-    zero = np.zeros(count)
-    catalogue = Catalogue(
-        np.radians(degrees[0]), np.radians(degrees[1]), zero, zero, zero, zero + 2000
-    )
+    catalogue = Catalogue.at_rest(*np.radians(degrees))
     weather = np.tile(np.array(standard_weather(site[2]))[:, None], count)
     eop = orientation_at(time, None)
     rays = observed_directions(catalogue, time, (site[0], site[1], site[2]), eop, weather)

@@ -20,11 +20,11 @@ def astrometric_places(
     """
     count = len(rays)
     axes = to_celestial(np.eye(3)[:, None, :], time_ns, eop)
-    still, air = np.zeros(count), np.tile(weather, (count, 1)).T
+    air = np.tile(weather, (count, 1)).T
     up = ellipsoid.horizon_axes(*site[:2])[2]
     places = np.einsum("ni,inj->nj", unrefract(rays, up, np.full(count, np.inf), weather), axes)
     for _ in range(_ROUNDS):
-        stars = Catalogue(*angles_of(*places.T), still, still, still, still + 2000)
+        stars = Catalogue.at_rest(*angles_of(*places.T))
         miss = rays - observed_directions(stars, time_ns, site, eop, air)
         places += np.einsum("ni,inj->nj", miss, axes)
         if norms(miss).max() < _CLOSE:

@@ -9,9 +9,8 @@ import numpy as np
 from platecov.numerics.arrays import ARCSEC, Array, unit_vectors
 from platecov.sky import ellipsoid
 from platecov.sky.atmosphere import WAVELENGTH_UM
-from platecov.sky.time_scales import DAY_NS, modified_julian_date, tai_minus_utc
+from platecov.sky.time_scales import DAY_NS, JD_OF_1970, modified_julian_date, tai_minus_utc
 
-_JD_OF_1970 = 2_440_587.5
 # Precession, nutation and the Earth's velocity move a star by under 0.002" in half this span.
 _SLOW_STEP_DAYS = 10 / 1440
 
@@ -23,6 +22,12 @@ class Catalogue(NamedTuple):
     pm_dec: Array
     parallax: Array  # rad
     epoch: Array  # Julian year
+
+    @classmethod
+    def at_rest(cls, ra: Array, dec: Array) -> "Catalogue":
+        """Places with neither proper motion nor parallax."""
+        zero = np.zeros(len(ra))
+        return cls(ra, dec, zero, zero, zero, zero + 2000)
 
 
 def observed_directions(
@@ -39,7 +44,7 @@ def observed_directions(
     is_first = np.concatenate([[True], changes])
     eop, weather = eop[:, is_first], weather[:, is_first]
     day, fraction, tt = _julian(time_ns[is_first])
-    steps = np.round((day - _JD_OF_1970 + tt) / _SLOW_STEP_DAYS).tolist()
+    steps = np.round((day - JD_OF_1970 + tt) / _SLOW_STEP_DAYS).tolist()
     barycentric, heliocentric, *pole = map(np.array, zip(*map(_slow_terms, steps), strict=True))
     frame = erfa.ufunc.apco(
         day, tt, barycentric, heliocentric, *pole,
@@ -71,20 +76,20 @@ def to_celestial(directions: Array, time_ns: Array, eop: Array) -> Array:
 @lru_cache(maxsize=256)
 def _slow_terms(step: float) -> tuple[Array, ...]:
     """The Earth's state and the celestial pole, which the plates of one event share."""
-    heliocentric, barycentric, _ = erfa.ufunc.epv00(_JD_OF_1970, step * _SLOW_STEP_DAYS)
-    return barycentric, heliocentric["p"], *erfa.xys06a(_JD_OF_1970, step * _SLOW_STEP_DAYS)
+    heliocentric, barycentric, _ = erfa.ufunc.epv00(JD_OF_1970, step * _SLOW_STEP_DAYS)
+    return barycentric, heliocentric["p"], *erfa.xys06a(JD_OF_1970, step * _SLOW_STEP_DAYS)
 
 
 def _julian(time_ns: Array) -> tuple[Array, Array, Array]:
     """The Julian date of 0h, and the time since then in UTC and in TT, in days."""
     days, rest = np.divmod(time_ns, DAY_NS)
     tt_minus_utc = tai_minus_utc(modified_julian_date(time_ns)) + erfa.TTMTAI
-    return days + _JD_OF_1970, rest / DAY_NS, rest / DAY_NS + tt_minus_utc / erfa.DAYSEC
+    return days + JD_OF_1970, rest / DAY_NS, rest / DAY_NS + tt_minus_utc / erfa.DAYSEC
 
 
 def _slow_steps(day: Array, tt: Array) -> tuple[tuple[float, Array], Array]:
     """The few dates at which the costly series are evaluated, and which of them each time takes."""
     steps, step_of = np.unique(
-        np.round((day - _JD_OF_1970 + tt) / _SLOW_STEP_DAYS), return_inverse=True
+        np.round((day - JD_OF_1970 + tt) / _SLOW_STEP_DAYS), return_inverse=True
     )
-    return (_JD_OF_1970, steps * _SLOW_STEP_DAYS), step_of
+    return (JD_OF_1970, steps * _SLOW_STEP_DAYS), step_of

@@ -7,6 +7,7 @@ from platecov.numerics.arrays import Array
 
 DAY_NS = 86_400 * 10**9
 MJD_OF_1970 = 40_587
+JD_OF_1970 = float(erfa.DJM0) + MJD_OF_1970
 
 
 def modified_julian_date(time_ns: Array) -> Array:

@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from platecov.core.calibration import NO_WEATHER, Calibration
+from platecov.core.directions import POLE
 from platecov.core.given_directions import common_error
 from platecov.core.readings import Readings
 from platecov.findings import Refusal
@@ -23,7 +24,6 @@ from platecov.steps.orders import Astronomy, DirectionsFile
 from platecov.steps.task import Task
 
 _LOWEST = np.radians(-5)  # a mountain's horizon dips less
-_POLE = np.pi / 2 - 1e-9
 
 
 def given_plates(task: Task) -> Iterator[tuple[PlateEntry, Readings | None]]:
@@ -77,9 +77,8 @@ def _arriving(
     (latitude, longitude, height), count = order.station[0], len(table.time)
     if table.is_celestial:
         # The target was seen where a star of these coordinates would have been.
-        (ra, dec), still = table.angles, np.zeros(count)
         rays = observed_directions(
-            Catalogue(ra, dec, still, still, still, still + 2000),
+            Catalogue.at_rest(*table.angles),
             table.time,
             (latitude, longitude, height),
             orientation_at(table.time, supplied),
@@ -94,7 +93,7 @@ def _arriving(
         t, delta = angles_of(*rays.T)
     else:
         t, delta = ellipsoid.from_horizon(table.angles[0], table.angles[1], latitude, longitude)
-    if (at_pole := np.abs(delta) >= _POLE).any():
+    if (at_pole := np.abs(delta) >= POLE).any():
         message = "the point lies at the pole, where it has no hour angle. Remove it."
         raise Refusal(message, int(at_pole.argmax()))
     return np.column_stack([t, delta])

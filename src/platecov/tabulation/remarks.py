@@ -90,11 +90,11 @@ def _on_givens(result: Adjustment) -> Iterator[str]:
     for test in result.fit.given_tests:
         given = test.given
         if given in result.contradicted:
-            said = [f"{own} Check it." for own in [result.contradicted[given]] if own]
+            if finding := result.contradicted[given]:
+                yield f"{finding} Check it."
             if given.sigma > given.stated_sigma:
                 sigma = f"{given.sigma:.3g} {given.unit}"
-                said.append(f"The sigma of the {given.kind} {given.name} is taken as {sigma}.")
-            yield from said
+                yield f"The sigma of the {given.kind} {given.name} is taken as {sigma}."
         elif test.chi_square > upper_quantile(_DOUBTFUL_CHANCE, test.freedom):
             yield (
                 f"By the plates, the {given.kind} {given.name} is {test.error:.3g} {given.unit} "

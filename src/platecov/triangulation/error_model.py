@@ -93,7 +93,7 @@ class ErrorModel:
 
     def station_equations(self, xyz: Array) -> tuple[Array, Array, Array]:
         """The whitened priors as design and misclosure, and the slots that are not fixed."""
-        size, clock = STATION * len(xyz), np.zeros(len(xyz))
+        size = STATION * len(xyz)
         is_free = np.ones(size, dtype=bool)
         is_free[3::STATION] = False
         rows, misclosures = [np.empty((0, size))], [np.empty(0)]
@@ -105,7 +105,7 @@ class ErrorModel:
                 misclosures.append(misclosure / sigma)
 
         for given in self.givens:
-            add(given.slots, *given.equations(xyz, clock), given.sigma)
+            add(given.slots, *given.equations(xyz), given.sigma)
             if given.kind != "baseline":
                 is_free[given.slots] = given.sigma > 0
         usual = Loose(self.clock_centre, float(np.sqrt(self.variances[STATION_CLOCK])))

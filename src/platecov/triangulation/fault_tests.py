@@ -75,7 +75,7 @@ class GivenTest(NamedTuple):
 
 def test_given(given: Given, solution: Solution) -> GivenTest:
     # As the solution saw it: a design from elsewhere would drown a small redundancy.
-    design, misclosure = given.equations(solution.linearised_at, np.zeros(len(solution.xyz)))
+    design, misclosure = given.equations(solution.linearised_at)
     slots = given.slots
     step = np.column_stack([solution.xyz - solution.linearised_at, solution.clock]).ravel()
     residual = misclosure - design @ step[slots]

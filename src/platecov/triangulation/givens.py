@@ -30,10 +30,10 @@ class Given:
     def unit(self) -> str:
         return "s" if self.kind == "clock" else "m"
 
-    def equations(self, xyz: Array, clock: Array) -> tuple[Array, Array]:
+    def equations(self, xyz: Array) -> tuple[Array, Array]:
         """The design over its slots, and given less computed; north, east and up for a station."""
         if self.kind == "clock":
-            return np.eye(1), self.value - clock[self.stations[0]]
+            return np.eye(1), self.value  # the clock's unknown is the whole offset
         if self.kind == "station":
             axes = ellipsoid.horizon_axes(*ellipsoid.geodetic(self.value)[:2])
             return axes, axes @ (self.value - xyz[self.stations[0]])
