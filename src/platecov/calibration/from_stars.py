@@ -16,7 +16,7 @@ from platecov.core.normals import Normals
 from platecov.findings import Finding, Refusal
 from platecov.numerics.arrays import Array, unit_vectors
 from platecov.options import Air, StarOptions
-from platecov.sky.atmosphere import Weather, standard_weather
+from platecov.sky.atmosphere import Weather, station_weather
 from platecov.sky.light_time import turned
 from platecov.sky.mount import turn_since
 from platecov.sky.phase import sun_directions
@@ -160,8 +160,7 @@ class _Sky:
         latitude, longitude, height = station.site
         self.site = latitude, longitude, height
         self.up = unit_vectors(np.array(longitude), np.array(latitude))
-        default = Weather(*station.weather).completed_by(Weather.of(air))
-        default = default.completed_by(standard_weather(height))
+        default = station_weather(station.weather, air, height)
         self.weather = np.where(np.isnan(stars.weather), np.array(default)[:, None], stars.weather)
         if not air.refraction:
             self.weather[0] = 0

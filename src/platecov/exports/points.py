@@ -24,8 +24,7 @@ def point_table(plate: Plate, around: Surroundings, *, celestial: bool = True) -
         angles[2:] = ellipsoid.to_horizon(plate.t, plate.delta, *site[:2])
         if celestial:
             angles[:2] = _places(plate, site, around)
-    if around.clock_offset(plate):
-        around.note(plate, "The times are as recorded, without the clock_offset of stations.csv")
+    around.note_kept_clock(plate)
     added = dict(zip(("ra", "dec", "azimuth", "altitude"), angles, strict=True))
     return {"plate": columns.pop("plate"), **labels, **columns, **added}
 

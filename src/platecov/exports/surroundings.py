@@ -11,7 +11,7 @@ from platecov.inputs.stations import Station
 from platecov.numerics.arrays import Array
 from platecov.options import Air
 from platecov.problems import counted, listing
-from platecov.sky.atmosphere import Weather, standard_weather
+from platecov.sky.atmosphere import Weather, station_weather
 from platecov.sky.earth_orientation import EarthOrientation
 
 Site = tuple[float, float, float]  # latitude, longitude (rad), height (m)
@@ -39,15 +39,19 @@ class Surroundings:
                     "records the air of its stars",
                 )
             return Weather(0.0, 15.0, 0.0)
-        if station := self.stations.get(plate.station):
-            weather = weather.completed_by(Weather(*station.weather))
-        weather = weather.completed_by(Weather.of(self.air))
-        return weather.completed_by(standard_weather(site[2])) if site else weather
+        if site is None:
+            return weather.completed_by(Weather.of(self.air))
+        own = self.stations[plate.station].weather
+        return weather.completed_by(station_weather(own, self.air, site[2]))
 
     def clock_offset(self, plate: Plate) -> float:
         """The known one, in s; positive if fast."""
         station = self.stations.get(plate.station)
         return float(np.nan_to_num(station.clock_offset)) if station else 0.0
+
+    def note_kept_clock(self, plate: Plate) -> None:
+        if self.clock_offset(plate):
+            self.note(plate, "The times are as recorded, without the clock_offset of stations.csv")
 
     def note(self, plate: Plate, remark: str) -> None:
         self._noted[remark].append(plate.id)

@@ -72,8 +72,7 @@ def arriving_track(plate: Plate, around: Surroundings) -> Track | None:
     weather = around.weather(plate, around.site(plate))
     if np.isnan(weather).any():
         around.note(plate, "The weather is incomplete without a sound row in stations.csv")
-    if around.clock_offset(plate):
-        around.note(plate, "The times are as recorded, without the clock_offset of stations.csv")
+    around.note_kept_clock(plate)
     return Track(plate, time, _inertial(plate, time, rays, around), weather)
 
 

@@ -1,6 +1,7 @@
 """The air at a station, and the refraction of a target at a finite range."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import erfa
@@ -33,6 +34,11 @@ def standard_weather(height_m: float) -> Weather:
     """The dry ICAO standard atmosphere."""
     height_m = min(max(height_m, -1_000.0), 11_000.0)
     return Weather(1013.25 * (1 - 2.25577e-5 * height_m) ** 5.25588, 15 - 0.0065 * height_m, 0.0)
+
+
+def station_weather(own: Sequence[float], air: Air, height: float) -> Weather:
+    """The station's own values, else the config's, else the standard atmosphere's."""
+    return Weather(*own).completed_by(Weather.of(air)).completed_by(standard_weather(height))
 
 
 def unrefract(observed: Array, up: Array, range_m: Array, weather: Weather) -> Array:

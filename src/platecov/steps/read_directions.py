@@ -17,7 +17,7 @@ from platecov.options import Air
 from platecov.outputs.batch_records import PlateEntry
 from platecov.problems import InputError, Problem
 from platecov.sky import ellipsoid
-from platecov.sky.atmosphere import Weather, standard_weather
+from platecov.sky.atmosphere import Weather, station_weather
 from platecov.sky.earth_orientation import EarthOrientation, orientation_at
 from platecov.sky.star_places import Catalogue, observed_directions
 from platecov.steps.orders import Astronomy, DirectionsFile
@@ -66,7 +66,7 @@ def given_calibration(task: Task, name: str, order: DirectionsFile) -> Calibrati
 
 def _weather(order: DirectionsFile, air: Air) -> Weather:
     (*_, height), own = order.station
-    weather = Weather(*own).completed_by(Weather.of(air)).completed_by(standard_weather(height))
+    weather = station_weather(own, air, height)
     return weather if air.refraction else weather._replace(pressure=0.0)
 
 

@@ -15,20 +15,19 @@ def clock_rows(result: Adjustment) -> list[dict[str, Any]]:
     network, solution = result.network, result.fit.solution
     plates = Counter(member.station for member in result.fit.tests.members)
     observed = sorted(plates)
-    covariance = solution.clock_covariance[observed][:, observed]
-    # The plates give differences of clocks far better than the clocks themselves.
-    relative = covariance.diagonal() - 2 * covariance.mean(axis=0) + covariance.mean()
+    variances = solution.clock_covariance.diagonal()
+    relative = solution.relative_clock_variances(observed)
     unstated = "estimated" if result.options.estimates_errors else "taken as given"
     return [
         {
             "station": network.names[k],
             "plates": plates[k],
             "clock_offset": round(network.clock_offset[k] + solution.clock[k], 7),
-            "clock_sigma": round(float(np.sqrt(covariance[row, row])), 7),
-            "relative_sigma": round(float(np.sqrt(max(relative[row], 0))), 7),
+            "clock_sigma": round(float(np.sqrt(variances[k])), 7),
+            "relative_sigma": round(float(np.sqrt(relative[row])), 7),
             "source": unstated
             if np.isnan(network.clock_sigma[k])
-            else ("weighted" if covariance[row, row] else "fixed"),
+            else ("weighted" if variances[k] else "fixed"),
         }
         for row, k in enumerate(observed)
     ]

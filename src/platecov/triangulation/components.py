@@ -134,7 +134,5 @@ def odd_clocks(errors: ErrorModel, solution: Solution, observed: Array) -> list[
     if len(like) < 4 or not errors.variances[STATION_CLOCK]:
         return []
     apart = np.abs(solution.clock[like] - np.median(solution.clock[like]))
-    covariance = solution.clock_covariance[like][:, like]
-    relative = covariance.diagonal() - 2 * covariance.mean(axis=0) + covariance.mean()
-    spread = np.sqrt((1.483 * np.median(apart)) ** 2 + relative.clip(0))
+    spread = np.sqrt((1.483 * np.median(apart)) ** 2 + solution.relative_clock_variances(like))
     return [int(station) for station in like[apart > _ODD_CLOCK * spread]]

@@ -64,6 +64,12 @@ class Solution:
     def clock_covariance(self) -> Array:
         return self.covariance[3::STATION, 3::STATION]
 
+    def relative_clock_variances(self, stations: Array | list[int]) -> Array:
+        """Of these stations' clocks against their mean, which the plates give far better."""
+        covariance = self.clock_covariance[stations][:, stations]
+        relative = covariance.diagonal() - 2 * covariance.mean(axis=0) + covariance.mean()
+        return np.asarray(relative.clip(0))
+
     def require_determined(self) -> None:
         is_weak = self.xyz_covariance.diagonal().reshape(-1, 3).max(axis=1) > _UNDETERMINED_M**2
         if weak := np.flatnonzero(is_weak & np.isnan(self._network.sigma)).tolist():
