@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support import model
-from support.campaigns import ROOT, copy_of
+from support.campaigns import CASES, copy_of
 from support.quick import quickly
 from support.star_lists import calibrated, star_lists
 
@@ -14,7 +14,6 @@ import platecov
 from platecov.workflow import batches
 from platecov.workflow.inspection import inspect
 
-CASES = ROOT / "tests/data/cases"
 AIR = {"pressure": 980, "temperature": 10}
 
 

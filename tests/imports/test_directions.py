@@ -8,13 +8,13 @@ from astropy.time import Time
 from astropy.utils import iers
 from scipy.spatial.transform import Rotation
 from support.campaigns import REFERENCE, copy_of, edit, summary
+from support.model import ARCSEC
 from support.quick import quickly
 
 from platecov import open as open_campaign
 from platecov.commands.main import main
 from platecov.workflow.inspection import inspect
 
-ARCSEC = np.pi / 648_000
 STATIONS = "station,latitude,longitude,height,pressure,temperature\nS,48.1,11.6,560,950,4\n"
 TIMES = ["2021-02-28T21:54:16.25", "2021-02-28T21:55:20", "2021-02-28T21:57:00.5"]
 RA, DEC = [153.7, 200.0, 60.0], [77.2, 20.0, 25.0]

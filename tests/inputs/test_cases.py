@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.campaigns import ROOT, append, copy_of, edit
+from support.campaigns import CASES, append, copy_of, edit
 
 from platecov.inputs.config import load_config
 from platecov.steps.read_measurements import read_measurements
@@ -10,7 +10,6 @@ from platecov.workflow.inspection import inspect
 from platecov.workflow.survey import Survey
 from platecov.workflow.tasks import Tasks
 
-CASES = ROOT / "tests/data/cases"
 P1 = "measurements/P1.csv"
 CLEAN = np.loadtxt(CASES / "header-ra-j2000" / P1, str, delimiter=",", skiprows=1)
 XY, TIME = CLEAN[:, 1:3].astype(float), CLEAN[:, 3].astype("datetime64[ns]")

@@ -122,7 +122,7 @@ def test_nothing_but_values_and_clear_refusals(kind):
             assert error.problems, data
             for problem in error.problems:
                 assert str(problem).startswith("f"), data
-                assert str(problem).endswith((".", "?")), data
+                assert str(problem).endswith((".", "?") if kind == "config" else "."), data
                 assert str(problem).isprintable(), data
     assert 0 < refused < rounds
 

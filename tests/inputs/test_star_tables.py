@@ -8,7 +8,7 @@ from astropy.coordinates import SkyCoord
 from astropy.io import fits
 from astropy.table import MaskedColumn, Table
 from astropy.time import Time
-from support.campaigns import ROOT, copy_of
+from support.campaigns import CASES, copy_of
 from support.tables import astropy_file, matched_stars
 
 from platecov.inputs.stars import read_stars
@@ -121,7 +121,7 @@ def test_a_missing_astropy_is_no_fault_of_the_file(monkeypatch):
 
 
 def test_a_fits_list_in_a_campaign(tmp_path):
-    folder = copy_of(ROOT / "tests/data/cases/header-ra-j2000", tmp_path / "campaign")
+    folder = copy_of(CASES / "header-ra-j2000", tmp_path / "campaign")
     (folder / "stars/K1.fits").write_text("an image, which a table of that name outranks")
     assert inspect(folder) == (1, [])
     table = Table.read(folder / "stars/K1.csv")

@@ -12,7 +12,7 @@ import erfa
 import numpy as np
 import pandas as pd
 import pytest
-from support.campaigns import ROOT, append, copy_of, edit
+from support.campaigns import CASES, append, copy_of, edit
 from support.quick import quickly
 
 import platecov
@@ -237,7 +237,7 @@ def test_the_camera_and_the_trail_are_shown_as_they_were_simulated(adjusted_exam
 
 @pytest.mark.parametrize("case", ["tracking-mount", "fisheye-110", "non-square-pixels"])
 def test_the_trail_is_drawn_where_it_was_measured(case, tmp_path):
-    folder = copy_of(ROOT / "tests/data/cases" / case, tmp_path / case)
+    folder = copy_of(CASES / case, tmp_path / case)
     if case == "tracking-mount":
         plates = pd.read_csv(folder / "plates.csv").assign(mount="sidereal")
         plates.to_csv(folder / "plates.csv", index=False)

@@ -14,6 +14,7 @@ from support.quick import quickly
 
 ROOT = Path(__file__).parents[2]
 REFERENCE = ROOT / "tests/data/reference"
+CASES = ROOT / "tests/data/cases"
 COMMAND = [sys.executable, "-m", "platecov"]
 ENVIRONMENT = {**os.environ, "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
 ENVIRONMENT.pop("PYTHONDONTWRITEBYTECODE", None)  # a thousand jobs would each compile anew

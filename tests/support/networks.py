@@ -75,6 +75,11 @@ def adjusted(given, events, by_plate, **options):
         return adjust(given, events, by_plate.__getitem__, Options(**options))
 
 
+def estimated(given, seen, by_plate, **options):
+    options = {"errors": "estimated", "path_degree": None, **options}
+    return adjusted(given, events_of(seen), by_plate, **options)
+
+
 def targets_of(result):
     marginals = result.fit.solution.marginals
     return {own.event.name: result.targets_of(own, own.covariance()) for own in marginals}
@@ -82,6 +87,10 @@ def targets_of(result):
 
 def removed(result):
     return {p: why.reason for p, why in result.roster.absent.items() if why.status == "removed"}
+
+
+def shifted(trail, t=0.0, delta=0.0):
+    return trail._replace(t=trail.t + t / np.cos(trail.delta), delta=trail.delta + delta)
 
 
 def late(trail, seconds):

@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 from support import inertial
 from support.model import ARCSEC
-from support.networks import adjusted, events_of, late, network, removed, targets_of, trails
+from support.networks import (
+    adjusted,
+    estimated,
+    events_of,
+    late,
+    network,
+    removed,
+    shifted,
+    targets_of,
+    trails,
+)
 
 from platecov.triangulation.path_degree import is_untested
 
@@ -15,16 +25,8 @@ def campaign(seed, events=10, points=15, in_step=False, **net):
     return seen, *network(4, seed=seed, **net), trails(seen, seed)
 
 
-def estimated(given, seen, by_plate, **options):
-    return adjusted(
-        given, events_of(seen), by_plate, errors="estimated", path_degree=None, **options
-    )
-
-
 def turned(trail, t, delta):
-    return trail._replace(
-        t=trail.t + t * ARCSEC / np.cos(trail.delta), delta=trail.delta + delta * ARCSEC
-    )
+    return shifted(trail, t * ARCSEC, delta * ARCSEC)
 
 
 @pytest.mark.parametrize("seed", [0, 1, 4, 11])

@@ -7,12 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from support import inertial, model, world
-from support.campaigns import ROOT, append, copy_of, edit
+from support.campaigns import CASES, append, copy_of, edit
 from support.quick import quickly
 
 from platecov.workflow import supervisor
-
-CASES = ROOT / "tests/data/cases"
 
 
 def table(folder, name):

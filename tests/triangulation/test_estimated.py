@@ -4,7 +4,18 @@ import numpy as np
 import pytest
 from scipy import optimize
 from support import inertial, model
-from support.networks import SIGMA, adjusted, events_of, late, network, removed, targets_of, trails
+from support.networks import (
+    SIGMA,
+    adjusted,
+    estimated,
+    events_of,
+    late,
+    network,
+    removed,
+    shifted,
+    targets_of,
+    trails,
+)
 
 from platecov.sky.phase import Balloon, sun_directions
 from platecov.triangulation.error_model import COMPONENTS
@@ -16,19 +27,10 @@ def seen():
     return inertial.observations(4, 5, 24, points=40)
 
 
-def estimated(given, seen, by_plate, **options):
-    options = {"errors": "estimated", "path_degree": None, **options}
-    return adjusted(given, events_of(seen), by_plate, **options)
-
-
 def chi_square(result, truth):
     solution = result.fit.solution
     error = (solution.xyz - truth).ravel()[3:]
     return error @ np.linalg.solve(solution.xyz_covariance[3:, 3:], error) / len(error)
-
-
-def shifted(trail, t=0.0, delta=0.0):
-    return trail._replace(t=trail.t + t / np.cos(trail.delta), delta=trail.delta + delta)
 
 
 def test_the_pointing_variance_is_that_of_the_dense_restricted_likelihood():
