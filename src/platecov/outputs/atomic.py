@@ -21,11 +21,16 @@ def replacing(path: Path, *, durable: bool = True) -> Iterator[Path]:
     try:
         yield temporary
         if durable:
-            with open(temporary, "rb") as stream:
-                os.fsync(stream.fileno())
+            store(temporary)
         os.replace(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def store(path: str | Path) -> None:
+    """Wait until the file is on the disk."""
+    with open(path, "rb") as stream:
+        os.fsync(stream.fileno())
 
 
 def write_text(path: Path, text: str, *, durable: bool = True) -> None:

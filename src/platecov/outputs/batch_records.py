@@ -1,5 +1,6 @@
 """What the files between the rules hold: an entry for each plate or calibration, and its rows."""
 
+import base64
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -16,6 +17,8 @@ from platecov.core.normals import Normals
 from platecov.core.star_terms import StarTerms
 from platecov.numerics.arrays import Array
 from platecov.problems import Problem, errors_in
+
+_ARRAYS = ("approx", "matrix", "rhs")  # of Normals
 
 
 @dataclass
@@ -71,18 +74,24 @@ class PlateEntry(Entry):
 
 @dataclass
 class StarListEntry(Entry):
-    fields: dict[str, Any] = field(default_factory=dict)  # of its Normals, with lists for arrays
-    terms: dict[str, Any] = field(default_factory=dict)  # its StarTerms, likewise
+    fields: dict[str, Any] = field(default_factory=dict)  # of its Normals
+    terms: dict[str, Any] = field(default_factory=dict)  # its StarTerms, as lists
 
     @property
     def normals(self) -> Normals:
-        arrays = {name: np.array(self.fields[name]) for name in ("approx", "matrix", "rhs")}
-        fields: dict[str, Any] = {**self.fields, **arrays}
-        return Normals(**fields)
+        own = Normals(**self.fields)
+        approx, matrix, rhs = (np.frombuffer(base64.b64decode(self.fields[n])) for n in _ARRAYS)
+        return own._replace(approx=approx, matrix=matrix.reshape(len(rhs), len(rhs)), rhs=rhs)
 
     @normals.setter
     def normals(self, formed: Normals) -> None:
-        self.fields = {name: np.asarray(own).tolist() for name, own in formed._asdict().items()}
+        """The arrays are kept as their bytes, which are read far faster than decimals."""
+        self.fields = {
+            name: base64.b64encode(own.tobytes()).decode()
+            if name in _ARRAYS
+            else np.asarray(own).tolist()
+            for name, own in formed._asdict().items()
+        }
 
 
 @dataclass

@@ -31,8 +31,8 @@ TIME_UNITS = "nanoseconds since 1970-01-01T00:00:00 UTC"
 def creating(
     path: Path, kind: str, config: Mapping[str, Any], version: int = FORMAT_VERSION
 ) -> Iterator[h5py.File]:
-    """A new file that replaces `path` once it is whole."""
-    with atomic.replacing(path) as temporary:
+    """A product's new file, which gets its name once it is whole. `write_manifest` stores it."""
+    with atomic.replacing(path, durable=False) as temporary:
         file = h5py.File(temporary, "w", libver=("earliest", "v110"), locking=False)
         try:
             file.attrs.update(

@@ -7,6 +7,7 @@ name there as when it is published.
 import os
 import shutil
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -69,11 +70,14 @@ def write_or_link(product: Path, folder: Path, name: str, data: bytes) -> None:
 def write_manifest(product: Path, key: str, findings: dict[str, Any]) -> None:
     """Of all files in the folder. It comes last, so a product without one is unfinished."""
     files = {}
-    for place, _, names in os.walk(product):
-        for name in sorted(names):
-            status = os.stat(path := f"{place}/{name}")
+    paths = [f"{place}/{name}" for place, _, names in os.walk(product) for name in sorted(names)]
+    with ThreadPoolExecutor(1) as thread:  # the disk needs about as long as the checksum
+        storing = thread.map(atomic.store, [path for path in paths if path.endswith(".h5")])
+        for path in paths:
+            status = os.stat(path)
             own = [status.st_size, status.st_mtime_ns, _checksum(path)]
             files[path.removeprefix(f"{product}/")] = own
+        list(storing)
     atomic.write_json(product / MANIFEST, Manifest(key, files, findings))
 
 

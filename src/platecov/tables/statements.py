@@ -28,6 +28,8 @@ _CONDITION = re.compile(r"(?i)\bif\b[^.;]*")
 _NAME = re.compile(r"[A-Z]{2}[A-Z\d.:+ _-]{0,20}|[A-Za-z][A-Za-z ]{0,30}\d{2,4}|\d{4,5}")
 _GPS_CLOCK = re.compile(r"(?i)\W*(times?|zeit)\s*[:=]\W*GPS\W*")
 _ASIDE = re.compile(r"(?i)\W*(note|remark|comment|bemerkung)")
+# Nearly every calibration has such lines, and they need none of the subjects' large patterns.
+_OF_NORMALS = re.compile(r"\W*(sigma0|observations|lpl): *[\d.e+-]+\s*")
 _OWN_SCALE = re.compile(rf"(?i)[:=].*\d ?\(?(?:{TIME_SCALE.values})\W*$")
 
 
@@ -206,6 +208,8 @@ def _not_understood(subject: Subject, value: str = "") -> str:
 @lru_cache(maxsize=1024)
 def _read(comment: str) -> _Reading:
     reading, text = _Reading([], [], []), " ".join(comment.replace("\t", ";").split())
+    if _OF_NORMALS.fullmatch(text):
+        return reading
     understood = []
     for subject in subjects.SUBJECTS:
         for match in subject.statement.finditer(text):
