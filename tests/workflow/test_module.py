@@ -225,6 +225,14 @@ def test_a_named_input_that_nothing_makes_stops_the_run(tmp_path, has_run):
     assert "campaign/plate.csv" in execute("snakemake", "--cores", 2, cwd=tmp_path, status=1)
 
 
+def test_a_named_input_that_is_temporary_is_called_so(tmp_path):
+    upstream(tmp_path, {"inputs": ["campaign/plates.csv"]})
+    edit(tmp_path / "Snakefile", 'input: "campaign/plates.csv", ', "input: ")
+    edit(tmp_path / "Snakefile", '"campaign/plates.csv"', 'temp("campaign/plates.csv")')
+    assert "do not mark the file as temp()" in execute("snakemake", "-c2", cwd=tmp_path, status=1)
+    assert "temp()" in summary(tmp_path / "campaign")["error"]
+
+
 def test_a_named_input_that_was_deleted_is_made_again(tmp_path):
     derived = "campaign/measurements/P00001.csv"
     upstream(tmp_path, {"inputs": ["campaign/plates.csv", derived]})
@@ -264,6 +272,15 @@ def test_a_link_to_a_result_and_an_export_that_is_renewed_too_late(folder):
     write_snakefile(folder, "export/points.parquet")
     said = execute("snakemake", "-c1", "mine", "platecov_export", cwd=folder, status=1)
     assert "points.parquet was out of date" in said
+
+
+@pytest.mark.parametrize("waits", [False, True])
+def test_a_rule_that_names_the_summary_must_wait_for_the_run_that_renews_it(folder, waits):
+    inputs = ["results/summary.json", *(["mine"] if waits else [])]
+    append(folder / "Snakefile", f'rule told:\n    input: {inputs}\n    output: touch("note")\n')
+    edit(folder / "calibrations/K1.csv", "c,um,305000.0", "c,um,305001.0")
+    said = execute("snakemake", "-c2", "mine", "told", cwd=folder, status=0 if waits else 1)
+    assert ("summary.json was out of date" in said) != waits
 
 
 def test_a_file_that_the_users_rule_makes_in_results_is_the_users(folder):

@@ -30,7 +30,7 @@ _OVERTAKEN = (
 class Reading(NamedTuple):
     rule: str
     name: str  # of the result, within the campaign folder
-    is_made: bool  # by a job of platecov's
+    is_awaited: bool  # the reader starts only after the job of platecov's that writes it
 
 
 def results_read(jobs: Sequence[Job], folder: Path) -> list[Reading]:
@@ -43,7 +43,9 @@ def results_read(jobs: Sequence[Job], folder: Path) -> list[Reading]:
         for file in job.inputs:
             if is_ours.get(file, True) and (layout.RESULTS in file or os.path.islink(file)):
                 name = f"{layout.RESULTS}/{os.path.relpath(os.path.realpath(file), top)}"
-                if publisher(name) or name == layout.SUMMARY or _is_export(folder, name):
+                if name == layout.SUMMARY:
+                    found.append(Reading(job.rule, name, _follows_publish(job, jobs, folder)))
+                elif publisher(name) or _is_export(folder, name):
                     found.append(Reading(job.rule, name, file in is_ours))
     return found
 
@@ -51,19 +53,31 @@ def results_read(jobs: Sequence[Job], folder: Path) -> list[Reading]:
 def require_current(folder: Path, plan: Plan, readings: Sequence[Reading]) -> None:
     published = cache(partial(plan.published, folder))
     outdated = cache(partial(outdated_files, folder, plan))
-    for reader, name, is_made in readings:
+    for reader, name, is_awaited in readings:
         # Where another target had a file renewed, the job may have read it before that.
-        if rule := publisher(name):
-            is_current = published(rule) and (is_made or plan.products[rule] in plan.present)
+        if rule := "gather" if name == layout.SUMMARY else publisher(name):
+            is_current = published(rule) and (is_awaited or plan.products[rule] in plan.present)
         else:
             export = published("export")
             renewed = export.files if export and export.key not in plan.present else ()
             is_current = published("gather") and name not in (*outdated(), *renewed)
         if not is_current:
             raise PlatecovError(
-                f"{folder / name} was out of date: {_OVERTAKEN if is_made else _NOT_RENEWED} "
+                f"{folder / name} was out of date: {_OVERTAKEN if is_awaited else _NOT_RENEWED} "
                 f"Then run again with '--forcerun {reader}'."
             )
+
+
+def _follows_publish(job: Job, jobs: Sequence[Job], folder: Path) -> bool:
+    """Whether it waits, directly or not, for a job that writes the summary."""
+    makers = {file: own for own in jobs for file in own.outputs}
+    work, pending = os.path.realpath(folder / layout.WORK), [*job.inputs]
+    while pending:
+        if maker := makers.pop(file := pending.pop(), None):
+            if os.path.realpath(file).startswith(work):
+                return True
+            pending += maker.inputs
+    return False
 
 
 def _is_export(folder: Path, name: str) -> bool:

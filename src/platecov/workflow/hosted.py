@@ -44,7 +44,7 @@ class HostedRun:
     def plan(self) -> Plan:
         if self._plan:
             return self._plan
-        try:
+        with self._explained():
             if self._planner is None:
                 self._planner = self._begin()
             if not set(self.asked) <= set(self._planner.plan.wanted):
@@ -52,9 +52,6 @@ class HostedRun:
                     self._planner.want(product)
                 if self._is_locked:
                     self._planner.save()
-        except (PlatecovError, OSError) as error:
-            self._error = explanation(error)
-            raise WorkflowError(self._error) from None
         return self._planner.plan
 
     def audit(self, jobs: list[Job]) -> None:
@@ -62,13 +59,10 @@ class HostedRun:
         if self.is_planned or self._is_audited:
             return
         self._is_audited = True
-        if not (results := results_read(jobs, self._folder)):
-            return
-        try:
-            self._require_inputs()
-            require_current(self._folder, (self._planner or self._new_planner()).plan, results)
-        except (PlatecovError, OSError) as error:
-            raise WorkflowError(explanation(error)) from None
+        if results := results_read(jobs, self._folder):
+            with self._explained():
+                self._require_inputs()
+                require_current(self._folder, (self._planner or self._new_planner()).plan, results)
 
     def _begin(self) -> Planner:
         if self._host.ending:
@@ -104,6 +98,14 @@ class HostedRun:
         return Planner(self._folder, overrides.campaign_keys(self._config), export)
 
     @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (PlatecovError, OSError) as error:
+            self._error = explanation(error)
+            raise WorkflowError(self._error) from None
+
+    @contextmanager
     def _plain_errors(self) -> Iterator[None]:
         """Snakemake would show a mistake in the input as a traceback of an input function."""
         try:
@@ -118,6 +120,9 @@ class HostedRun:
         folder = self._folder
         try:
             yield
+            if summary := conclusion.conclude(folder, self.plan):
+                with self._explained():
+                    self._require_unchanged()
         except BaseException:
             with suppress(OSError):
                 if self._error or not conclusion.conclude(folder, self.plan):
@@ -125,21 +130,17 @@ class HostedRun:
                     message = self._error or next(iter(said), f"a job failed; see {layout.LOGS}")
                     conclusion.record_failure(folder, message)
             raise
-        summary = conclusion.conclude(folder, self.plan)
-        if summary and not self._is_still_current():
-            message = (
-                f"the input files in {folder} changed during the run, so its results are out of "
-                f"date. Run again. {_NAME_THEM}"
-            )
-            conclusion.record_failure(folder, message)
-            raise WorkflowError(message)
         for plate, reason in summary["rejected"].items() if summary else ():
             print(f"Left out: {plate}: {reason}", file=sys.stderr)
 
-    def _is_still_current(self) -> bool:
-        try:
-            planner = self._new_planner()
-        except (PlatecovError, OSError):
-            return False
+    def _require_unchanged(self) -> None:
+        self._require_inputs()
         then = self.plan
-        return all(planner.want(rule).products[rule] == then.products[rule] for rule in then.wanted)
+        with suppress(PlatecovError, OSError):
+            planner = self._new_planner()
+            if all(planner.want(r).products[r] == then.products[r] for r in then.wanted):
+                return
+        raise PlatecovError(
+            f"the input files in {self._folder} changed during the run, so its results are out of "
+            f"date. Run again. {_NAME_THEM}"
+        )
