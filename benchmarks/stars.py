@@ -36,14 +36,14 @@ def _campaign(scratch: Path, options: Namespace) -> list[list[str]]:
     rounds = [
         [
             *(cost for command in commands.values() for cost in _runs(command, folder)),
-            _replacing(folder / "results/campaign.h5"),
+            _storing(folder / "results/campaign.h5"),
             *_runs(PLATECOV, folder, "dense_blocks: never"),
         ]
         for _ in range(options.repeats)
     ]
     runs = "full run", "one list changed"
     names = [f"{run}, {name}" for name in commands for run in runs]
-    names += ["replacing a file of that size", *(f"{run}, no dense blocks" for run in runs)]
+    names += ["storing a file of that size", *(f"{run}, no dense blocks" for run in runs)]
     costs = [
         list(map(statistics.median, zip(*own, strict=True))) for own in zip(*rounds, strict=True)
     ]
@@ -72,16 +72,17 @@ def _run(command: tuple[str, ...], folder: Path) -> tuple[float, float]:
     return seconds, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
-def _replacing(file: Path) -> tuple[float, float]:
-    """What the disk alone takes of a rerun: writing as many zeros, and freeing as many."""
+def _storing(file: Path) -> tuple[float, float]:
+    """What the disk alone takes of a rerun: writing as many zeros, until they are stored."""
     os.sync()
     start, piece = (time.perf_counter(), time.process_time()), bytes(2**20)
     with open(file.with_name("zeros"), "wb", buffering=0) as stream:
         for _ in range(file.stat().st_size // len(piece)):
             stream.write(piece)
         os.fsync(stream.fileno())
+    cost = time.perf_counter() - start[0], time.process_time() - start[1]
     os.unlink(stream.name)
-    return time.perf_counter() - start[0], time.process_time() - start[1]
+    return cost
 
 
 def _fits(folder: Path) -> list[list[str]]:
