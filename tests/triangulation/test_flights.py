@@ -1,4 +1,4 @@
-"""Simulated fireballs: straight, slowing flights that two or three cameras see in part."""
+"""Simulated fireballs: slowing flights that two or three cameras see in part."""
 
 import astropy.units as u
 import numpy as np
@@ -20,13 +20,18 @@ def axes_at(site):
     return np.array([(a - b) / np.linalg.norm(a - b) for a, b in steps])
 
 
-def flight(seconds, height=90_000):
-    """The positions, and the direction that it comes from. It slows to a fifth in 8 s."""
+def flight(seconds, height=90_000, veer=0.0):
+    """The positions, and the direction that it comes from. It slows to a fifth in 8 s.
+
+    From 5 s on, a growing lift carries it off its line, by `veer` metres at the end.
+    """
     start, (azimuth, slope) = np.array([50.0, 9.5, height]), np.radians([AZIMUTH, SLOPE])
     local = [np.cos(slope) * np.cos(azimuth), np.cos(slope) * np.sin(azimuth), np.sin(slope)]
     source = local @ axes_at(start)
     flown = SPEED * (seconds - np.logaddexp(0, 1.4 * (seconds - 7)) / 1.4)
-    return inertial.xyz_of(start[None]) - np.outer(flown, source), source
+    aside = np.array([np.sin(azimuth), -np.cos(azimuth), 0]) @ axes_at(start)
+    off = np.outer(veer * ((seconds - 5).clip(0) / 3) ** 3, aside)
+    return inertial.xyz_of(start[None]) - np.outer(flown, source) + off, source
 
 
 def adjusted(folder, spans, clocks=(0, 0, 0), flare=0.0, seed=0, status=0, **options):
@@ -83,6 +88,15 @@ def test_a_slowing_flight_is_found_whatever_the_clocks(tmp_path, spans, clocks):
         slack = 0.02 * SPEED * (name == "begin_speed" and place[2] < 80_000)
         assert event[name] == pytest.approx(value, abs=4 * event[f"sigma_{name}"] + slack), name
     assert max(event["sigma_azimuth"], event["sigma_slope"]) < 1
+
+
+@pytest.mark.parametrize("spans", [[(0, 8), (3, 8)], [(0, 8), (1, 8), (3, 8)]])
+def test_a_late_veer_does_not_turn_the_begin(tmp_path, spans):
+    (event,) = adjusted(tmp_path, spans, veer=300)[0].to_dict("records")
+    place = np.array([event[f"begin_{name}"] for name in ("latitude", "longitude", "height")])
+    azimuth, slope = np.degrees(model.angles((axes_at(place) @ flight(np.zeros(1))[1])[None])[0])
+    assert event["azimuth"] == pytest.approx(azimuth % 360, abs=3 * event["sigma_azimuth"])
+    assert event["slope"] == pytest.approx(slope, abs=3 * event["sigma_slope"])
 
 
 def test_a_flare_is_no_step_of_the_clock(tmp_path):

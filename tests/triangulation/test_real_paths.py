@@ -1,6 +1,7 @@
-"""Real fireballs, and a real asteroid seen by telescopes."""
+"""Real fireballs and meteors, and a real asteroid seen by telescopes."""
 
 import shutil
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -51,6 +52,60 @@ def test_the_desert_fireball_lies_on_its_published_line(real, tmp_path, cameras,
     if len(cameras) == 3:  # the values of WesternMeteorPyLib
         assert event[["azimuth", "slope"]].tolist() == pytest.approx([228.9, 26.9], abs=0.5)
         assert event["begin_speed"] == pytest.approx(13_550, abs=400)
+
+
+def differences(events):
+    """In sigmas, between each two: of the radiant's two angles and of the first speed."""
+    names = ["radiant_ra", "radiant_dec", "begin_speed"]
+    values, sigmas = (events[[f"{own}{n}" for n in names]].to_numpy() for own in ("", "sigma_"))
+    each = combinations(range(len(events)), 2)
+    return [(values[a] - values[b]) / np.hypot(sigmas[a], sigmas[b]) for a, b in each]
+
+
+@pytest.mark.parametrize("source", ["fireball/files", "winchcombe"])
+def test_the_pairs_of_a_fireball_agree_within_their_sigmas(real, tmp_path, source):
+    events = []
+    for k, files in enumerate(combinations(sorted((real / source).glob("*.ecsv")), 2)):
+        quickly("import", tmp_path / str(k), *files)
+        events.append(next(adjusted(tmp_path / str(k))))
+    assert np.abs(differences(pd.concat(events))).max() < 3
+
+
+@pytest.fixture(scope="module")
+def night(real, tmp_path_factory):
+    """With all stations fixed where the whole night puts them."""
+    folder = copy_of(real / "meteor-network", tmp_path_factory.mktemp("real") / "night")
+    quickly("adjust", folder)
+    stations = pd.read_csv(folder / "results/adjustment/stations.csv")
+    fixed = stations[["station", "latitude", "longitude", "height"]].assign(sigma=0)
+    fixed.to_csv(folder / "stations.csv", index=False)
+    return folder
+
+
+def alone(night, names, status=0):
+    """Adjust these plates, and no others."""
+    plates = pd.read_csv(night / "plates.csv")
+    plates["event"] = plates["plate"].str[:3].where(plates["plate"].isin(names))
+    plates.to_csv(night / "plates.csv", index=False)
+    return quickly("adjust", night, status=status)
+
+
+def test_a_path_that_an_unseen_clock_error_shrinks_is_no_result(night):
+    assert "far shorter than its trails" in alone(night, ["E22C08", "E22C10", "E22C12"], status=1)
+
+
+def test_disjoint_pairs_of_a_meteor_agree_when_each_is_adjusted_alone(night):
+    names, found = pd.read_csv(night / "plates.csv")["plate"], []
+    for _, own in names.groupby(names.str[:3]):
+        events = []
+        for one, other in zip(own[::2], own[1::2], strict=False) if len(own) > 3 else ():
+            # The first two cameras share a site, and the other two trails share no time.
+            if (one[3:], other[3:]) != ("C13", "C14") and (one, other) != ("E15C17", "E15C19"):
+                alone(night, [one, other])
+                events.append(pd.read_csv(night / "results/adjustment/events.csv"))
+        found += differences(pd.concat(events)) if events else []
+    assert len(found) == 57
+    assert np.sqrt(np.mean(np.square(found), axis=0)).max() < 2
 
 
 def in_events_of_ten_minutes(folder, shift):

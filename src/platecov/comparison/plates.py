@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from platecov.core.plate import Plate
-from platecov.numerics.arrays import ARCSEC, Array, norms, unit_vectors
+from platecov.numerics.arrays import ARCSEC, Array, angles_between, unit_vectors
 from platecov.outputs.blocks import Block
 
 COLUMNS = ("plate", "status", "points", "arcsec", "rms_arcsec", "sigmas", "sigma_ratio")
@@ -59,8 +59,8 @@ def _difference(one: Plate | Block, other: Plate | Block) -> tuple[Any, ...]:
     if not len(now):
         return "no common point", 0, *[np.nan] * 4
     before = unit_vectors(one.t[then] + moves[:, 0], one.delta[then] + moves[:, 1])
-    chords = norms(unit_vectors(other.t[now], other.delta[now]) - before)
-    angles, sigmas = 2 * np.arcsin((chords / 2).clip(max=1)), _sigmas(other)[now]
+    angles = angles_between(before, unit_vectors(other.t[now], other.delta[now]))
+    sigmas = _sigmas(other)[now]
     ratio = float(np.sqrt((sigmas**2).sum() / (_sigmas(one)[then] ** 2).sum()))
     is_same = len(one.t) == len(other.t) == len(now) and ratio == 1 and not angles.any()
     is_same = is_same and one.time[then].tobytes() == other.time[now].tobytes()

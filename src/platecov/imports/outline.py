@@ -7,7 +7,7 @@ from numpy.polynomial import legendre
 
 from platecov.imports import mean_frame
 from platecov.imports.detection import Detection
-from platecov.numerics.arrays import ARCSEC, Array, norms
+from platecov.numerics.arrays import ARCSEC, Array, angles_between, norms
 
 _LEAST_SLACK = np.radians(0.03)  # for what the smoothing and the neglected refraction leave
 _STEP = np.radians(2)
@@ -35,7 +35,7 @@ class Outline(NamedTuple):
 
 def outline_of(detection: Detection) -> Outline:
     time, rays = detection.time, mean_frame.rays_of(detection.places, detection.time)
-    steps = int(2 * np.arcsin(min(float(norms(rays[-1] - rays[0])) / 2, 1)) / _STEP)
+    steps = int(angles_between(rays[0], rays[-1]) / _STEP)
     degree = max(min(2 + steps // 3, len(set(time.tolist())) // 3, _HIGHEST_DEGREE), 1)
     terms = legendre.legvander(2 * ((time - time[0]) / (time[-1] - time[0])) - 1, degree)
     weight = np.ones(len(time))

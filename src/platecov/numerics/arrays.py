@@ -30,6 +30,11 @@ def norms(vectors: Array) -> Array:
     return np.asarray(np.sqrt(np.einsum("...i,...i->...", vectors, vectors)))
 
 
+def angles_between(one: Array, other: Array) -> Array:
+    """Between unit vectors (..., 3), rad. The chord keeps a small angle's digits."""
+    return np.asarray(2 * np.arcsin(np.minimum(norms(other - one) / 2, 1)))
+
+
 def sums_by(group: Array, values: Array) -> Array:
     """The sum of the rows of each group; `group` numbers them from 0."""
     sums = np.zeros((group.max(initial=-1) + 1, *values.shape[1:]))

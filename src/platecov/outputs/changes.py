@@ -6,7 +6,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from platecov.numerics.arrays import ARCSEC, norms, unit_vectors
+from platecov.numerics.arrays import ARCSEC, angles_between, unit_vectors
 from platecov.outputs.hdf5 import get_text
 
 
@@ -52,7 +52,7 @@ def _compare(old_file: h5py.File, new_file: h5py.File) -> dict[str, Any]:
             if not np.array_equal(old_ids, new_ids):
                 _, in_old, in_new = np.intersect1d(old_ids, new_ids, return_indices=True)
                 then, now = then[in_old], now[in_new]
-            angle = 2 * np.arcsin(min(norms(now - then).max(initial=0) / 2, 1))
+            angle = angles_between(then, now).max(initial=0)
             shifts[plate] = {
                 "arcsec": angle / ARCSEC,
                 "sigmas": angle / new.sigma[row],

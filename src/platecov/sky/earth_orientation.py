@@ -9,12 +9,12 @@ import numpy as np
 from platecov.findings import Refusal
 from platecov.numerics.arrays import ARCSEC, Array
 from platecov.problems import Problem
+from platecov.sky.light_time import EARTH_RATE
 from platecov.sky.time_scales import MJD_OF_1970, modified_julian_date, tai_minus_utc
 
 MAX_GAP_DAYS = 10
 START_OF_UTC = 36_934  # 1960-01-01
 _FIRST_RATE = 0.001_296  # s a day
-_TURN_RATE = 7.292_115e-5  # rad/s
 # The columns of finals2000A: the MJD, and x, y and UT1 - UTC, each with its sigma.
 _BULLETIN_A = [
     slice(*own) for own in ((7, 15), (18, 27), (27, 36), (37, 46), (46, 55), (58, 68), (68, 78))
@@ -151,5 +151,5 @@ def _rapid_series() -> EarthOrientation:
     table = np.array([[float(line[own]) for own in _BULLETIN_A] for line in lines])
     mjd, x, sigma_x, y, sigma_y, ut1_utc, sigma_ut1 = table.T
     predicted = mjd[["P" in (line[16], line[57]) for line in lines]].min(initial=np.inf)
-    sigmas = np.array([sigma_ut1 * _TURN_RATE, np.maximum(sigma_x, sigma_y) * ARCSEC])
+    sigmas = np.array([sigma_ut1 * EARTH_RATE, np.maximum(sigma_x, sigma_y) * ARCSEC])
     return EarthOrientation(mjd, ut1_utc, x * ARCSEC, y * ARCSEC, sigmas, predicted)

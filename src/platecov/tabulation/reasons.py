@@ -41,6 +41,10 @@ _WORDS = {
         "event {event}: its path would run {size:,.0f} m under the ground; check the stations, the "
         "times, and that all its plates show one object"
     ),
+    Cause.SHRUNK: (
+        "event {event}: its path comes out far shorter than its trails; a clock may be off, so "
+        "give its clock_offset, or adjust the event together with others"
+    ),
     Cause.TIMES_APART: "the times are {duration} apart; " + _CHECK_TIME,
     Cause.WRONG_HOUR: (
         "its times do not overlap with the rest of event {event}, but are {duration} {side}; "

@@ -173,7 +173,7 @@ def _adjusted(iteration: Iteration, state: State, *, screens: bool) -> Adjustmen
             continue
         if screens and (decisions := screening.judge(solution, residuals)):
             state = state._replace(decisions=decisions)
-        elif impossible := event_screening.impossible(result):
+        elif impossible := event_screening.impossible(result, observations):
             state = state._replace(decisions=state.decisions.amended(excluded=impossible))
         elif odd := _odd_station(iteration, solution, state):
             state = state._replace(variances=odd)
@@ -189,7 +189,7 @@ def _adjusted(iteration: Iteration, state: State, *, screens: bool) -> Adjustmen
             state._replace(decisions=decisions), FOR_TESTS, estimates=True
         ).state
     result = iteration.settled(state, FOR_RESULTS, estimates=False)
-    while impossible := event_screening.impossible(result):
+    while impossible := event_screening.impossible(result, observations):
         state = result.state._replace(decisions=result.state.decisions.amended(excluded=impossible))
         result = iteration.settled(state, FOR_RESULTS, estimates=False)
     result.solution.require_determined()
@@ -209,8 +209,7 @@ def _with_first_noise(iteration: Iteration, state: State) -> State:
     for _ in range(_MAX_NOISE_ROUNDS if iteration.observations.options.estimates_errors else 0):
         result = iteration.settled(state, FOR_TESTS, estimates=True, most_sweeps=2)
         state, events = result.state, result.solution.events
-        factors = [own.square_sum / max(own.event.redundancy, 1) for own in events]
-        if np.median(factors) < NOISY_FIT:
+        if np.median([own.variance_factor for own in events]) < NOISY_FIT:
             break
         variances, is_rising = noise.reweighed(
             state.variances, _look(iteration, result.solution)[0]
@@ -230,7 +229,8 @@ def _look(
     def look(own: EventSolution) -> tuple[list[Residuals], int | None]:
         plates = [iteration.observations.of(plate, decisions) for plate in own.event.at.plates]
         covariance = own.covariance()
-        return residuals_of(own, covariance, plates), better_degree(own, covariance, decisions)
+        degree = better_degree(own, covariance, decisions, is_settled=True)
+        return residuals_of(own, covariance, plates), degree
 
     for own, (found, better) in iteration.progress.over(
         solution.events, look, "testing the points"

@@ -32,6 +32,7 @@ class Cause(Enum):
     UNDETERMINED = auto()
     NOT_CONVERGING = auto()
     UNDERGROUND = auto()
+    SHRUNK = auto()
     # A plate is removed as grossly wrong.
     TIMES_APART = auto()
     WRONG_HOUR = auto()

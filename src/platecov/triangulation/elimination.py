@@ -99,6 +99,10 @@ class EventSolution:
         """Of each plate: its station's offset plus its own error."""
         return self.event.clocks(self.unknowns)
 
+    @property
+    def variance_factor(self) -> float:
+        return self.square_sum / max(self.event.redundancy, 1)
+
     def own_unknowns(self, plate: str) -> slice:
         """Where a plate's OWN stand among the unknowns."""
         start = self.event.own.start + OWN * self.event.at.plates.index(plate)

@@ -16,6 +16,7 @@ from platecov.triangulation.elimination import EventSolution
 from platecov.triangulation.equations import STATION
 from platecov.triangulation.normals import Approximation, EventNormals
 from platecov.triangulation.observations import Observations
+from platecov.triangulation.parallax import open_distance
 from platecov.triangulation.paths import Points, Polynomial
 from platecov.triangulation.progress import Progress
 from platecov.triangulation.screening.degrees import better_degree
@@ -71,7 +72,7 @@ class Iteration:
             own_sweeps, work = islice(sweeps, _SWEEPS_A_STEP), f"solving, step {step}"
             solution, better = self._swept(state, own_sweeps, most_sweeps if estimates else 0, work)
             variances = better or solution.variances
-            moved = [own for own in solution.events if _has_moved(own, decisions, tolerance)]
+            moved = [own for own in solution.events if _has_moved(own, solution, tolerance)]
             result = Settled(solution, start, [own.event.name for own in moved])
             if better is None and not moved:
                 break
@@ -193,14 +194,17 @@ def _damping(sweep: int) -> float:
     return 1 if sweep <= _UNDAMPED_SWEEPS else 0.5
 
 
-def _has_moved(own: EventSolution, decisions: Decisions, tolerance: float) -> bool:
+def _has_moved(own: EventSolution, solution: Solution, tolerance: float) -> bool:
     event = own.event
-    if not _is_held(own, decisions):
+    if not _is_held(own, solution.decisions):
         return False
     stations = own.unknowns[: STATION * len(event.stations)].reshape(-1, STATION)[:, :3]
     moves = np.abs(event.path_step(own.unknowns)).max(), np.abs(stations).max()
     moved = max(*moves, np.abs(own.clocks - event.at.clocks).max() * event.speed)
-    return not moved < tolerance * event.sigma * event.nearest
+    if moved < tolerance * event.sigma * event.nearest:
+        return False
+    # A path without a distance would wander along its rays, even into the cameras.
+    return not moved < (open_distance(own, solution) or 0)
 
 
 def _is_held(own: EventSolution, decisions: Decisions) -> bool:

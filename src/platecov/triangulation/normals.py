@@ -109,14 +109,13 @@ class EventNormals:
         own += prior.swapaxes(1, 2) @ prior
         mixed[:, :, -1] += np.einsum("bmk,bm->bk", prior, misclosure)
         matrix[-1, -1] += (misclosure**2).sum()
-        free = self.path.freedom
-        root = inverse_root(own) if free is None else inverse_root(free.T @ own @ free) @ free.T
+        root = inverse_root(own)
         half = root @ mixed
         self.matrix = matrix - half.reshape(-1, width).T @ half.reshape(-1, width)
         self.path_root = root.swapaxes(1, 2)
         self.gain = self.path_root @ half
         # The prior stands in for the unknowns that the points do not determine.
-        self.path_unknowns = blocks * root.shape[1] - round(((prior @ self.path_root) ** 2).sum())
+        self.path_unknowns = blocks * size - round(((prior @ self.path_root) ** 2).sum())
 
     @property
     def redundancy(self) -> int:

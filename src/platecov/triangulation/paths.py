@@ -57,15 +57,7 @@ class Polynomial:
         return self.with_values(padded)
 
     def with_values(self, values: Array) -> "Polynomial":
-        """Or with the nearest that its shape allows."""
-        if self.is_flight:
-            values = path_shape.on_course(values.reshape(-1, 3)).reshape(1, -1)
         return replace(self, values=values)
-
-    @cached_property
-    def freedom(self) -> Array | None:
-        """As columns, the changes that the values may take; None if they may take any."""
-        return path_shape.flight_freedom(self.values.reshape(-1, 3)) if self.is_flight else None
 
     def prior(self, resolution_m: float) -> tuple[Array, Array]:
         """On its bending, as m whitened observation equations (K, m, k) with their misclosures."""
@@ -85,6 +77,10 @@ class Polynomial:
     def place(self, plate: PlateObservations, clock: float) -> Array:
         """What the other methods need to know of a trail's points."""
         return self.basis(plate.time, clock)
+
+    def samples(self) -> Array:
+        """Some places along it, as the other methods take them."""
+        return self.basis_at(self.middle_s + self.half_span_s * np.linspace(-1, 1, 9))
 
     def basis(self, time: Array, clock: float = 0.0) -> Array:
         return self.basis_at(seconds_since(self.epoch, time) - clock)
@@ -148,7 +144,6 @@ class Points:
     values: Array  # (exposures, 3)
     smooth: Polynomial | None  # over the times, for the velocities
     ends: Array  # the first and the last exposure of the longest trail
-    freedom = None
 
     @classmethod
     def common_to(cls, plates: Sequence[PlateObservations], options: Options) -> "Points":
@@ -193,6 +188,9 @@ class Points:
 
     def place(self, plate: PlateObservations, clock: float) -> Array:
         return np.searchsorted(self.keys, _keys_of(plate, self.is_timed))
+
+    def samples(self) -> Array:
+        return np.arange(len(self.values))
 
     @cached_property
     def rates(self) -> Array:

@@ -101,6 +101,12 @@ class Solution:
         relative = covariance.diagonal() - 2 * covariance.mean(axis=0) + covariance.mean()
         return np.asarray(relative.clip(0))
 
+    @property
+    def stated_common(self) -> float:
+        """The variance that the median plate's calibration gives a point, rad²."""
+        plates = (plate for own in self.events for plate in own.event.plates)
+        return float(np.median([plate.common_variance for plate in plates]))
+
     def require_determined(self) -> None:
         variances = self.covariance.diagonal().reshape(-1, STATION)[:, :3].max(axis=1)
         is_unknown = np.isnan(self.network.sigma) | bool(self.inner_constraints)

@@ -44,6 +44,9 @@ NEAR_M = 10_000
 MAX_MISS_DEGREES = 10
 # Below this height the air brakes a target, so that its speed changes much and its course little.
 AIR_M = 150_000
+# A parallax's sigma over its size. Beyond it the distance's error is so skewed that a sigma
+# misleads (Bailer-Jones 2015, for stars).
+LOOSEST_PARALLAX = 0.2
 # No observed path lies below the lowest land.
 LOWEST_M = -1000
 # A target with this many times the median target's sigma was in effect seen from one station.

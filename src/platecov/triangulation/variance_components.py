@@ -93,9 +93,8 @@ def likelihood_of(solution: Solution) -> Likelihood:
     weights = np.median(np.concatenate(alone), axis=0)
     typical = np.append(weights[POINTING.start], weights @ MEMBERSHIP / MEMBERSHIP.sum(axis=0))
     typical = np.append(weights[CLOCK], np.tile(typical, count // len(GROUP)))
-    common = np.median([p.common_variance for own in solution.events for p in own.event.plates])
     widest = WIDEST**2 / np.where(typical > 0, typical, np.inf)
-    return Likelihood(score, information, widest, float(common))
+    return Likelihood(score, information, widest, solution.stated_common)
 
 
 def improved(solution: Solution, damping: float) -> Variances | None:

@@ -10,15 +10,23 @@ from platecov.triangulation.paths import Polynomial
 from platecov.triangulation.targets import adjusted_path
 from platecov.triangulation.thresholds import HIGHEST_DEGREE, LACKING, ORBIT_DEGREE, SHOWN
 
+_LATE_CHANGES = 3
 
-def better_degree(own: EventSolution, covariance: Array, decisions: Decisions) -> int | None:
-    """None if the present one is right. Only the first change may lower it."""
+
+def better_degree(
+    own: EventSolution, covariance: Array, decisions: Decisions, *, is_settled: bool = False
+) -> int | None:
+    """None if the present one is right.
+
+    So that it cannot waver, only the first change may lower it. Rough stations and clocks feign
+    much in a flight's short trails, so a flight has a few more chances once those are settled.
+    """
     event, path = own.event, own.event.path
     if not (isinstance(path, Polynomial) and path.follows_data):
         return None
     adjusted = adjusted_path(own, covariance, decisions)
     values = (adjusted.values - np.median(own.clocks - event.at.clocks) * path.rates)[0]
-    matrix = adjusted.covariance[0] * max(own.square_sum / max(event.redundancy, 1), 1)
+    matrix = adjusted.covariance[0] * max(own.variance_factor, 1)
     axes = flight_axes(path.values.reshape(-1, 3))[:1] if path.is_flight else np.eye(3)
     # From the top down, each degree is tested with the higher ones taken as 0.
     by_degree = np.kron(np.eye(path.degree + 1)[:0:-1], axes)
@@ -43,7 +51,8 @@ def better_degree(own: EventSolution, covariance: Array, decisions: Decisions) -
     is_tested = path.is_flight or event.path_unknowns > path.values.size - 3 * (
         path.degree - needed
     )
-    return needed if needed < path.degree and is_tested and not event.at.degree_changes else None
+    may_fall = event.at.degree_changes <= (_LATE_CHANGES if is_settled and path.is_flight else 0)
+    return needed if needed < path.degree and is_tested and may_fall else None
 
 
 def _chi_squares(functions: Array, values: Array, covariance: Array) -> Array:

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from platecov.numerics.arrays import Array, norms
+from platecov.numerics.arrays import norms
 from platecov.sky import ellipsoid
 from platecov.triangulation.decisions import Cause, Decisions, Reason
 from platecov.triangulation.elimination import EventSolution
 from platecov.triangulation.iteration import Settled
+from platecov.triangulation.observations import Observations
+from platecov.triangulation.parallax import open_distance
 from platecov.triangulation.paths import Path, Polynomial
 from platecov.triangulation.solver import Solution, Start
 from platecov.triangulation.start.events import Starter, misfit_alone, spread_of
-from platecov.triangulation.targets import adjusted_path
 from platecov.triangulation.thresholds import (
     BLATANT,
     LOWEST_M,
@@ -18,8 +19,6 @@ from platecov.triangulation.thresholds import (
     NEAR_M,
     ROUGH_ANGLE,
 )
-
-_SAMPLES = np.linspace(-1, 1, 9)
 
 
 def blatant(starter: Starter, start: Start, decisions: Decisions) -> dict[str, Reason]:
@@ -36,7 +35,7 @@ def blatant(starter: Starter, start: Start, decisions: Decisions) -> dict[str, R
     return found
 
 
-def impossible(result: Settled) -> dict[str, Reason]:
+def impossible(result: Settled, observations: Observations) -> dict[str, Reason]:
     """The plates of the events whose paths are no result, or of the few that do not converge."""
     events, found = result.solution.events, dict[str, Reason]()
     if len(result.unsettled) > max(MAX_REMOVED_SHARE * len(events), 1):
@@ -45,31 +44,37 @@ def impossible(result: Settled) -> dict[str, Reason]:
         reason = _no_distance(own, result.solution)
         if not reason and own.event.name in result.unsettled:
             reason = Reason(Cause.NOT_CONVERGING)
-        if reason := reason or _underground(own.event.path):
+        reason = reason or _underground(own.event.path)
+        if reason := reason or _shrunk(own, observations, result.solution.decisions):
             found |= dict.fromkeys(own.event.at.plates, reason)
     return found
 
 
-def _samples(path: Path) -> Array:
-    """Some places on it, as its methods take them."""
-    if isinstance(path, Polynomial):
-        return path.basis_at(path.middle_s + path.half_span_s * _SAMPLES)
-    return np.arange(len(path.values))
-
-
 def _underground(path: Path) -> Reason | None:
-    lowest = ellipsoid.geodetic(path.motion(_samples(path))[0])[2].min()
+    lowest = ellipsoid.geodetic(path.motion(path.samples())[0])[2].min()
     return Reason(Cause.UNDERGROUND, float(-lowest)) if lowest < LOWEST_M else None
 
 
+def _shrunk(own: EventSolution, observations: Observations, decisions: Decisions) -> Reason | None:
+    """A flight that covers less than half of a trail, whose estimated stretch took the rest.
+
+    Short trails end so if a clock is off by about their duration, and no other event shows that.
+    """
+    path, at = own.event.path, own.event.at
+    if not (isinstance(path, Polynomial) and path.is_flight):
+        return None
+    for name, clock in zip(at.plates, at.clocks.tolist(), strict=True):
+        plate = observations.of(name, decisions)
+        ends = [plate.time.argmin(), plate.time.argmax()]
+        sights = path.motion(path.basis(plate.time[ends], clock))[0] - at.xyz[plate.facts.station]
+        seen, flown = (norms(b - a) for a, b in (plate.rays[ends], sights / norms(sights)[:, None]))
+        if seen > max(ROUGH_ANGLE, 2 * flown) and name not in decisions.loose_directions:
+            return Reason(Cause.SHRUNK)
+    return None
+
+
 def _no_distance(own: EventSolution, solution: Solution) -> Reason | None:
-    """If the parallax is within three sigmas of 0, so that the target may be anywhere beyond."""
-    event, xyz = own.event, solution.xyz[own.event.stations]
-    if (spread := spread_of(xyz)) > ROUGH_ANGLE * event.nearest:
+    if open_distance(own, solution) is None:
         return None
-    covariance = adjusted_path(own, own.covariance(), solution.decisions).covariance
-    places = _samples(event.path)
-    variances = np.einsum("nii->n", event.path.position_covariances(places, covariance))
-    if np.median(variances**0.5 / norms(event.path.motion(places)[0] - xyz[0])) < 1 / 3:
-        return None
+    spread = spread_of(solution.xyz[own.event.stations])
     return Reason(Cause.ONE_SITE if spread < NEAR_M else Cause.UNDETERMINED, spread)

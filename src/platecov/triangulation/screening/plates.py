@@ -138,7 +138,7 @@ class PlateScreening:
         if (
             self._options.estimates_errors
         ):  # where the rest of its event fits badly, it is less sure
-            covariance = covariance * max(own.square_sum / max(own.event.redundancy, 1), 1)
+            covariance = covariance * max(own.variance_factor, 1)
         chance, excess = self._options.plate_significance / tests.chi_square.size, []
         for test, part, loose in (
             (CLOCK, equations.CLOCK, decisions.loose_clocks),

@@ -99,8 +99,7 @@ def _suspects(solution: Solution) -> list[int]:
             np.add.at(sums, stations, (variance * squares).reshape(-1, OWN).sum(axis=1))
         np.add.at(plates, stations, 1)
     excess = (found - expected) / np.sqrt(2 * expected + 1)
-    stated = np.median([p.common_variance for own in solution.events for p in own.event.plates])
-    is_swollen = solution.variances.common_to_a_plate() > ODD_STATION * stated
+    is_swollen = solution.variances.common_to_a_plate() > ODD_STATION * solution.stated_common
     by_chance = np.sqrt(2 * np.log(len(solution.observed_stations)))  # of the worst station
     may_be = (plates >= STATION_PLATES) & (
         (excess > by_chance) | (is_swollen and plates.sum() < FEW_PLATES)
