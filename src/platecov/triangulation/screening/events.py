@@ -56,21 +56,21 @@ def _underground(path: Path) -> Reason | None:
 
 
 def _shrunk(own: EventSolution, observations: Observations, decisions: Decisions) -> Reason | None:
-    """A flight that covers less than half of a trail, whose estimated stretch took the rest.
+    """A flight that covers less than half of most trails, whose estimated stretch took the rest.
 
     Short trails end so if a clock is off by about their duration, and no other event shows that.
     """
     path, at = own.event.path, own.event.at
     if not (isinstance(path, Polynomial) and path.is_flight):
         return None
+    too_long = 0
     for name, clock in zip(at.plates, at.clocks.tolist(), strict=True):
         plate = observations.of(name, decisions)
         ends = [plate.time.argmin(), plate.time.argmax()]
         sights = path.motion(path.basis(plate.time[ends], clock))[0] - at.xyz[plate.facts.station]
         seen, flown = (norms(b - a) for a, b in (plate.rays[ends], sights / norms(sights)[:, None]))
-        if seen > max(ROUGH_ANGLE, 2 * flown) and name not in decisions.loose_directions:
-            return Reason(Cause.SHRUNK)
-    return None
+        too_long += bool(seen > max(ROUGH_ANGLE, 2 * flown))
+    return Reason(Cause.SHRUNK) if 2 * too_long > len(at.plates) else None
 
 
 def _no_distance(own: EventSolution, solution: Solution) -> Reason | None:
