@@ -126,11 +126,11 @@ def test_cameras_at_one_site_are_unused(tmp_path):
     folder, said = case("two-cameras-one-site", tmp_path)
     assert "M_A2: event M: its stations are 0 m apart" in said
     # Without parallax, where the iteration goes is a matter of chance. So several are tried.
-    for metres in (3, 4, 5, 10, 1000):
-        latitude = f"A2,{51 + metres / 111_250:.7f}"
-        text = re.sub(r"A2,[\d.]+", latitude, (folder / "stations.csv").read_text())
+    near = [(f"{51 + metres / 111_250:.7f}", f"{metres} m") for metres in (4, 5, 10)]
+    for latitude, apart in (("51.000027", "3 m"), *near, ("51.009", "1,001 m")):
+        text = re.sub(r"A2,[\d.]+", f"A2,{latitude}", (folder / "stations.csv").read_text())
         (folder / "stations.csv").write_text(text)
-        assert f"its stations are {metres:,} m apart" in quickly("adjust", folder)
+        assert f"its stations are {apart} apart" in quickly("adjust", folder)
 
 
 def test_stated_errors_end_and_their_messages_agree(tmp_path):

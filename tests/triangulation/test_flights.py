@@ -34,6 +34,13 @@ def flight(seconds, height=90_000, veer=0.0):
     return inertial.xyz_of(start[None]) - np.outer(flown, source) + off, source
 
 
+def true_direction(event):
+    """The azimuth and slope where the begin was put, as the horizon turns by 1° in 111 km."""
+    place = np.array([event[f"begin_{name}"] for name in ("latitude", "longitude", "height")])
+    azimuth, slope = np.degrees(model.angles((axes_at(place) @ flight(np.zeros(1))[1])[None])[0])
+    return azimuth % 360, slope
+
+
 def adjusted(folder, spans, clocks=(0, 0, 0), flare=0.0, seed=0, status=0, **options):
     (folder / "directions").mkdir(parents=True)
     random, count = np.random.default_rng(seed), len(spans)
@@ -76,16 +83,14 @@ def test_a_slowing_flight_is_found_whatever_the_clocks(tmp_path, spans, clocks):
     assert np.ptp(errors) < 0.05
     earth_fixed = ITRS(CartesianRepresentation(flight(np.zeros(1))[1] * u.pc), obstime=Time(BEGIN))
     radiant = earth_fixed.transform_to(GCRS(obstime=Time(BEGIN)))
-    # The horizon turns by a degree in 111 km, so the flight is judged where its begin was put.
-    place = np.array([event[f"begin_{name}"] for name in ("latitude", "longitude", "height")])
-    azimuth, slope = np.degrees(model.angles((axes_at(place) @ flight(np.zeros(1))[1])[None])[0])
-    expected = {"azimuth": azimuth % 360, "slope": slope, "begin_speed": SPEED}
+    azimuth, slope = true_direction(event)
+    expected = {"azimuth": azimuth, "slope": slope, "begin_speed": SPEED}
     for name, value in {
         **expected,
         "radiant_ra": radiant.ra.deg,
         "radiant_dec": radiant.dec.deg,
     }.items():
-        slack = 0.02 * SPEED * (name == "begin_speed" and place[2] < 80_000)
+        slack = 0.02 * SPEED * (name == "begin_speed" and event["begin_height"] < 80_000)
         assert event[name] == pytest.approx(value, abs=4 * event[f"sigma_{name}"] + slack), name
     assert max(event["sigma_azimuth"], event["sigma_slope"]) < 1
 
@@ -93,9 +98,8 @@ def test_a_slowing_flight_is_found_whatever_the_clocks(tmp_path, spans, clocks):
 @pytest.mark.parametrize("spans", [[(0, 8), (3, 8)], [(0, 8), (1, 8), (3, 8)]])
 def test_a_late_veer_does_not_turn_the_begin(tmp_path, spans):
     (event,) = adjusted(tmp_path, spans, veer=300)[0].to_dict("records")
-    place = np.array([event[f"begin_{name}"] for name in ("latitude", "longitude", "height")])
-    azimuth, slope = np.degrees(model.angles((axes_at(place) @ flight(np.zeros(1))[1])[None])[0])
-    assert event["azimuth"] == pytest.approx(azimuth % 360, abs=3 * event["sigma_azimuth"])
+    azimuth, slope = true_direction(event)
+    assert event["azimuth"] == pytest.approx(azimuth, abs=3 * event["sigma_azimuth"])
     assert event["slope"] == pytest.approx(slope, abs=3 * event["sigma_slope"])
 
 

@@ -65,6 +65,8 @@ FIRST_DEGREE = 12
 ORBIT_DEGREE = 5
 # Chi-squares of a degree's coefficients. The gap between them keeps a degree from wavering.
 SHOWN, LACKING = 16, 50
+# A settled flight's degree may fall after at most this many changes, so that it cannot waver.
+LATE_CHANGES = 3
 # The prior of a path's bending is this many times what gravity and the Earth's rotation cause, and
 # never below this many times a point's sigma. So it counts only where the points leave a gap.
 BENDING_MARGIN, BENDING_FLOOR = 3, 100

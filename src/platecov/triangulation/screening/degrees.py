@@ -8,9 +8,13 @@ from platecov.triangulation.elimination import EventSolution
 from platecov.triangulation.path_shape import flight_axes
 from platecov.triangulation.paths import Polynomial
 from platecov.triangulation.targets import adjusted_path
-from platecov.triangulation.thresholds import HIGHEST_DEGREE, LACKING, ORBIT_DEGREE, SHOWN
-
-_LATE_CHANGES = 3
+from platecov.triangulation.thresholds import (
+    HIGHEST_DEGREE,
+    LACKING,
+    LATE_CHANGES,
+    ORBIT_DEGREE,
+    SHOWN,
+)
 
 
 def better_degree(
@@ -51,7 +55,7 @@ def better_degree(
     is_tested = path.is_flight or event.path_unknowns > path.values.size - 3 * (
         path.degree - needed
     )
-    may_fall = event.at.degree_changes <= (_LATE_CHANGES if is_settled and path.is_flight else 0)
+    may_fall = event.at.degree_changes <= (LATE_CHANGES if is_settled and path.is_flight else 0)
     return needed if needed < path.degree and is_tested and may_fall else None
 
 
