@@ -8,6 +8,7 @@ import numpy as np
 from platecov.core.plate import Plate
 from platecov.numerics.arrays import ARCSEC, Array, angles_between, unit_vectors
 from platecov.outputs.blocks import Block
+from platecov.outputs.changes import ROUNDING
 
 COLUMNS = ("plate", "status", "points", "arcsec", "rms_arcsec", "sigmas", "sigma_ratio")
 
@@ -62,7 +63,8 @@ def _difference(one: Plate | Block, other: Plate | Block) -> tuple[Any, ...]:
     angles = angles_between(before, unit_vectors(other.t[now], other.delta[now]))
     sigmas = _sigmas(other)[now]
     ratio = float(np.sqrt((sigmas**2).sum() / (_sigmas(one)[then] ** 2).sum()))
-    is_same = len(one.t) == len(other.t) == len(now) and ratio == 1 and not angles.any()
+    is_same = len(one.t) == len(other.t) == len(now)
+    is_same = is_same and max((angles / sigmas).max(), abs(ratio - 1)) < ROUNDING
     is_same = is_same and one.time[then].tobytes() == other.time[now].tobytes()
     return (
         "same" if is_same else "changed",

@@ -1,13 +1,18 @@
 """How the values of a new campaign.h5 differ from those of the file that it replaces."""
 
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from platecov.numerics.arrays import ARCSEC, angles_between, unit_vectors
+from platecov.numerics.arrays import ARCSEC, Array, angles_between, unit_vectors
 from platecov.outputs.hdf5 import get_text
+from platecov.reduction.covariance import FactoredCovariance
+
+# Of a sigma. Another processor rounds differently, and inverting the normals magnifies that.
+ROUNDING = 1e-6
 
 
 def compare(previous: Path, new: h5py.File) -> dict[str, Any]:
@@ -30,33 +35,61 @@ class _Plates:
         self.digest = file["plates/values_sha256"][()]
         self.sigma = np.hypot(file["plates/sigma_measuring"], file["plates/sigma_calibration"])
         self._start, self._count = file["plates/start"][()], file["plates/count"][()]
-        self._datasets = [file[f"points/{name}"] for name in ("id", "t", "delta")]
+        self._file, self._points = file, dict(file["points"])
 
-    def points(self, row: int) -> tuple[Any, Any]:
-        ids, t, delta = (
-            d[self._start[row] : self._start[row] + self._count[row]] for d in self._datasets
-        )
-        return ids, unit_vectors(t, delta)
+    def column(self, name: str, plate: str) -> Any:
+        row = self.row[plate]
+        return self._points[name][self._start[row] : self._start[row] + self._count[row]]
+
+    def rays(self, plate: str) -> Array:
+        return unit_vectors(self.column("t", plate), self.column("delta", plate))
+
+    def covariance(self, plate: str) -> FactoredCovariance:
+        calibrations = self._file["calibrations"]
+        row = self._calibration_row[self._file["plates/calibration"][self.row[plate]].decode()]
+        c_yy = calibrations["sigma0"][row] ** 2 * calibrations["Q_yy"][row]
+        common = self._file["Z"][plate][()] if plate in self._file.get("Z", ()) else None
+        return FactoredCovariance.of(self.column("D", plate), self.column("Y", plate), c_yy, common)
+
+    @cached_property
+    def _calibration_row(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(get_text(self._file, "calibrations/id"))}
 
 
 def _compare(old_file: h5py.File, new_file: h5py.File) -> dict[str, Any]:
     old, new = _Plates(old_file), _Plates(new_file)
     changed, shifts = [], {}
     for plate, row in new.row.items():
-        before = old.row.get(plate)
-        if before is not None and old.digest[before] == new.digest[row]:
-            continue
-        changed.append(plate)
-        if before is not None:
-            (old_ids, then), (new_ids, now) = old.points(before), new.points(row)
-            if not np.array_equal(old_ids, new_ids):
-                _, in_old, in_new = np.intersect1d(old_ids, new_ids, return_indices=True)
-                then, now = then[in_old], now[in_new]
-            angle = angles_between(then, now).max(initial=0)
-            shifts[plate] = {
-                "arcsec": angle / ARCSEC,
-                "sigmas": angle / new.sigma[row],
-                "sigma_ratio": new.sigma[row] / old.sigma[before],
-            }
+        if plate not in old.row:
+            changed.append(plate)
+        elif old.digest[old.row[plate]] != new.digest[row] and (shift := _shift(old, new, plate)):
+            changed.append(plate)
+            shifts[plate] = shift
     removed = [plate for plate in old.row if plate not in new.row]
     return {"is_first": False, "changed": changed, "removed": removed, "shifts": shifts}
+
+
+def _shift(old: _Plates, new: _Plates, plate: str) -> dict[str, float] | None:
+    """None if the plate differs only by rounding."""
+    old_ids, new_ids = old.column("id", plate), new.column("id", plate)
+    then, now, sigma = old.rays(plate), new.rays(plate), new.sigma[new.row[plate]]
+    if not (has_same_points := np.array_equal(old_ids, new_ids)):
+        _, in_old, in_new = np.intersect1d(old_ids, new_ids, return_indices=True)
+        then, now = then[in_old], now[in_new]
+    angle, ratio = angles_between(then, now).max(initial=0), sigma / old.sigma[old.row[plate]]
+    if (
+        has_same_points
+        and max(angle / sigma, abs(ratio - 1)) < ROUNDING
+        and np.array_equal(old.column("time", plate), new.column("time", plate))
+        and _are_alike(old.covariance(plate), new.covariance(plate))
+    ):
+        return None
+    return {"arcsec": angle / ARCSEC, "sigmas": angle / sigma, "sigma_ratio": ratio}
+
+
+def _are_alike(one: FactoredCovariance, other: FactoredCovariance) -> bool:
+    """Their factors may differ by a rotation, so each is tried on the same irregular vector."""
+    sigmas = np.sqrt(np.einsum("nii->ni", one.point_blocks())).ravel()
+    probe = (2 + np.sin(np.arange(len(sigmas)))) / sigmas
+    then, now = one.multiply(probe) / sigmas, other.multiply(probe) / sigmas
+    return bool(np.abs(now - then).max() < ROUNDING * np.abs(then).max())
