@@ -20,8 +20,10 @@ jobs = Jobs(workflow, config, rules, checkpoints)
 
 
 rule all:
+    """campaign.h5, and blocks.h5 where the campaign can give it; if not, the run says why."""
     input:
         "results/campaign.h5",
+        jobs.blocks_if_possible,
         jobs.on_display,
 
 
@@ -155,10 +157,11 @@ rule adjust:
         campaign=jobs.product("gather"),
         task=jobs.task(
             "adjust",
-            tables=["stations", "baselines", "satellites", "earth_orientation"],
+            tables=["stations", "baselines", "satellites", "earth_orientation", "error_model"],
             publishes=[
                 "adjustment/adjustment.h5",
                 "adjustment/residuals.parquet",
+                "adjustment/error_model.csv",
                 "adjustment/{stations,plates,events,targets,clocks,components,chords,datum}.csv",
             ],
         ),
@@ -181,9 +184,11 @@ rule blocks:
     """A few simultaneous, corrected directions of each plate, for another program's adjustment."""
     input:
         campaign=jobs.product("gather"),
-        adjustment=jobs.product("adjust"),
+        adjustment=jobs.product("adjust", optional_for="blocks"),  # only for the error model
         task=jobs.task(
-            "blocks", tables=["stations", "baselines", "satellites"], publishes=["blocks.h5"]
+            "blocks",
+            tables=["stations", "baselines", "satellites", "error_model"],
+            publishes=["blocks.h5"],
         ),
     output:
         directory(f"{WORK}/blocks"),

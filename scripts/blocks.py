@@ -1,4 +1,4 @@
-"""Rule blocks: campaign.h5 and the adjustment to blocks.h5."""
+"""Rule blocks: campaign.h5 and the error model to blocks.h5."""
 
 from platecov.steps.blocks import blocks
 from platecov.steps.job import make_product

@@ -3,4 +3,4 @@
 from platecov.steps.job import make_product
 from platecov.steps.report import report
 
-make_product(report)
+make_product(report, can_spare="adjustment")

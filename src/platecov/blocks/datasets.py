@@ -1,69 +1,51 @@
 """The datasets of blocks.h5 that describe its plates, points, calibrations and network."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from platecov import parameters
-from platecov.blocks.findings import AdjustedNetwork
+from platecov.blocks.events import BlockEntry
 from platecov.blocks.smoothing import Block
 from platecov.core.calibration import Calibration
-from platecov.numerics.arrays import Array
-from platecov.reduction.covariance import square_root
-from platecov.triangulation.inputs import Network
+from platecov.triangulation.error_model import ErrorModel
+from platecov.triangulation.inputs import Network, Options
 
 
-def datasets_of(
-    blocks: Sequence[Block], labels: pd.DataFrame, calibrations: Mapping[str, Calibration],
-    network: Network, adjusted: AdjustedNetwork,
-) -> dict[str, Any]:  # fmt: skip
-    """By name. `labels` has a row of the campaign's plate table for each block."""
-    known_clock = dict(zip(network.names, network.clock_offset, strict=True))
+def of_plates(
+    entries: Sequence[BlockEntry], points: Block, labels: pd.DataFrame, network: Network
+) -> dict[str, Any]:
+    """`labels` has a row of the campaign's plate table for each entry."""
+    stated_clock = dict(zip(network.names, network.clock_offset, strict=True))
+    counts = [entry.count for entry in entries]
     return {
         "plates/id": list(labels.index),
         **{
             f"plates/{n}": list(labels[n]) for n in ("station", "event", "calibration", "satellite")
         },
-        **_points(blocks, [calibrations[name] for name in labels["calibration"]]),
-        "plates/clock_offset": [
-            block.clock + known_clock[station]
-            for block, station in zip(blocks, labels["station"], strict=True)
-        ],
-        **_calibrations(list(calibrations.values())),
-        **_network(network, adjusted),
-    }
-
-
-def _points(blocks: Sequence[Block], calibrations: Sequence[Calibration]) -> dict[str, Any]:
-    counts = [len(block.t) for block in blocks]
-    names = "time", "t", "delta", "rate", "by_pointing"
-    points = {name: np.concatenate([getattr(block, name) for block in blocks]) for name in names}
-    points["time"] = points["time"].view(np.int64)
-    points["Y"] = np.concatenate(list(map(_by_parameters, blocks, calibrations)))
-    return {
         "plates/start": np.cumsum(counts) - counts,
         "plates/count": counts,
-        "plates/turns_with_clock": [block.turns_with_clock for block in blocks],
-        **{f"points/{name}": values for name, values in points.items()},
+        "plates/turns_with_clock": [entry.turns_with_clock for entry in entries],
+        "plates/clock_offset": [
+            entry.clock + stated_clock[station]
+            for entry, station in zip(entries, labels["station"], strict=True)
+        ],
+        "plates/note": [entry.note for entry in entries],
+        **{
+            f"points/{name}": getattr(points, name)
+            for name in ("time", "t", "delta", "rate", "by_clock", "by_pointing")
+        },
+        "points/Y": points.by_calibration,
     }
 
 
-def _by_parameters(block: Block, calibration: Calibration) -> Array:
-    """Y, from U = Y·L with L Lᵀ = C_yy; it is 0 for a fixed parameter."""
-    root = square_root(calibration.covariance)
-    by_y, is_free = np.zeros((2 * len(block.t), len(root))), root.any(axis=1)
-    if block.by_calibration.size:
-        by_y[:, is_free] = np.linalg.solve(root[is_free].T, block.by_calibration.T).T
-    return by_y.reshape(-1, 2, len(root))
-
-
-def _calibrations(calibrations: Sequence[Calibration]) -> dict[str, Any]:
+def of_calibrations(calibrations: Sequence[Calibration]) -> dict[str, Any]:
     names = calibrations[0].parameters
     return {
         **{
-            f"calibrations/{name}": [getattr(own, name) for own in calibrations]
+            f"calibrations/{name}": [getattr(calibration, name) for calibration in calibrations]
             for name in ("id", "y", "Q_yy", "sigma0")
         },
         "calibrations/parameters": names,
@@ -71,16 +53,16 @@ def _calibrations(calibrations: Sequence[Calibration]) -> dict[str, Any]:
     }
 
 
-def _network(network: Network, adjusted: AdjustedNetwork) -> dict[str, Any]:
-    lines = network.baselines
+def of_network(network: Network, options: Options, model: ErrorModel) -> dict[str, Any]:
+    lines, sigmas = network.baselines, model.of_stations("clock_sigma")
     return {
         "stations/id": network.names,
         "stations/xyz": network.xyz,
         "stations/sigma": network.sigma,
-        "stations/clock_offset": network.clock_offset + adjusted.clocks,
-        "stations/clock_sigma": np.sqrt(np.diag(adjusted.clock_covariance).clip(0)),
-        "stations/clock_covariance": adjusted.clock_covariance,
-        "stations/pointing_sigma": adjusted.pointing_sigmas,
+        "stations/clock_offset": network.clock_offset + model.of_stations("clock_offset"),
+        "stations/clock_sigma": sigmas,
+        "stations/clock_covariance": model.clock_correlation() * sigmas * sigmas[:, None],
+        "stations/pointing_sigma": model.variances(options).pointing_sigmas(network),
         "baselines/from": [network.names[line[0]] for line in lines],
         "baselines/to": [network.names[line[1]] for line in lines],
         "baselines/distance": [line[2] for line in lines],

@@ -1,4 +1,4 @@
-"""A plate's fictitious points: its residuals from the adjusted path, smoothed to a few instants.
+"""A plate's fictitious points: its residuals from its event's path, smoothed to a few instants.
 
 The residuals v are fitted by a polynomial with one coefficient x for each instant and direction,
 with the plate's whole covariance C:
@@ -8,65 +8,75 @@ with the plate's whole covariance C:
 H holds Lagrange's polynomials, so x is the smoothed residual at the instants and Q its covariance.
 Added to the straight line from the station to the path, x gives the observed direction. Air, light
 time and phase are in the residuals' model, and so are gone from that direction. The polynomial is
-free at each instant, so the adjusted path and station leave no trace in it but their finer bends.
+free at each instant, so the fitted path and station leave no trace in it but their finer bends.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from platecov.blocks import instants
-from platecov.blocks.findings import AdjustedEvent, AdjustedNetwork, AdjustedPlate
+from platecov.blocks.event_fit import EventFit
 from platecov.numerics.arrays import Array, angles_of, norms
 from platecov.sky import ellipsoid
 from platecov.sky.light_time import LIGHT_SPEED
-from platecov.triangulation.decisions import Cause, Miscount, PointDecisions, Reason, Stray
 from platecov.triangulation.elapsed import later, seconds_since
-from platecov.triangulation.equations import OWN, STATION, STATION_POINTING, observation_equations
-from platecov.triangulation.observations import Observations, PlateObservations
-from platecov.triangulation.paths import Path, Points, Polynomial
-
-_ANY_STRAY = Stray("", np.datetime64("NaT", "ns"), np.zeros(2), Reason(Cause.OUTLIER))
+from platecov.triangulation.equations import (
+    OWN,
+    STATION,
+    STATION_CLOCK,
+    STATION_POINTING,
+    observation_equations,
+)
+from platecov.triangulation.error_model import ErrorModel
+from platecov.triangulation.observations import PlateObservations
+from platecov.triangulation.paths import Polynomial
+from platecov.triangulation.thresholds import LOOSE_CLOCK, NEGLIGIBLE_CLOCK
 
 
 class Block(NamedTuple):
-    """Of one plate with k instants; vectors and matrices run t1, δ1, t2, δ2, …."""
+    """Of one plate, with one row an instant. Axes of length 2 are t and δ."""
 
-    plate: str
-    time: Array  # when the light left the target
+    time: Array  # when the light left the target, ns since 1970
     t: Array
     delta: Array
-    covariance: Array  # (2k, 2k), rad²
-    by_calibration: Array  # (2k, rank), by the calibration's errors z of variance 1
-    by_pointing: Array  # (k, 2, 3), by the three angles of the station's pointing error
     rate: Array  # (k, 2), rad/s
-    clock: float  # s fast beyond its station's known offset, as taken out
+    by_clock: Array  # (k, 2), by 1 s that its station's clock is fast
+    by_pointing: Array  # (k, 2, 3), by the three angles of the station's pointing error
+    by_calibration: Array  # (k, 2, rank), by the calibration's errors z of variance 1
+    covariance: Array  # (k, 2, 2k), rad²
+
+
+class Smoothed(NamedTuple):
+    block: Block
+    clock: float  # s fast beyond its station's stated offset, as taken out
     turns_with_clock: bool
 
 
-def blocks_of(
-    event: AdjustedEvent, network: AdjustedNetwork, observations: Observations, count: int
-) -> Iterator[Block]:
-    """Of the event's plates that share one of its `count` instants with another station."""
-    plates = [_observations_of(own, observations) for own in event.plates]
+def smoothed_plates(
+    fit: EventFit, model: ErrorModel, excess_noise: Mapping[str, float], count: int
+) -> Iterator[tuple[str, Smoothed]]:
+    """Those that share one of the event's `count` instants with another station.
+
+    `excess_noise` has factors on the variances of single plates' points.
+    """
+    solution, options = fit.solution, fit.observations.options
+    assert solution
+    (solved,) = solution.events
+    event, path = solved.event, solved.event.moved(solved.unknowns, solution.xyz).path
+    if not isinstance(path, Polynomial) and np.isnat(path.time).any():
+        return
+    plates = [path.select(fit.observations.of(p, solution.decisions)) for p in event.at.plates]
     stations = [plate.facts.station for plate in plates]
-    xyz, values = np.array(network.xyz)[stations], np.array(event.values)
-    path: Path
-    if event.span:
-        path = Polynomial(np.datetime64(event.epoch, "ns"), event.span[0], event.span[1], values)
-    else:
-        path = Points.common_to(plates, observations.options).with_values(values)
-        plates = [path.select(plate) for plate in plates]
-        if np.isnat(path.time).any():
-            return
+    xyz, (clocks, own_variances) = solution.xyz[stations], _clocks_and_variances(fit, model)
     motions, seconds = [], []
-    for plate, own, station in zip(plates, event.plates, xyz, strict=True):
-        motions.append(path.motion(path.place(plate, own.clock), own.clock))
+    for plate, clock, station in zip(plates, clocks, xyz, strict=True):
+        motions.append(path.motion(path.place(plate, clock), clock))
         seconds.append(seconds_since(path.epoch, plate.time))
         if isinstance(path, Polynomial):
-            light = norms(motions[-1][0] - station) / LIGHT_SPEED * observations.options.light_time
-            seconds[-1] = seconds[-1] - own.clock - light
+            light = norms(motions[-1][0] - station) / LIGHT_SPEED * options.light_time
+            seconds[-1] = seconds[-1] - clock - light
 
     if isinstance(path, Polynomial):
         moments, reach = instants.spread(seconds, stations, count)
@@ -76,28 +86,46 @@ def blocks_of(
         chosen = np.unique(np.linspace(0, len(path.time) - 1, count).round().astype(int))
         moments, reach = seconds_since(path.epoch, path.time[chosen]), 1e-6
         positions, velocities = path.motion(chosen)
+    pointing_sigmas = solution.variances.pointing_sigmas(solution.network)[stations]
+    clock_sigmas = model.of_stations("clock_sigma")[stations]
     for k, (given, is_used) in enumerate(instants.shares(seconds, stations, moments, reach)):
         if not len(given):
             continue
-        plate, own = plates[k], event.plates[k]
-        used = slice(None) if is_used.all() else is_used
-        rows = observation_equations(
-            plate, xyz[k], own.clock, np.array(own.noise), *motions[k], observations.options
-        ).others[:, :, used]
+        plate, used = plates[k], slice(None) if is_used.all() else is_used
+        noise = event.noise[k] * excess_noise.get(plate.facts.id, 1.0)
+        equations = observation_equations(plate, xyz[k], clocks[k], noise, *motions[k], options)
+        rows = equations.others[:, :, used].reshape(len(equations.others), -1)
+        rows[-1] -= rows[STATION_CLOCK] * clocks[k]
+        sigmas = np.ones(len(rows))  # of the error that each row stands for
+        sigmas[:STATION_CLOCK], sigmas[STATION_CLOCK] = 0, clock_sigmas[k]
+        sigmas[STATION_POINTING] = pointing_sigmas[k]
+        sigmas[-OWN - 1 :] = *np.sqrt(own_variances[k]), 0
         design = _lagrange(moments[given], seconds[k][used])[:, None, None] * (
-            plate.by_shift[:, :, used] / np.sqrt(own.noise)[:, None]
+            plate.by_shift[:, :, used] / np.sqrt(noise)[:, None]
         )
         sights, time = positions[given] - xyz[k], later(path.epoch, moments[given])
-        sigma = network.pointing_sigmas[stations[k]]
-        rows = rows.reshape(len(rows), -1)
-        rows[-1] -= network.pointings[stations[k]] @ rows[STATION_POINTING]
-        yield _block(plate, own, sigma, rows, design, sights, velocities[given], time)
+        block = _block(plate, rows, sigmas, design, sights, velocities[given], time)
+        yield plate.facts.id, Smoothed(block, clocks[k], plate.turns_with_clock)
 
 
-def _observations_of(plate: AdjustedPlate, observations: Observations) -> PlateObservations:
-    miscounts = tuple(Miscount(*own) for own in plate.miscounts)
-    points = PointDecisions(dict.fromkeys(plate.strays, _ANY_STRAY), miscounts)
-    return observations.formed(observations.load(plate.id), points)
+def _clocks_and_variances(fit: EventFit, model: ErrorModel) -> tuple[list[float], Array]:
+    """Of each plate: the clock error that is taken out, and the variances of its OWN unknowns.
+
+    That clock is the model's, since the event's own estimate would use the other stations' plates
+    twice. The estimate serves only where the model leaves the clock wide open.
+    """
+    assert fit.solution
+    (solved,), decided = fit.solution.events, fit.verdicts.clocks
+    event, covariance = solved.event, solved.covariance()
+    variances = solved.inner.variance[: OWN * len(event.plates)].reshape(-1, OWN).copy()
+    span = 2 * event.path.half_span_s if isinstance(event.path, Polynomial) else np.inf
+    clocks = model.of_stations("clock_offset")[[plate.station for plate in event.plates]]
+    for k, (plate, (_, unknown)) in enumerate(zip(event.plates, event.clock_pairs, strict=True)):
+        clocks[k] += decided[plate.id].mean if plate.id in decided else 0
+        loose = LOOSE_CLOCK**2 * covariance[unknown, unknown]
+        if loose < variances[k, 0] or abs(solved.clocks[k] - clocks[k]) > NEGLIGIBLE_CLOCK * span:
+            clocks[k], variances[k, 0] = solved.clocks[k], min(loose, variances[k, 0])
+    return clocks.tolist(), variances
 
 
 def _lagrange(nodes: Array, at: Array) -> Array:
@@ -108,16 +136,12 @@ def _lagrange(nodes: Array, at: Array) -> Array:
 
 
 def _block(
-    plate: PlateObservations, own: AdjustedPlate, pointing_sigma: float, rows: Array,
-    design: Array, sights: Array, velocities: Array, time: Array,
+    plate: PlateObservations, rows: Array, sigmas: Array, design: Array, sights: Array,
+    velocities: Array, time: Array,
 ) -> Block:  # fmt: skip
     """`rows` are the plate's observation equations, and `design` is H, along and across."""
-    size, rank, of_calibration = 2 * len(time), plate.facts.rank, len(plate.by_calibration)
-    rows[-1] -= rows[-OWN - 1] * own.clock
+    count, size = len(time), 2 * len(time)
     # C = I + FᵀF, where F has the rows of the errors, each times its sigma.
-    sigmas = np.zeros(len(rows))
-    sigmas[STATION_POINTING], sigmas[STATION : STATION + of_calibration] = pointing_sigma, 1
-    sigmas[-OWN - 1 : -1] = np.sqrt(own.variances)
     whole = np.vstack([design.reshape(size, -1), rows])
     products, factor = whole @ whole.T, np.append(np.ones(size), sigmas)
     solved = np.flatnonzero(factor)
@@ -138,11 +162,13 @@ def _block(
     # How t and delta change with a small change of the unit vector.
     by_ray = ellipsoid.horizon_axes(delta, t)[:, [1, 0]]
     by_ray[:, 0] /= np.cos(delta)[:, None]
-    turn = np.einsum("kl,kab->kalb", np.eye(len(time)), by_ray @ axes).reshape(size, size)
+    turn = np.einsum("kl,kab->kalb", np.eye(count), by_ray @ axes).reshape(size, size)
     covariance, smoothed = turn @ cofactors[:, :size] @ turn.T, turn @ smoothed
+    by_error = smoothed.reshape(count, 2, -1)
     return Block(
-        own.id, time, t, delta, (covariance + covariance.T) / 2,
-        smoothed[:, STATION : STATION + rank], smoothed[:, STATION_POINTING].reshape(-1, 2, 3),
+        time.view(np.int64), t, delta,
         np.einsum("kai,ki->ka", by_ray, velocities) / norms(sights)[:, None],
-        own.clock, plate.turns_with_clock,
+        by_error[:, :, STATION_CLOCK], by_error[:, :, STATION_POINTING],
+        by_error[:, :, STATION : STATION + plate.facts.rank],
+        ((covariance + covariance.T) / 2).reshape(count, 2, size),
     )  # fmt: skip

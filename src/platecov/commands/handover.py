@@ -11,7 +11,7 @@ from platecov.survey.campaign import require_campaign
 from platecov.workflow import child
 from platecov.workflow.arguments import Arguments
 from platecov.workflow.conclusion import delete_products
-from platecov.workflow.launch import EXPORT
+from platecov.workflow.launch import FOR_COMMAND
 from platecov.workflow.overrides import campaign_keys
 
 
@@ -31,7 +31,7 @@ def hand_over(options: Namespace) -> int | None:
     request = export_request(options) if options.command == "export" else {}
     with (
         child.unwinding_on_termination(),
-        child.running(command, {EXPORT: json.dumps(request)}) as process,
+        child.running(command, {FOR_COMMAND: json.dumps(request)}) as process,
     ):
         if process.wait():
             return FAILED

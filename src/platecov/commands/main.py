@@ -41,7 +41,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
     except (PlatecovError, OSError, MemoryError) as error:
-        print(f"platecov: {explanation(error)}", file=sys.stderr)
+        notes = getattr(error, "__notes__", ())
+        print(f"platecov: {explanation(error)}", *notes, sep="\n", file=sys.stderr)
         return FAILED
     except KeyboardInterrupt:
         print("platecov: interrupted. The same command takes up the work again.", file=sys.stderr)

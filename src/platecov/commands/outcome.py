@@ -17,7 +17,7 @@ from platecov.exports.request import ExportRequest
 from platecov.outputs import layout
 from platecov.outputs.manifest import Manifest
 from platecov.problems import PlatecovError, counted, listing
-from platecov.workflow.conclusion import Summary
+from platecov.workflow.conclusion import Summary, on_outdated
 from platecov.workflow.supervisor import LOG, Outcome, Supervisor
 
 
@@ -40,6 +40,25 @@ def say_rejected(verb: str, rejected: Mapping[str, str], where_all: str) -> None
     say_list(f"{verb} {counted(len(rejected), 'plate')}:", lines, 20, where_all)
 
 
+def say_plates(
+    unused: Mapping[str, str],
+    removed: Mapping[str, str],
+    mended: Mapping[str, str],
+    where_all: Path,
+) -> int:
+    """Each with its reason. Returns the exit status."""
+    titled = {"Unused": unused, "Removed as grossly wrong": removed, "Mended and used": mended}
+    for title, plates in titled.items():
+        # Plates that only lost stray points matter least.
+        reasons = sorted(
+            plates.items(),
+            key=lambda item: item[1].endswith(("off)", "trail)")) and item[1].startswith("without"),
+        )
+        lines = [f"{plate}: {reason}" for plate, reason in reasons]
+        say_list(f"{title}, {counted(len(lines), 'plate')}:", lines, 10, str(where_all))
+    return PLATES_LEFT_OUT if removed else DONE
+
+
 def say_closing(folder: Path, summary: Summary, result: str, said: Collection[str] = ()) -> int:
     """What is doubtful, missing or stale, and where the result is. Returns the exit status."""
     _say_changes(summary)
@@ -47,7 +66,7 @@ def say_closing(folder: Path, summary: Summary, result: str, said: Collection[st
     say_list(f"{counted(len(warnings), 'warning')}:", warnings, 3, command_line("check", folder))
     say_rejected("Left out", summary["rejected"], str(folder / layout.SUMMARY))
     if summary["outdated"]:
-        say(f"Out of date or altered, so make them again: {listing(summary['outdated'])}")
+        say(on_outdated(summary["outdated"]))
     say(f"Result: {folder / result}")
     return PLATES_LEFT_OUT if summary["rejected"] else DONE
 

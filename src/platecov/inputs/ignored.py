@@ -7,6 +7,7 @@ from platecov.inputs import (
     comparators,
     corrections,
     directions,
+    error_model,
     fiducials,
     measurement_tables,
     plates,
@@ -28,6 +29,7 @@ _AT_TOP = {
     "measurements": measurement_tables.SCHEMA,
     "fiducials": fiducials.SCHEMA,
     "comparators": comparators.SCHEMA,
+    "error_model": error_model.SCHEMA,
 }
 _IN_FOLDERS = {
     "measurements": measurement_tables.SCHEMA,

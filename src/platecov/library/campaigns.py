@@ -70,6 +70,7 @@ def _make(folder: Path, product: str, cores: int | None) -> None:
     left_out = [f"{plate}: {why}" for plate, why in summary["rejected"].items()]
     _warn(f"left out {counted(len(left_out), 'plate')}", left_out, 4)
     _warn(counted(len(summary["warnings"]), "warning"), summary["warnings"], 4)
+    _warn("out of date or altered, so make them again", summary["outdated"], 4)
 
 
 def _warn(title: str, lines: list[str], stacklevel: int) -> None:

@@ -3,8 +3,9 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,11 @@ from numpy.typing import NDArray
 from platecov.numerics.arrays import Floats
 from platecov.outputs import hdf5
 from platecov.outputs.by_plate import ByPlate
+from platecov.outputs.shared_errors import shared_errors
+from platecov.sky.light_time import EARTH_RATE
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 KIND = "platecov blocks"
 # Each numeric dataset's unit; all others are text.
@@ -22,7 +28,9 @@ _UNITS = {
     **dict.fromkeys(("points/t", "points/delta", "stations/pointing_sigma"), "rad"),
     "points/Y": f"rad per {hdf5.PER_PARAMETER}",
     "points/by_pointing": "1",
-    "points/rate": "rad/s",
+    **dict.fromkeys(("points/rate", "points/by_clock"), "rad/s"),
+    "shared/data": "rad",
+    **dict.fromkeys(("shared/indices", "shared/indptr"), "1"),
     "calibrations/y": hdf5.PER_PARAMETER,
     "calibrations/Q_yy": f"{hdf5.PER_PARAMETER}; per sigma0^2",
     "calibrations/sigma0": "that of unit weight",
@@ -31,18 +39,26 @@ _UNITS = {
     **dict.fromkeys(("stations/clock_offset", "stations/clock_sigma"), "s"),
     "stations/clock_covariance": "s2",
 }
-_WHOLE = ("plates/start", "plates/count", "plates/turns_with_clock", "points/time")
+_TYPES = {
+    **dict.fromkeys(("plates/start", "plates/count", "plates/turns_with_clock"), np.int64),
+    **dict.fromkeys(("points/time", "shared/indptr"), np.int64),
+    "shared/indices": np.int32,
+}
+_CSR = ("data", "indices", "indptr")
 
 
 def write_blocks(
     path: Path, datasets: Mapping[str, Any], blocks: Mapping[str, Floats],
     config: Mapping[str, Any], inputs: Mapping[str, str],
 ) -> None:  # fmt: skip
+    """It adds /shared."""
+    names, matrix = shared_errors(datasets)
+    datasets = {**datasets, "shared/id": names, **{f"shared/{n}": getattr(matrix, n) for n in _CSR}}
     with hdf5.creating(path, KIND, config) as file:
         hdf5.put_inputs(file, inputs)
         for name, values in datasets.items():
             if name in _UNITS:
-                hdf5.put_numbers(file, name, values, _UNITS[name], int if name in _WHOLE else float)
+                hdf5.put_numbers(file, name, values, _UNITS[name], _TYPES.get(name, float))
             else:
                 hdf5.put_text(file, name, values)
         group = file.create_group("blocks")
@@ -61,6 +77,7 @@ class Block:
     t: Floats
     delta: Floats
     rate: Floats  # (n, 2), of t and delta, rad/s
+    rows: slice  # its own among those of `Blocks.shared`
     _matrix: Floats
 
     def __repr__(self) -> str:
@@ -90,4 +107,34 @@ class Blocks(ByPlate[Block]):
         station, event, start, count = self._row[plate]
         time, t, delta, rate = (own[start : start + count].copy() for own in self._points)
         matrix = self._file["blocks"][plate][()]
-        return Block(plate, station, event, time.view("datetime64[ns]"), t, delta, rate, matrix)
+        time, rows = time.view("datetime64[ns]"), slice(2 * int(start), 2 * int(start + count))
+        return Block(plate, station, event, time, t, delta, rate, rows, matrix)
+
+    @property
+    def shared(self) -> "csr_array":
+        """U (2N, K), rad: the covariance between two plates is U[p.rows] @ U[q.rows].T."""
+        return self._shared[1]
+
+    @property
+    def shared_ids(self) -> list[str]:
+        """The names of the K errors."""
+        return self._shared[0]
+
+    @cached_property
+    def _shared(self) -> tuple[list[str], "csr_array"]:
+        from scipy.sparse import csr_array
+
+        if not (file := self._file):
+            raise ValueError(f"{self._path} is closed; read from it inside the 'with' block")
+        if "shared" in file:
+            names, parts = hdf5.get_text(file, "shared/id"), (file["shared"][n][()] for n in _CSR)
+            return names, csr_array(tuple(parts), (2 * len(file["points/t"]), len(names)))
+        # Release 0.3.0 wrote only the factors.
+        datasets: dict[str, Any] = {
+            name: file[name][()] if name in _UNITS else hdf5.get_text(file, name)
+            for group in ("plates", "points", "calibrations", "stations")
+            for name in (f"{group}/{member}" for member in file[group])
+        }
+        turns = datasets["plates/turns_with_clock"].repeat(datasets["plates/count"])
+        datasets["points/by_clock"] = -datasets["points/rate"] - np.outer(turns, [EARTH_RATE, 0])
+        return shared_errors(datasets)

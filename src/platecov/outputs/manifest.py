@@ -81,6 +81,15 @@ def write_manifest(product: Path, key: str, findings: dict[str, Any]) -> None:
     atomic.write_json(product / MANIFEST, Manifest(key, files, findings))
 
 
+def write_refusal(product: Path, reason: str) -> None:
+    """In place of a product that the input does not allow. Without a key, it is never current."""
+    atomic.write_json(product / MANIFEST, Manifest("", {}, {"refusal": reason}))
+
+
+def refusal_of(product: Path) -> str:
+    return str(read_manifest(product / MANIFEST).findings.get("refusal", ""))
+
+
 def read_manifest(path: Path) -> Manifest:
     """One without a key, if the file is missing or damaged."""
     fields = atomic.read_json(path)

@@ -1,82 +1,109 @@
-"""Write blocks.h5 from campaign.h5 and what the adjustment found."""
+"""Write blocks.h5 from campaign.h5 and the error model."""
 
-import json
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from platecov.blocks.datasets import datasets_of
-from platecov.blocks.findings import AdjustedNetwork
-from platecov.blocks.smoothing import blocks_of
-from platecov.numerics.parallel import mapped
+from platecov.blocks import datasets
+from platecov.blocks.events import BlockEntry
+from platecov.inputs.error_model import read_error_model
 from platecov.outputs import layout
 from platecov.outputs.adjustment import read_adjustment
+from platecov.outputs.batch_records import rows_of
 from platecov.outputs.blocks import write_blocks
 from platecov.outputs.campaign import Campaign
-from platecov.problems import PlatecovError
+from platecov.problems import PlatecovError, listing
+from platecov.steps.event_blocks import all_blocks
 from platecov.steps.network import CampaignNetwork, digests_of
 from platecov.steps.task import Task
+from platecov.tabulation.model_remarks import on_coverage
 from platecov.triangulation.datum import DatumError, require_datum
-from platecov.triangulation.observations import Observations
+from platecov.triangulation.error_model import ErrorModel, Standing
 
-_NO_INSTANT = (
-    "it shares none of its event's instants with another station; a higher block_points may help"
-)
 _NO_DATUM = (
     "The stations and baselines in blocks.h5 do not fix the network's origin and scale. A program "
     "that adjusts it must bring a datum of its own, such as inner constraints."
 )
-_NO_TIMES = "its event's exposures have no times, by which blocks.h5 would match them"
+_UNTESTED = (
+    "The errors are taken as stated, and no adjustment has tested the plates against each other."
+)
 
 
-def blocks(task: Task, output: Path, campaign: Path, adjustment: Path) -> dict[str, Any]:
-    """Returns the numbers of plates and directions, and the plates that are left out."""
-    adjusted = AdjustedNetwork.from_json(json.loads((adjustment / layout.FINDINGS).read_bytes()))
-    result = read_adjustment(adjustment / layout.ADJUSTMENT_FILE)
+def blocks(
+    task: Task, output: Path, campaign: Path, adjustment: Path | None = None
+) -> dict[str, Any]:
+    """The error model is the campaign's own, or else that of the adjustment, or else as stated."""
+    inputs = digests_of(task, campaign)
     with Campaign(campaign / layout.CAMPAIGN) as plates:
         given = CampaignNetwork(task, plates)
-        observations, count = (
-            Observations(given.trail, given.network, given.options),
-            task.config["block_points"],
-        )
-        by_event = mapped(
-            lambda event: list(blocks_of(event, adjusted, observations, count)), adjusted.events
-        )
-        made = {block.plate: block for own in by_event for block in own}
-        rejected = plates.rejected | result.reasons("unused") | result.reasons("removed")
-        for plate in (own.id for event in adjusted.events for own in event.plates):
-            if plate not in made:
-                rejected[plate] = _NO_TIMES if np.isnat(plates[plate].time).any() else _NO_INSTANT
-        if not made:
-            raise PlatecovError(f"no plate gives a block: {list(rejected.values())[-1]}.")
-        labels = plates.plates[plates.plates.index.isin(made)]
-        calibrations = {name: plates.calibration(name) for name in labels["calibration"]}
-    own = [made[plate] for plate in labels.index]
-    notes = _on_datum(given, labels)
-    datasets = {
-        **datasets_of(own, labels, calibrations, given.network, adjusted),
+        source, remarks = given.kept_model, list(map(str, given.warnings))
+        if adjustment:
+            data = (adjustment / layout.ERROR_MODEL).read_bytes()
+            source = read_error_model(layout.ERROR_MODEL, data)[0]
+            remarks = read_adjustment(adjustment / layout.ADJUSTMENT_FILE).remarks
+        model = (source or ErrorModel.as_stated()).for_network(given.network, given.options)
+        labels, rejected = plates.plates, plates.rejected
+        calibrations = {name: plates.calibration(name) for name in labels["calibration"].unique()}
+        by_plate = {str(p): calibrations[name] for p, name in labels["calibration"].items()}
+        batch, recomputed = all_blocks(task, plates, given, model, by_plate)
+    rejected |= {entry.id: entry.reason for entry in batch.entries if not entry.count}
+    if not (made := [entry for entry in batch.entries if entry.count]):
+        reasons = listing((f"{plate}: {why}" for plate, why in rejected.items()), 8, "\n  ")
+        raise PlatecovError(f"no plate gives a block.\n  {reasons}")
+    labels = labels.loc[[entry.id for entry in made]]
+    remarks += _remarks(given, source, made, labels)
+    contents = {
+        **datasets.of_plates(made, batch.columns, labels, given.network),
+        **datasets.of_calibrations([calibrations[n] for n in labels["calibration"].unique()]),
+        **datasets.of_network(given.network, given.options, model),
         "rejected/id": list(rejected),
         "rejected/reason": list(rejected.values()),
-        "remarks": [*result.remarks, *notes],
+        "remarks": remarks,
     }
-    matrices = {block.plate: block.covariance for block in own}
-    write_blocks(
-        output / layout.BLOCKS, datasets, matrices, task.config, digests_of(task, campaign)
-    )
-    counts = {"plates": len(own), "directions": len(datasets["points/t"])}
-    return {**counts, "rejected": rejected, "notes": notes}
+    matrices = {
+        entry.id: batch.columns.covariance[rows, :, : 2 * entry.count].reshape(2 * entry.count, -1)
+        for entry, rows in zip(made, rows_of(made), strict=True)
+    }
+    write_blocks(output / layout.BLOCKS, contents, matrices, task.config, inputs)
+    return {
+        "plates": len(made),
+        "directions": len(batch.columns.t),
+        "events": labels["event"].nunique(),
+        "recomputed": recomputed,
+        "removed": {entry.id: entry.reason for entry in batch.entries if entry.is_gross},
+        "unused": {e.id: e.reason for e in batch.entries if not (e.count or e.is_gross)},
+        "mended": {entry.id: entry.note for entry in made if entry.note},
+        "remarks": remarks,
+    }
 
 
-def _on_datum(given: CampaignNetwork, labels: pd.DataFrame) -> list[str]:
-    """A free network needs no datum in its tables, but the reader's program may."""
-    if given.options.datum == "free":
-        numbers = labels["station"].map(list(given.network.names).index)
-        stations = (sorted(set(own)) for _, own in numbers.groupby(labels["event"]))
-        try:
-            require_datum(given.network, replace(given.options, datum="given"), stations)
-        except DatumError:
-            return [_NO_DATUM]
-    return []
+def _remarks(
+    given: CampaignNetwork, source: ErrorModel | None, made: Sequence[BlockEntry],
+    labels: pd.DataFrame,
+) -> Iterator[str]:  # fmt: skip
+    network, options = given.network, given.options
+    if source:
+        yield from source.remarks
+        standing = {entry.id: Standing[entry.standing] for entry in made}
+        yield from on_coverage(source, network, options, set(labels["station"]), standing)
+        if set(standing.values()) != {Standing.TESTED}:
+            yield "Those plates are not tested against other events; 'platecov adjust' does that."
+    else:
+        yield _UNTESTED
+    if noisy := [f"{e.id} ({e.excess_noise:.1f} times)" for e in made if e.excess_noise > 1]:
+        effect = "is widened for that" if options.estimates_errors else "is too small"
+        yield (
+            f"The points of plate {listing(noisy)} scatter more than their sigmas allow, so the "
+            f"block {effect}. Check the plate, the sigmas and any error_model.csv."
+        )
+    numbers = labels["station"].map(list(network.names).index)
+    events: dict[str, set[int]] = {}
+    for event, number in zip(labels["event"], numbers, strict=True):
+        events.setdefault(event, set()).add(number)
+    try:
+        require_datum(network, replace(options, datum="given"), map(sorted, events.values()))
+    except DatumError:
+        yield _NO_DATUM

@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from platecov.outputs import atomic, layout
-from platecov.outputs.manifest import write_manifest
-from platecov.problems import DamageError, PlatecovError, explanation
+from platecov.outputs.manifest import refusal_of, write_manifest, write_refusal
+from platecov.problems import DamageError, PlatecovError, SetupError, explanation
 from platecov.steps.code_digest import code_digest
 from platecov.steps.task import Task, key_of
 
@@ -70,12 +70,27 @@ def job() -> Iterator[Job]:
         sys.exit(failure.message)
 
 
-def make_product(step: Callable[..., dict[str, Any] | None]) -> None:
-    """The step fills the output folder, and returns any findings for the manifest."""
+def make_product(step: Callable[..., dict[str, Any] | None], can_spare: str = "") -> None:
+    """The step fills the output folder, and returns any findings for the manifest.
+
+    It `can_spare` the input of this name, if that was refused.
+    """
     with job() as (task, key, inputs, output):
         shutil.rmtree(output, ignore_errors=True)
         (output / layout.RESULTS).mkdir(parents=True)
-        findings = step(task, output, **inputs) or {}
+        try:
+            for name, source in list(inputs.items()):
+                if isinstance(source, Path) and (refusal := refusal_of(source)):
+                    if name != can_spare:
+                        raise PlatecovError(refusal)
+                    del inputs[name]
+            findings = step(task, output, **inputs) or {}
+        except PlatecovError as error:
+            optional = (atomic.read_json(task.folder / layout.PLAN) or {}).get("optional", ())
+            if task.rule not in optional or isinstance(error, SetupError | DamageError):
+                raise
+            write_refusal(output, str(error))
+            return
         with ThreadPoolExecutor(1) as thread:  # freeing a large file takes as long as its checksum
             for name in (layout.CAMPAIGN, layout.ADJUSTMENT_FILE):
                 if (output / name).exists():

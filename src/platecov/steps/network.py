@@ -1,15 +1,19 @@
-"""The adjustment's inputs: campaign.h5, and the tables of stations, baselines and satellites."""
+"""The adjustment's inputs: campaign.h5, and the tables at the top of the campaign folder."""
 
 import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from platecov import parameters
-from platecov.core.calibration import turns_with_clock
+from platecov.core.calibration import Calibration, turns_with_clock
+from platecov.inputs.error_model import read_error_model
 from platecov.inputs.satellites import misspelt, read_satellites
 from platecov.inputs.stations import Station, read_baselines, read_stations
-from platecov.numerics.arrays import ARCSEC, unit_vectors
+from platecov.numerics.arrays import ARCSEC, Array, unit_vectors
 from platecov.options import AdjustmentOptions, Air
 from platecov.outputs import layout
 from platecov.outputs.campaign import Campaign
@@ -20,6 +24,7 @@ from platecov.sky import ellipsoid
 from platecov.sky.atmosphere import Weather
 from platecov.sky.phase import Balloon
 from platecov.steps.task import Task
+from platecov.triangulation.error_model import ErrorModel
 from platecov.triangulation.inputs import Network, Options, Trail
 
 
@@ -29,6 +34,16 @@ def digests_of(task: Task, campaign: Path) -> dict[str, str]:
         digest = hashlib.file_digest(stream, "sha256").hexdigest()
     tables = (table["file"] for table in task.tables.values() if table.get("file"))
     return {layout.CAMPAIGN: digest, **dict(tables)}
+
+
+@contextmanager
+def progress_of(task: Task) -> Iterator[Callable[[str], object]]:
+    """Yield what tells the terminal how far the job has come."""
+    file = task.folder / layout.PROGRESS
+    try:
+        yield file.write_text
+    finally:
+        file.unlink(missing_ok=True)
 
 
 class CampaignNetwork:
@@ -49,6 +64,29 @@ class CampaignNetwork:
         self._stations, self.network = self._read_network(task, set(in_events["station"]))
         self._number = {name: number for number, name in enumerate(self._stations)}
         self._balloons = self._read_balloons(task, set(in_events["satellite"]) - {""})
+        self.kept_model: ErrorModel | None = None
+        if file := task.table("error_model"):
+            self.kept_model, warnings = read_error_model(*file)
+            self.warnings += warnings
+
+    def has_weather(self) -> Array:
+        """Of each station: whether all its plates have a pressure that is not the standard's."""
+        campaign, stated = self._campaign, ~np.isnan(self._weather.pressure)
+        lacking = campaign.calibrations["pressure"].isna()[campaign.plates["calibration"]]
+        standard = set(campaign.plates["station"][lacking.to_numpy()])
+        known = [
+            name not in standard or not np.isnan(station.weather[0])
+            for name, station in self._stations.items()
+        ]
+        return np.asarray(stated | np.array(known))
+
+    def setting_of(self, station: str, satellite: str, calibration: Calibration) -> tuple[Any, ...]:
+        """All that a plate's trail depends on beside the plate's own values."""
+        return (
+            self._stations[station].site, self._stations[station].weather, self._weather,
+            self._balloons.get(satellite), calibration.id, calibration.parameters,
+            calibration.y.tobytes(), calibration.weather, turns_with_clock(calibration),
+        )  # fmt: skip
 
     def trail(self, plate_id: str) -> Trail:
         self._campaign._leave_parents_file()

@@ -18,6 +18,7 @@ from platecov.tables import source
 
 _OPTIONAL_TABLES = (
     "stations", "baselines", "satellites", "earth_orientation", "fiducials", "comparators",
+    "error_model",
 )  # fmt: skip
 _NOISE_KEYS = ("sigma_xi", "sigma_eta", "rho")
 
@@ -88,6 +89,9 @@ class Survey:
         """A table at the top of the folder, such as 'stations', if it is there."""
         file = self._top.find(name)
         return self.digests.reference(file) if file else None
+
+    def has_table(self, name: str) -> bool:
+        return bool(self._top.files(name))
 
     @cached_property
     def _stations(self) -> tuple[str, StationList] | InputError:

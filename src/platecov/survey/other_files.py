@@ -6,6 +6,7 @@ from pathlib import Path
 
 from platecov.inputs.directions import read_directions
 from platecov.inputs.earth_orientation import read_earth_orientation
+from platecov.inputs.error_model import read_error_model
 from platecov.inputs.folder import Shelf
 from platecov.inputs.measurements import read_one
 from platecov.inputs.normals import read_normals
@@ -59,9 +60,13 @@ def network_problems(folder: Path, plates: list[PlateRow]) -> list[Problem]:
         listed, warnings = read_satellites(file, data)
         problems.extend(warnings + misspelt(file, {row.satellite for row in plates}, listed))
 
+    def error_model(file: str, data: bytes) -> None:
+        problems.extend(read_error_model(file, data)[1])
+
     problems += _problems_of(folder, top, "stations", stations)
     problems += _problems_of(folder, top, "baselines", baselines)
     problems += _problems_of(folder, top, "satellites", satellites)
+    problems += _problems_of(folder, top, "error_model", error_model)
     orientation = partial(read_earth_orientation, warnings=problems)
     problems += _problems_of(folder, top, "earth_orientation", orientation)
     return problems

@@ -29,7 +29,7 @@ def plate_rows(
     )
     ratios[tests.freedom < 1] = np.nan
     for k, plate in enumerate(tests.plates):
-        notes, failed = _notes(plate.id, tests.events[k], solution), _TESTS[ratios[k] > 1]
+        notes, failed = notes_on(plate.id, tests.events[k], solution), _TESTS[ratios[k] > 1]
         if len(failed):
             notes.insert(0, f"it is used, although it fails the test of its {' and '.join(failed)}")
         row = rows[plate.id] = {
@@ -91,7 +91,8 @@ def _residual_table(
     }
 
 
-def _notes(plate: str, own: EventSolution, solution: Solution) -> list[str]:
+def notes_on(plate: str, own: EventSolution, solution: Solution) -> list[str]:
+    """What was mended in a plate that is used."""
     points, clocks = solution.decisions.points_of(plate), own.clocks
     notes = [
         f"a shutter break seems miscounted, so the times from point {quoted(point)} on are moved "

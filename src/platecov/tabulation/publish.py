@@ -17,8 +17,10 @@ from platecov.sky.earth_orientation import EarthOrientation
 from platecov.sky.ellipsoid import place_columns
 from platecov.tabulation import errors, network, plates
 from platecov.tabulation.events import EventPass
+from platecov.tabulation.model_remarks import on_kept_model
 from platecov.tabulation.remarks import remarks_on
 from platecov.triangulation.adjustment import Adjustment
+from platecov.triangulation.error_model import ErrorModel
 
 
 class Circumstances(NamedTuple):
@@ -27,7 +29,8 @@ class Circumstances(NamedTuple):
     warnings: list[Problem]  # of the input tables
     orientation: EarthOrientation | None  # the campaign's own table
     previous: Path  # the adjustment.h5 that the new one replaces
-    is_above_sea_level: bool = False  # the heights, for want of the geoid
+    is_above_sea_level: bool  # the heights, for want of the geoid
+    kept_model: ErrorModel | None
 
 
 def publish(result: Adjustment, campaign: Campaign, output: Path, around: Circumstances) -> None:
@@ -68,6 +71,7 @@ def publish(result: Adjustment, campaign: Campaign, output: Path, around: Circum
         remarks=[
             *map(str, around.warnings),
             *remarks_on(result, tables["plates"], labels, events),
+            *(on_kept_model(result, around.kept_model) if around.kept_model else ()),
         ],
     )
     stations = {"station": names, **place_columns(content.xyz, content.local_covariances())}

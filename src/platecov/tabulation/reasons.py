@@ -65,6 +65,7 @@ _WORDS = {
     Cause.CLOCK: "its clock is off by {size:+.3g} s",
     Cause.CLOCKS_DIFFER: "the clocks differ by {magnitude:.3g} s",
     Cause.STATION: "its station is {size:.3g} m ({sigmas:.0f} sigma) from its given value",
+    Cause.BY_MODEL: "the error model removes it: {other}",
 }
 
 

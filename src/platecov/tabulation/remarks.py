@@ -142,7 +142,7 @@ def _on_stations(result: Adjustment) -> Iterator[str]:
 
 
 def _on_plates(result: Adjustment, plates: Table) -> Iterator[str]:
-    for first, second in result.twins:
+    for first, second in result.trails.twins:
         yield (
             f"The plates {first} and {second} have the same times and directions. Check whether "
             "one file was saved under two names."

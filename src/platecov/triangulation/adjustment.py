@@ -1,31 +1,30 @@
 """The adjustment as a whole: start, iterate, estimate the errors, and take out the gross ones."""
 
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from platecov.problems import PlatecovError, listing
 from platecov.triangulation import noise
 from platecov.triangulation.elimination import EventSolution
+from platecov.triangulation.error_model import ErrorModel
+from platecov.triangulation.first_state import first_state
 from platecov.triangulation.inputs import Network, Options, Trail
-from platecov.triangulation.iteration import Iteration, Settled, State, advanced
+from platecov.triangulation.iteration import Iteration, State
 from platecov.triangulation.observations import Observations
 from platecov.triangulation.paths import Targets
 from platecov.triangulation.progress import Progress
-from platecov.triangulation.residuals import Residuals, residuals_of
+from platecov.triangulation.residuals import Residuals
+from platecov.triangulation.revision import residuals_and_degrees, revised_state
 from platecov.triangulation.screening import events as event_screening
-from platecov.triangulation.screening.degrees import better_degree
 from platecov.triangulation.screening.plates import PlateScreening, settled_trials
-from platecov.triangulation.screening.points import without_strays
 from platecov.triangulation.screening.stations import with_odd_station
-from platecov.triangulation.solver import Solution, Start, solve
-from platecov.triangulation.start.clocks import allowing_for, first_clocks
+from platecov.triangulation.solver import Solution, solve
 from platecov.triangulation.start.events import Starter
-from platecov.triangulation.start.trails import examine_trails
+from platecov.triangulation.start.trails import Trails, examine_trails
 from platecov.triangulation.statistics import ConstraintTest, PlateTests, constraint_tests
 from platecov.triangulation.targets import AdjustedPath, targets_on
 from platecov.triangulation.thresholds import (
@@ -33,7 +32,6 @@ from platecov.triangulation.thresholds import (
     FOR_TESTS,
     MAX_REMOVED_SHARE,
     NOISY_FIT,
-    WIDEST,
 )
 from platecov.triangulation.variances import Variances
 
@@ -45,7 +43,7 @@ class Adjustment:
     observations: Observations
     solution: Solution
     residuals: Mapping[str, Sequence[Residuals]]  # by event
-    twins: Sequence[tuple[str, str]]  # plates that are identical
+    trails: Trails
     checks: Sequence[int]  # how many of each constraint's coordinates the plates can check
     has_run_out_of_rounds: bool
     has_given_up_screening: bool = False
@@ -84,67 +82,39 @@ def adjust(
     plates_by_event: Mapping[str, Sequence[str]],
     load: Callable[[str], Trail],
     options: Options,
-    say: Callable[[str], None] = lambda _: None,
+    say: Callable[[str], object] = lambda _: None,
+    model: ErrorModel | None = None,
 ) -> Adjustment:
-    """`load` gives a plate's trail, and `say` is told of the progress."""
+    """`load` gives a plate's trail, and `say` is told of the progress.
+
+    A `model`, as its method `for_network` gives it, is taken in place of estimating one.
+    """
     observations, progress = Observations(load, network, options), Progress(say)
     trails = examine_trails(observations, plates_by_event, progress)
     iteration = Iteration(observations, trails, progress)
+    convicted = model.verdicts(trails.events.values(), trails.checksums).clocks if model else {}
+    adjusted = partial(_adjusted, iteration, convicted=convicted)
     if not options.plate_significance:
-        return _adjusted(iteration, _first_state(iteration), screens=False)
+        return adjusted(first_state(iteration, model), screens=False)
     with suppress(_TooManyRemovedError):
         try:
-            return _adjusted(iteration, _first_state(iteration), screens=True)
+            return adjusted(first_state(iteration, model), screens=True)
         except (PlatecovError, _TooManyRemovedError):
             # A plate that is degrees off can throw the stations away before any test is made.
-            state = _first_state(iteration)
+            state = first_state(iteration, model)
             starter = Starter(observations, trails, state.variances, network.xyz)
             if not (blatant := event_screening.blatant(starter, state.start, state.decisions)):
                 raise
         state = state._replace(decisions=state.decisions.amended(excluded=blatant))
-        return _adjusted(iteration, state, screens=True)
-    result = _adjusted(iteration, _first_state(iteration), screens=False)
+        return adjusted(state, screens=True)
+    result = adjusted(first_state(iteration, model), screens=False)
     return replace(result, has_given_up_screening=True)
 
 
-def _first_state(iteration: Iteration) -> State:
-    observations, trails = iteration.observations, iteration.trails
-    network, options, decisions = observations.network, observations.options, trails.decisions
-    variances, clocks = Variances.stated(network, options), dict[str, float]()
-    offsets = np.zeros(len(network.names))
-    if options.estimates_errors:
-        variances = replace(variances, noise=noise.steadied(trails.squares, trails.redundancy))
-    if options.path == "polynomial":
-        clocks, offsets, decisions = first_clocks(
-            trails.events, trails.outlines, network, options, decisions
-        )
-    starter = Starter(observations, trails, variances, network.xyz)
-    begun, decisions = iteration.begun(
-        list(trails.events),
-        lambda name, own: starter.begin(
-            name, {plate: clocks.get(plate, 0.0) for plate in trails.events[name]}, own
-        ),
-        State(decisions, variances, Start(network.xyz, {})),
-        "intersecting",
-    )
-    events = {name: own for name, own in begun.items() if own}
-
-    # Keep to what these events can tell apart, and to what can be computed with.
-    normals = [own.normals(observations, decisions, variances) for own in events.values()]
-    counts = Counter(plate.station for own in normals for plate in own.plates)
-    has_several = np.array([counts[k] > 1 for k in range(len(network.names))])
-    shares_pointing = has_several & np.isnan(network.pointing_sigma)
-    is_estimated = variances.is_estimated.copy()
-    is_estimated[variances.of_pointing()] &= shares_pointing.any()
-    if not has_several.any() and np.isnan(network.clock_sigma[list(counts)]).all():
-        is_estimated[variances.of_plates().start] = False  # one plate's clock is its station's
-    variances = replace(variances, is_estimated=is_estimated, shares_pointing=shares_pointing)
-    weight = np.median([own.weights_alone[own.own.start] for own in normals] or 0)
-    variances = allowing_for(offsets, variances, WIDEST**2 / weight if weight else np.inf)
-    return State(decisions, variances, Start(network.xyz, events))
-
-
-def _adjusted(iteration: Iteration, state: State, *, screens: bool) -> Adjustment:
+def _adjusted(
+    iteration: Iteration, state: State, *, screens: bool, convicted: Iterable[str]
+) -> Adjustment:
+    """The clocks of the `convicted` plates stay loose."""
     observations, options = iteration.observations, iteration.observations.options
     if not screens:
         state = state._replace(decisions=settled_trials(state.decisions, options))
@@ -153,9 +123,10 @@ def _adjusted(iteration: Iteration, state: State, *, screens: bool) -> Adjustmen
     (first := solve(observations, *state)).require_determined()
     checks = [test.freedom for test in constraint_tests(first)]
     del first
-    screening, admitted, looks = PlateScreening(options, checks), _plate_count(state), 0
-
-    state = _with_first_noise(iteration, state)
+    screening = PlateScreening(options, checks, convicted)
+    admitted, looks = _plate_count(state), 0
+    if estimates := options.estimates_errors and not state.variances.is_kept:
+        state = _with_first_noise(iteration, state)
     for _ in range(_MAX_ROUNDS):
         result = iteration.settled(state, FOR_TESTS, estimates=True)
         solution, state, residuals = result.solution, result.state, None
@@ -164,9 +135,9 @@ def _adjusted(iteration: Iteration, state: State, *, screens: bool) -> Adjustmen
         if screens and (decisions := screening.loosen(solution)):
             state = state._replace(decisions=decisions)
             continue
-        residuals, degrees = _look(iteration, solution)
-        state, is_revised = _revised(
-            result, residuals, degrees, options, looks <= _MAX_NOISE_ROUNDS
+        residuals, degrees = residuals_and_degrees(iteration, solution)
+        state, is_revised = revised_state(
+            result, residuals, degrees, options, reweighs=estimates and looks <= _MAX_NOISE_ROUNDS
         )
         looks += not np.array_equal(state.variances.noise, solution.variances.noise)
         if is_revised:
@@ -175,7 +146,7 @@ def _adjusted(iteration: Iteration, state: State, *, screens: bool) -> Adjustmen
             state = state._replace(decisions=decisions)
         elif impossible := event_screening.impossible(result, observations):
             state = state._replace(decisions=state.decisions.amended(excluded=impossible))
-        elif odd := _odd_station(iteration, solution, state):
+        elif estimates and (odd := _odd_station(iteration, solution, state)):
             state = state._replace(variances=odd)
         else:
             has_run_out = False
@@ -199,20 +170,21 @@ def _adjusted(iteration: Iteration, state: State, *, screens: bool) -> Adjustmen
             "Check those plates, the stations' coordinates and the baselines."
         )
     if residuals is None or has_run_out or result.solution.decisions is not solution.decisions:
-        residuals = _look(iteration, result.solution)[0]
-    twins = iteration.trails.twins
-    return Adjustment(observations, result.solution, residuals, twins, checks, has_run_out)
+        residuals = residuals_and_degrees(iteration, result.solution)[0]
+    return Adjustment(
+        observations, result.solution, residuals, iteration.trails, checks, has_run_out
+    )
 
 
 def _with_first_noise(iteration: Iteration, state: State) -> State:
     """A trail's scatter about its own curve may be far less than that about the path."""
-    for _ in range(_MAX_NOISE_ROUNDS if iteration.observations.options.estimates_errors else 0):
+    for _ in range(_MAX_NOISE_ROUNDS):
         result = iteration.settled(state, FOR_TESTS, estimates=True, most_sweeps=2)
         state, events = result.state, result.solution.events
         if np.median([own.variance_factor for own in events]) < NOISY_FIT:
             break
         variances, is_rising = noise.reweighed(
-            state.variances, _look(iteration, result.solution)[0]
+            state.variances, residuals_and_degrees(iteration, result.solution)[0]
         )
         state = state._replace(variances=replace(variances, plate_noise={}))
         if not is_rising:
@@ -220,50 +192,7 @@ def _with_first_noise(iteration: Iteration, state: State) -> State:
     return state
 
 
-def _look(
-    iteration: Iteration, solution: Solution
-) -> tuple[dict[str, list[Residuals]], dict[str, int]]:
-    """By event, the residuals, and the degree that its path had better have."""
-    residuals, degrees, decisions = {}, {}, solution.decisions
-
-    def look(own: EventSolution) -> tuple[list[Residuals], int | None]:
-        plates = [iteration.observations.of(plate, decisions) for plate in own.event.at.plates]
-        covariance = own.covariance()
-        degree = better_degree(own, covariance, decisions, is_settled=True)
-        return residuals_of(own, covariance, plates), degree
-
-    for own, (found, better) in iteration.progress.over(
-        solution.events, look, "testing the points"
-    ):
-        residuals[own.event.name] = found
-        if better:
-            degrees[own.event.name] = better
-    return residuals, degrees
-
-
-def _revised(
-    result: Settled, residuals: Mapping[str, Sequence[Residuals]], degrees: Mapping[str, int],
-    options: Options, may_reweigh: bool,
-) -> tuple[State, bool]:  # fmt: skip
-    """With the noise, the stray points and the degrees as found; and whether any is new."""
-    (before, variances, _), is_rising = result.state, False
-    if options.estimates_errors and may_reweigh:
-        variances, is_rising = noise.reweighed(variances, residuals)
-    decisions = without_strays(before, residuals, options.plate_significance, is_wary=is_rising)
-    changed = {
-        own.event.name
-        for own in result.solution.events
-        if (own.event.noise != variances.noise_of(own.event.plates)).any()
-        or any(decisions.points_of(p) is not before.points_of(p) for p in own.event.at.plates)
-    }
-    xyz, events = advanced(result, changed | degrees.keys(), degrees)
-    events = {**events, **{name: replace(events[name], can_rise=True) for name in changed}}
-    return State(decisions, variances, Start(xyz, events)), bool(changed or degrees)
-
-
 def _odd_station(iteration: Iteration, solution: Solution, state: State) -> Variances | None:
-    if not iteration.observations.options.estimates_errors:
-        return None
     return with_odd_station(
         solution, lambda own: iteration.reweighed(state._replace(variances=own))
     )

@@ -43,6 +43,7 @@ class Cause(Enum):
     CLOCK = auto()
     CLOCKS_DIFFER = auto()
     STATION = auto()
+    BY_MODEL = auto()
 
     @property
     def is_gross(self) -> bool:
@@ -52,7 +53,7 @@ class Cause(Enum):
 class Reason(NamedTuple):
     cause: Cause
     size: float = math.nan  # of the fault: s, m, rad or a ratio, as the cause has it
-    other: str = ""  # the plate or point that it refers to
+    other: str = ""  # the plate or point that it refers to, or an error model's words
     sigmas: float = math.nan  # the size over its sigma
     may_be_pointing: bool = False  # a clock error that the directions' could feign
     is_shared: bool = False  # any plate of the event may be to blame

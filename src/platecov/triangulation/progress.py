@@ -12,7 +12,7 @@ _PAUSE_S = 0.2
 
 
 class Progress:
-    def __init__(self, say: Callable[[str], None]) -> None:
+    def __init__(self, say: Callable[[str], object]) -> None:
         self._say, self._said_at = say, 0.0
 
     def note(self, text: str) -> None:

@@ -36,6 +36,12 @@ NEGLIGIBLE_CLOCK = 0.1
 UNCHECKED_CLOCK_S = 1.0
 # A station whose clock is this many times the others' spread off gets a prior of its own.
 ODD_CLOCK = 5
+# Likewise in an error model, in the sigma of all clocks, which a wide scatter has swollen.
+FAR_CLOCK = 3
+# A plate's clock that had to be found tells nothing more, so it gets this many times its sigma.
+LOOSE_CLOCK = 10
+# Clocks count as undetermined without the given stations if their sigmas grow by this factor.
+UNDETERMINED_CLOCKS = 5
 
 # --- First paths
 # Rough coordinates may be this far off, also those of two cameras at one site.
@@ -55,6 +61,8 @@ LOOSE_END = 5
 BLATANT = 100
 # The sigma with which one event's stations count as free.
 FREE_STATION_M = 1e4
+# For its blocks they are at most this free, as a share of their distance, so that a parallax stays.
+FREE_SHARE = 0.05
 
 # --- The degree of a path
 # Rounding errors of the Legendre polynomials reach 1e-10 at the highest.
@@ -96,6 +104,9 @@ WEAK_DATUM_M, UNDETERMINED_M = 1000, 1e5
 STATED_WEIGHT, POOLED_WEIGHT = 4, 10
 # The chance that a sound campaign has a plate with a noise of its own.
 ODD_CHANCE = 0.001
+# A plate contradicts the error model's noise if its variance is this many times as large, and
+# beyond a chance that leaves even a large campaign in peace.
+EXCESS_NOISE, EXCESS_CHANCE = 1.5, 1e-6
 
 # --- Gross errors
 # Errors that are usual in a campaign are not gross, up to ten times their sigmas.

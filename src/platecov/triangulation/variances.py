@@ -56,6 +56,7 @@ class Variances:
     odd_stations: tuple[int, ...] = ()  # whose plates have errors unlike the others'
     odd_clocks: Mapping[int, Prior] = field(default_factory=dict)  # by station, likewise
     clock_centre: float = 0.0  # the mean of the other stations' clocks
+    is_kept: bool = False  # all are an error model's, and none is estimated
 
     @classmethod
     def stated(cls, network: Network, options: Options) -> "Variances":

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from platecov.outputs import atomic, layout
-from platecov.outputs.manifest import MANIFEST, read_manifest
+from platecov.outputs.manifest import MANIFEST, read_manifest, refusal_of
+from platecov.problems import listing
 from platecov.steps.job import Failure
 from platecov.workflow import reasons
 from platecov.workflow.dates import put_dates_in_order
@@ -39,6 +40,8 @@ def publish_for_rule(product: Path, file: Path) -> None:
     if LOCKED not in os.environ:
         sys.exit("platecov could not lock the folder under this version of Snakemake. Use 9.27.")
     folder = product.parents[layout.output_of(product.name).count("/")]
+    if refusal := refusal_of(product):
+        sys.exit(refusal)
     _publish(folder, Plan.load(folder))
     if not file.exists():
         sys.exit(f"platecov does not write {file}. Check the name.")
@@ -72,7 +75,7 @@ def delete_products(folder: Path) -> None:
         for name in read_manifest(file).public.files:
             (folder / name).unlink(missing_ok=True)
     (folder / layout.SUMMARY).unlink(missing_ok=True)
-    for product in (*products, folder / EXPORTED, folder / layout.PREVIOUS):
+    for product in (*products, folder / EXPORTED, folder / layout.EVENTS, folder / layout.PREVIOUS):
         shutil.rmtree(product, ignore_errors=True)
 
 
@@ -91,20 +94,24 @@ def _publish(folder: Path, plan: Plan, *, record_idle: bool = True) -> Summary |
     def has_run(key: str, file: str) -> bool:
         return date_of(folder / file) != plan.present.get(key, 0)
 
-    found = made["gather"].findings
-    gathered = has_run(plan.products["gather"], f"{layout.output_of('gather')}/{MANIFEST}")
+    def has_made(rule: str) -> bool:
+        return rule in made and has_run(plan.products[rule], f"{layout.output_of(rule)}/{MANIFEST}")
+
+    found, gathered = made["gather"].findings, has_made("gather")
     recomputed = dict(plan.reasons)
     for batch in plan.batches:
         # A batch's job that runs although its output was there finds nothing to copy.
         jobs = [job for job in batch.keys.items() if job[1] in plan.present]
         if any(has_run(key, layout.output_of(rule, key)) for rule, key in jobs):
             recomputed |= {p: plan.reasons.get(p, reasons.FORCED) for p in batch.plates}
+    events = made["blocks"].findings["recomputed"] if has_made("blocks") else []
     summary = {
         "status": "done",
         **{key: found[key] for key in ("plates", "points", "sigma_arcsec", "dense_blocks")},
         "star_models": found["star_models"],
         "recomputed": list(recomputed),
         "reasons": recomputed,
+        "recomputed_events": events,
         "changed": found["changed"] if gathered else [],
         "shifts": found["shifts"] if gathered else {},
         "removed": found["removed"] if gathered else [],
@@ -112,22 +119,29 @@ def _publish(folder: Path, plan: Plan, *, record_idle: bool = True) -> Summary |
         "warnings": plan.warnings + found["warnings"],
         "outdated": outdated_files(folder, plan),
     }
-    if record_idle or gathered or recomputed:
+    if record_idle or gathered or recomputed or has_made("blocks"):
         atomic.write_json(folder / layout.SUMMARY, summary, indent=1)
     return summary
 
 
-def outdated_files(folder: Path, plan: Plan) -> list[str]:
-    """The files of products that were made from other inputs than today's, or were altered."""
+def on_outdated(files: list[str]) -> str:
+    return f"Out of date or altered, so make them again: {listing(files)}"
+
+
+def outdated_files(folder: Path, plan: Plan | None) -> list[str]:
+    """The files of products that were made from other inputs than today's, or were altered.
+
+    Without a plan the input is at fault, and so it is not what any of them was made from.
+    """
     files = [
         file
-        for rule, own in PRODUCTS.items()
-        for file in (f"{layout.RESULTS}/{name}" for name in own.publishes[:1])
-        if rule != "gather" and (folder / file).exists() and not plan.published(folder, rule)
+        for rule, product in PRODUCTS.items()
+        for file in (f"{layout.RESULTS}/{name}" for name in product.publishes[:1])
+        if (folder / file).exists() and not (plan and plan.published(folder, rule))
     ]
     for path in sorted((folder / layout.EXPORT).glob("[!.]*")):
         manifest = read_manifest(folder / EXPORTED / f"{path.name}.json")
-        is_current = manifest.key in (*plan.exports, plan.products["export"])
+        is_current = plan and manifest.key in (*plan.exports, plan.products["export"])
         if not (is_current and manifest.is_whole_in(folder)):
             files.append(f"{layout.EXPORT}/{path.name}")
     return files

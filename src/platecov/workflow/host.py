@@ -37,6 +37,11 @@ class Host:
         workflow.execute = self._with_ending()(workflow.execute)
 
     @property
+    def targets(self) -> set[str]:
+        """The rules and files that the user has named."""
+        return set(self._workflow.dag_settings.targets)
+
+    @property
     def runs_jobs(self) -> bool:
         return self.ending is not None and not (self._workflow.dryrun or self._workflow.touch)
 

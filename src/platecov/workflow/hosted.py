@@ -15,13 +15,14 @@ from snakemake.exceptions import WorkflowError
 
 from platecov.outputs import layout
 from platecov.outputs.lock import Lock
-from platecov.problems import PlatecovError, explanation
+from platecov.outputs.manifest import refusal_of
+from platecov.problems import PlatecovError, explanation, printable
 from platecov.survey.campaign import require_campaign
 from platecov.workflow import conclusion, overrides
 from platecov.workflow.audit import require_current, results_read
 from platecov.workflow.dates import put_dates_in_order
 from platecov.workflow.host import Host, Job
-from platecov.workflow.launch import EXPORT, LOCKED, PLANNED
+from platecov.workflow.launch import FOR_COMMAND, LOCKED, PLANNED
 from platecov.workflow.plan import Plan, Planner
 
 _NAME_THEM = (
@@ -39,6 +40,7 @@ class HostedRun:
         self._error: str | None = None
         self._is_locked = self._is_audited = False
         self.asked: list[str] = []  # the products that the targets lead to
+        self.optional: list[str] = []  # those that the rule `all` only tries to make
 
     @property
     def plan(self) -> Plan:
@@ -47,7 +49,9 @@ class HostedRun:
         with self._explained():
             if self._planner is None:
                 self._planner = self._begin()
-            if not set(self.asked) <= set(self._planner.plan.wanted):
+            plan = self._planner.plan
+            if not set(self.asked) <= set(plan.wanted) or plan.optional != self.optional:
+                plan.optional = self.optional
                 for product in self.asked:
                     self._planner.want(product)
                 if self._is_locked:
@@ -94,7 +98,9 @@ class HostedRun:
                 )
 
     def _new_planner(self) -> Planner:
-        export = overrides.export_request(self._config) or json.loads(os.environ.get(EXPORT, "{}"))
+        export = overrides.export_request(self._config) or json.loads(
+            os.environ.get(FOR_COMMAND, "{}")
+        )
         return Planner(self._folder, overrides.campaign_keys(self._config), export)
 
     @contextmanager
@@ -129,9 +135,25 @@ class HostedRun:
                     said = [failure.message for failure in conclusion.failures(folder)]
                     message = self._error or next(iter(said), f"a job failed; see {layout.LOGS}")
                     conclusion.record_failure(folder, message)
+                plan = self._planner.plan if self._planner else None
+                if stale := conclusion.outdated_files(folder, plan):
+                    print(conclusion.on_outdated(stale), file=sys.stderr)
             raise
-        for plate, reason in summary["rejected"].items() if summary else ():
-            print(f"Left out: {plate}: {reason}", file=sys.stderr)
+        for line in self._closing_lines(summary) if summary else ():
+            print(printable(line), file=sys.stderr)
+
+    def _closing_lines(self, summary: conclusion.Summary) -> Iterator[str]:
+        plan = self.plan
+        yield from (f"Left out: {plate}: {why}" for plate, why in summary["rejected"].items())
+        if "blocks" in plan.wanted and (blocks := plan.made(self._folder, "blocks")):
+            yield from blocks.findings["remarks"]
+            for plate, why in (blocks.findings["removed"] | blocks.findings["unused"]).items():
+                yield f"No block for {plate}: {why}"
+        elif "blocks" in plan.optional:
+            why = plan.without_blocks or refusal_of(self._folder / layout.output_of("blocks"))
+            yield from f"No blocks.h5 was made: {why}".splitlines() if why else ()
+        if summary["outdated"]:
+            yield conclusion.on_outdated(summary["outdated"])
 
     def _require_unchanged(self) -> None:
         self._require_inputs()

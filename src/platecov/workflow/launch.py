@@ -12,8 +12,8 @@ from concurrent.futures import ThreadPoolExecutor
 PLANNED = "PLATECOV_PLANNED"
 # Set where plain Snakemake holds the lock.
 LOCKED = "PLATECOV_LOCKED"
-# The export that a command asks for, as JSON, where it has prepared no plan.
-EXPORT = "PLATECOV_EXPORT"
+# Set where a command hands the terminal over, without a plan. It holds any export asked, as JSON.
+FOR_COMMAND = "PLATECOV_FOR_COMMAND"
 # It acts as Ctrl-C, which a command in the background ignores. On SIGTERM, Snakemake would let
 # its jobs run to their end.
 STOP = signal.SIGUSR1

@@ -54,6 +54,8 @@ class Plan:
     # By key, the date of each output that was whole when the plan was made.
     present: dict[str, int] = field(default_factory=dict)
     reasons: dict[str, str] = field(default_factory=dict)  # of the plates to recompute
+    without_blocks: str = ""  # why the campaign can have none, as far as its tables show that
+    optional: list[str] = field(default_factory=list)  # products whose refusal fails no run
 
     @classmethod
     def load(cls, folder: Path) -> "Plan":
@@ -112,6 +114,10 @@ class Planner:
             {plate: reason(problems) for plate, problems in survey.rejected.items()},
             [str(warning) for warning in survey.warnings],
         )
+        if not any(row.event for row in survey.plates.values()):
+            plan.without_blocks = "no plate has an event. Name each one's pass in the plate table."
+        elif not survey.has_table("stations"):
+            plan.without_blocks = "there is no stations.csv. Give the stations' rough places in it."
         for rule, key in plan.batch_jobs():
             if date := date_if_whole(folder / layout.output_of(rule, key)):
                 plan.present[key] = date
@@ -188,6 +194,9 @@ class Planner:
             takes_optional = "adjust" in plan.wanted or bool(plan.published(self._folder, "adjust"))
             is_outdated = not takes_optional and (self._folder / layout.ADJUSTMENT_FILE).exists()
             order = orders.ReportOrder(self._folder.resolve().name, plan.warnings, is_outdated)
+        elif rule == "blocks":
+            estimates = (survey.config["errors"], survey.config["weights"]) == ("estimated", "full")
+            takes_optional = estimates and not survey.has_table("error_model")
         elif rule == "export":
             order, takes_optional = request, request.needs_adjustment(survey.config["refraction"])
         inputs = {

@@ -18,11 +18,13 @@ from platecov.workflow import interpreter, overrides
 from platecov.workflow.graph import PRODUCTS, publisher
 from platecov.workflow.host import Job, host_of, is_main_snakefile
 from platecov.workflow.hosted import HostedRun
+from platecov.workflow.launch import FOR_COMMAND
 from platecov.workflow.plan import Plan, PlannedBatch
 
 InputFunction = Callable[[Any], Any]
 
 PUBLISHED = "|".join(product.pattern for product in PRODUCTS.values() if product.publishes)
+_FOR_BLOCKS = ("adjust", "blocks")
 _STAMPS = Path(".snakemake/platecov/due")
 
 
@@ -76,7 +78,7 @@ class Jobs:
         """Another product's folder. The planner decides whether an optional one is used."""
 
         def folder(_: Any) -> Any:
-            if optional_for and not self._run.is_planned:
+            if optional_for not in (None, "blocks") and not self._run.is_planned:
                 # Snakemake comes back here when it has seen what all targets lead to.
                 self._checkpoints.campaign_files.get()
             is_used = not optional_for or rule in self._plan.sources[optional_for]
@@ -104,6 +106,16 @@ class Jobs:
         manifest = self._plan.published(self._folder, rule)
         is_due = not (manifest and (file in manifest.files or file == layout.ADJUSTMENT))
         return [layout.output_of(rule), self._stamp(file, is_due=is_due)]
+
+    def blocks_if_possible(self, _: Any) -> list[str]:
+        """For the rule `all`. A command of platecov's names what it wants."""
+        if self._run.is_planned or FOR_COMMAND in os.environ:
+            return []
+        if not all(hasattr(self._rules, rule) for rule in _FOR_BLOCKS):  # a host may leave them out
+            return []
+        named = [r for r in _FOR_BLOCKS if getattr(self._rules, r).rule.name in self._host.targets]
+        self._run.optional = [rule for rule in _FOR_BLOCKS if rule not in named]
+        return [] if self._plan.without_blocks else [layout.output_of("blocks")]
 
     def on_display(self, _: Any) -> list[str]:
         """For `--summary`, `--delete-all-output` and the like: all products that there are."""

@@ -75,6 +75,8 @@ class Supervisor:
             with suppress(OSError):
                 if not (plan and self._conclude(plan, product)) or product == "gather":
                     conclusion.record_failure(self.folder, explanation(error) or "interrupted")
+                if stale := conclusion.outdated_files(self.folder, plan):
+                    error.add_note(conclusion.on_outdated(stale))
             raise
         assert plan is not None
         return Outcome(plan, self._conclude(plan, product), plan.made(self.folder, product))
@@ -134,7 +136,7 @@ class Supervisor:
         while wait([ending], _POLL_S).not_done:
             due = [job for job in due if not self._is_done(*job)]
             work = due[0][0] if due else "finishing"
-            if work == "adjust":
+            if work in ("adjust", "blocks"):
                 with suppress(OSError):
                     work += f": {(self.folder / layout.PROGRESS).read_text()}"
             self.show_progress(len(jobs) - len(due), len(jobs), work)

@@ -6,7 +6,7 @@ or let back. Nothing is tried more than twice, so the screening ends.
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -38,11 +38,11 @@ Verdict = tuple[EventSolution, str, Reason, float]  # a plate, and its worst tes
 class PlateScreening:
     """It remembers what it has tried. Each method gives None if it has nothing to change."""
 
-    def __init__(self, options: Options, checks: Sequence[int]) -> None:
+    def __init__(self, options: Options, checks: Sequence[int], convicted: Iterable[str]) -> None:
         self._options, self._constraints = options, ConstraintScreening(options, checks)
         self._trials: Counter[tuple[str, bool]] = Counter()  # by plate, and whether of its clock
         self._spared: set[str] = set()  # events that the datum cannot do without
-        self._convicted: set[str] = set()  # plates whose clocks stay loose
+        self._convicted = set(convicted)  # plates whose clocks stay loose
 
     def loosen(self, solution: Solution) -> Decisions | None:
         """Set the worst suspects loose."""

@@ -45,34 +45,40 @@ class Outline(NamedTuple):
         return float(self.seconds[-1] - self.seconds[0])
 
 
+def first_station_clocks(
+    events: Mapping[str, Sequence[str]], outlines: Mapping[str, Outline], network: Network
+) -> Array:
+    trails = ([outlines[plate] for plate in plates] for plates in events.values())
+    leads = ((own, leads_in(own, network.xyz, [0.0] * len(own))) for own in trails)
+    return station_offsets(leads, ~np.isnan(network.clock_sigma))
+
+
 def first_clocks(
     events: Mapping[str, Sequence[str]], outlines: Mapping[str, Outline], network: Network,
-    options: Options, decisions: Decisions,
-) -> tuple[dict[str, float], Array, Decisions]:  # fmt: skip
-    """Each plate's clock, and each station's. A plate whose hour or date is wrong is excluded."""
-    trails = {name: [outlines[plate] for plate in plates] for name, plates in events.items()}
-    stations = np.zeros(len(network.names))
-    leads = {name: leads_in(own, network.xyz, stations) for name, own in trails.items()}
-    if options.estimates_errors:
-        pairs = zip(trails.values(), leads.values(), strict=True)
-        stations = station_offsets(pairs, ~np.isnan(network.clock_sigma))
-    if stations.any():
-        leads = {name: leads_in(own, network.xyz, stations) for name, own in trails.items()}
+    options: Options, decisions: Decisions, assumed: Mapping[str, float],
+) -> tuple[dict[str, float], Decisions]:  # fmt: skip
+    """Each plate's clock: the assumed one, unless the geometry contradicts that.
+
+    A plate whose hour or date is wrong is excluded.
+    """
     clocks, excluded, loose = {}, dict[str, Reason](), {}
-    for name, plates in events.items():
-        offsets = plate_offsets(trails[name], leads[name])
+    for plates in events.values():
+        trails = [outlines[plate] for plate in plates]
+        leads = leads_in(trails, network.xyz, [assumed[plate] for plate in plates])
+        offsets = plate_offsets(trails, leads)
         if 2 * np.count_nonzero(np.abs(offsets) > MAX_CLOCK_S) >= len(plates) > 0:
             reason = Reason(Cause.TIMES_APART, float(np.abs(offsets).max()), is_shared=True)
             excluded |= dict.fromkeys(plates, reason)
             continue
         for plate, offset in zip(plates, offsets.tolist(), strict=True):
-            clocks[plate] = float(stations[outlines[plate].station])
+            clocks[plate] = assumed[plate]
             if abs(offset) > MAX_CLOCK_S:
                 excluded[plate] = Reason(Cause.WRONG_HOUR, offset)
             elif offset and (options.estimates_errors or options.plate_significance):
                 clocks[plate] += offset
-                loose[plate] = Prior(offset, outlines[plate].span + abs(offset) / 10)
-    return clocks, stations, decisions.amended(excluded=excluded, loose_clocks=loose)
+                known = decisions.loose_clocks.get(plate, Prior(0, 0)).mean
+                loose[plate] = Prior(known + offset, outlines[plate].span + abs(offset) / 10)
+    return clocks, decisions.amended(excluded=excluded, loose_clocks=loose)
 
 
 def allowing_for(stations: Array, variances: Variances, widest: float) -> Variances:
@@ -87,10 +93,10 @@ def allowing_for(stations: Array, variances: Variances, widest: float) -> Varian
     return replace(variances, odd_clocks=odd)
 
 
-def leads_in(outlines: Sequence[Outline], xyz: Array, stations: Array) -> Array:
-    """(k, k): by how much a row's plate is ahead of a column's, beyond the stations' offsets."""
+def leads_in(outlines: Sequence[Outline], xyz: Array, clocks: Sequence[float]) -> Array:
+    """(k, k): by how much a row's plate is ahead of a column's, beyond their assumed clocks."""
     count = len(outlines)
-    shifted = [own._replace(seconds=own.seconds - stations[own.station]) for own in outlines]
+    shifted = [o._replace(seconds=o.seconds - c) for o, c in zip(outlines, clocks, strict=True)]
     leads = np.zeros((count, count))
     for one, other in combinations(range(count), 2):
         leads[other, one] = _lead(shifted[one], shifted[other], xyz)

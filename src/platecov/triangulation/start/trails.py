@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from platecov.numerics.arrays import Array, unit_vectors
+from platecov.triangulation.checksums import Checksum
 from platecov.triangulation.decisions import (
     ALL_POINTS,
     Cause,
@@ -39,6 +40,7 @@ class Trails(NamedTuple):
     squares: Array  # (S, 2): of the residuals about those curves, in stated variances
     redundancy: Array
     twins: list[tuple[str, str]]  # plates of different events or stations that are identical
+    checksums: dict[str, Checksum]
     decisions: Decisions
 
 
@@ -49,6 +51,7 @@ class _Examined(NamedTuple):
     station: int
     calibration: str
     digest: bytes  # of its times and directions
+    checksum: Checksum
     excluded: Reason | None = None
     found: tuple[PointDecisions, PlateObservations, Curve, Outline] | None = None
 
@@ -60,7 +63,7 @@ def examine_trails(
     excluded = dict.fromkeys(plates_by_event.get("", ()), Reason(Cause.NO_EVENT))
     squares, redundancy = np.zeros((2, len(observations.network.names), 2))
     first_with: dict[bytes, str] = {}
-    users: dict[str, set[str]] = {}
+    users, checksums = dict[str, set[str]](), {}
     for event, plates in progress.over(
         [name for name in plates_by_event if name],
         lambda name: list(_examined_event(observations, plates_by_event[name])),
@@ -72,6 +75,7 @@ def examine_trails(
             if (first := first_with.setdefault(own.digest, own.plate)) != own.plate:
                 twins.append((first, own.plate))
             users.setdefault(own.calibration, set()).add(event)
+            checksums[own.plate] = own.checksum
             if own.found:
                 points[own.plate], plate, curve, outlines[own.plate] = own.found
                 observations.keep(points[own.plate], plate)
@@ -80,7 +84,9 @@ def examine_trails(
                 redundancy[own.station] += curve.freedom
     shared = frozenset(name for name, own in users.items() if len(own) > 1)
     decisions = Decisions(points, excluded)
-    return Trails(events, shared, outlines, degrees, squares, redundancy, twins, decisions)
+    return Trails(
+        events, shared, outlines, degrees, squares, redundancy, twins, checksums, decisions
+    )
 
 
 def _examined_event(observations: Observations, plates: Sequence[str]) -> Iterator[_Examined]:
@@ -88,7 +94,8 @@ def _examined_event(observations: Observations, plates: Sequence[str]) -> Iterat
     trails, labels = [], []
     for trail in map(observations.load, plates):
         content = trail.time.tobytes() + trail.t.tobytes() + trail.delta.tobytes()
-        own = _Examined(trail.plate, trail.station, trail.calibration, sha256(content).digest())
+        marks = sha256(content).digest(), Checksum.of_plate(trail, observations.network)
+        own = _Examined(trail.plate, trail.station, trail.calibration, *marks)
         first = first_with.setdefault((own.digest, own.station), own.plate)
         if needs_times and np.isnat(trail.time).all():
             yield own._replace(excluded=Reason(Cause.NO_TIMES))

@@ -1,0 +1,99 @@
+"""One event, fitted on its own: a path that serves its blocks as a reference and gives the range.
+
+Its stations are all but free. So they take up what the given places have wrong, and the residuals
+stay as small as the noise. Nothing of the fit's stations or path gets into the blocks.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from platecov.numerics.arrays import unit_vectors
+from platecov.sky import ellipsoid
+from platecov.sky.atmosphere import standard_weather
+from platecov.triangulation.decisions import Cause, Decisions, Prior, Reason
+from platecov.triangulation.error_model import PLACE, ErrorModel, PlateVerdicts
+from platecov.triangulation.first_state import first_state
+from platecov.triangulation.inputs import Network, Options, Trail
+from platecov.triangulation.iteration import Iteration, NoDatum, State
+from platecov.triangulation.observations import Observations
+from platecov.triangulation.progress import Progress
+from platecov.triangulation.residuals import Residuals
+from platecov.triangulation.revision import residuals_and_degrees, revised_state
+from platecov.triangulation.screening.events import impossible
+from platecov.triangulation.solver import Solution
+from platecov.triangulation.start.events import spread_of
+from platecov.triangulation.start.trails import examine_trails
+from platecov.triangulation.thresholds import FOR_TESTS, FREE_SHARE, WEAK_DATUM_M
+
+_MAX_ROUNDS = 100
+
+
+class EventFit(NamedTuple):
+    observations: Observations
+    verdicts: PlateVerdicts
+    excluded: Mapping[str, Reason]
+    solution: Solution | None = None  # None if the plates give no path
+    residuals: Sequence[Residuals] = ()
+
+
+def event_network(network: Network, stations: Sequence[int], model: ErrorModel) -> Network:
+    """These stations alone, with nothing that holds them but a weak sigma."""
+    names, rows = [network.names[k] for k in stations], list(stations)
+    xyz = network.xyz[rows]
+    for k, name in enumerate(names):
+        if PLACE[0] in (values := model.stations[name].values):
+            xyz[k] = ellipsoid.cartesian(*(values[quantity] for quantity in PLACE))
+    sigma = np.full(len(rows), np.clip(FREE_SHARE * spread_of(xyz), 1, WEAK_DATUM_M))
+    return Network(
+        names, xyz, sigma, [], network.clock_offset[rows], np.full(len(rows), np.nan),
+        network.pointing_sigma[rows],
+    )  # fmt: skip
+
+
+def fit_event(
+    name: str, plates: Sequence[str], load: Callable[[str], Trail], network: Network,
+    options: Options, model: ErrorModel,
+) -> EventFit:  # fmt: skip
+    """`network` is the event's own, and the trails and the model follow its stations."""
+    options, progress = replace(options, datum="given"), Progress(lambda _: None)
+    observations = Observations(lambda p: _in_given_air(load(p), network), network, options)
+    trails = examine_trails(observations, {name: plates}, progress)
+    verdicts = model.verdicts(trails.events.values(), trails.checksums)
+    iteration = Iteration(observations, trails, progress)
+    decisions, variances, start = first_state(iteration, model)
+    offsets, sigmas = model.of_stations("clock_offset"), model.of_stations("clock_sigma")
+    # A sigma of 0 would hold the clock at 0, and not at its offset.
+    clocks = {k: Prior(c, s or 1e-9) for k, (c, s) in enumerate(zip(offsets, sigmas, strict=True))}
+    variances = replace(variances, odd_clocks=clocks, shares_pointing=np.ones(len(clocks), bool))
+    state = State(decisions if options.estimates_errors else _as_timed(decisions), variances, start)
+    try:
+        for _ in range(_MAX_ROUNDS):
+            result = iteration.settled(state, FOR_TESTS, estimates=True)
+            residuals, degrees = residuals_and_degrees(iteration, result.solution)
+            state, is_revised = revised_state(result, residuals, degrees, options, reweighs=False)
+            if not is_revised:
+                break
+    except NoDatum as failure:  # no plate is left
+        return EventFit(observations, verdicts, failure.excluded)
+    excluded = result.solution.decisions.excluded
+    if no_path := impossible(result, observations):
+        return EventFit(observations, verdicts, {**excluded, **no_path})
+    return EventFit(observations, verdicts, excluded, result.solution, residuals[name])
+
+
+def _in_given_air(trail: Trail, network: Network) -> Trail:
+    """The air must not follow the fit's stations, which are free to wander."""
+    latitude, longitude, height = ellipsoid.geodetic(network.xyz[trail.station])
+    return trail._replace(
+        weather=trail.weather.completed_by(standard_weather(float(height))),
+        vertical=unit_vectors(longitude, latitude) if trail.vertical is None else trail.vertical,
+    )
+
+
+def _as_timed(decisions: Decisions) -> Decisions:
+    """Where the clocks are taken as stated, a plate whose clock is far off must go."""
+    wrong = {p: Reason(Cause.CLOCK, prior.mean) for p, prior in decisions.loose_clocks.items()}
+    return decisions.amended(excluded=wrong)

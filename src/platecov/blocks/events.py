@@ -1,0 +1,77 @@
+"""An event's blocks, from its plates, its stations and the error model alone."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from platecov.blocks.event_fit import fit_event
+from platecov.blocks.smoothing import Block, smoothed_plates
+from platecov.numerics.chi_square import upper_quantile
+from platecov.outputs.batch_records import Entry
+from platecov.tabulation.plates import notes_on
+from platecov.tabulation.reasons import words
+from platecov.triangulation.error_model import ErrorModel
+from platecov.triangulation.inputs import Network, Options, Trail
+from platecov.triangulation.residuals import Residuals
+from platecov.triangulation.thresholds import EXCESS_CHANCE, EXCESS_NOISE
+
+_NO_INSTANT = (
+    "it shares none of its event's instants with another station; a higher block_points may help"
+)
+_NO_TIMES = "its event's exposures have no times, by which blocks.h5 would match them"
+
+
+class Event(NamedTuple):
+    """With the plates' trails and the options, all that its blocks depend on."""
+
+    name: str
+    plates: Sequence[str]
+    network: Network  # as `event_network` gives it
+    model: ErrorModel  # of its stations and plates
+
+
+@dataclass
+class BlockEntry(Entry):
+    """What became of a plate. Its rows are those of its Block, and its key is its event's."""
+
+    reason: str = ""  # why it has no block
+    is_gross: bool = False
+    note: str = ""  # what was mended
+    standing: str = ""  # the name of its Standing in the error model
+    excess_noise: float = 1.0  # the sigma of its points over the model's, if beyond chance
+    clock: float = 0.0  # s fast beyond its station's stated offset, as taken out
+    turns_with_clock: bool = False
+
+
+def event_blocks(
+    event: Event, load: Callable[[str], Trail], options: Options, count: int
+) -> list[tuple[BlockEntry, Block | None]]:
+    """Of each plate, at `count` instants. `load` numbers the stations as the event does."""
+    with np.errstate(all="ignore"):
+        fit = fit_event(event.name, event.plates, load, event.network, options, event.model)
+        excess = {plate.facts.id: _excess_noise(plate) for plate in fit.residuals}
+        widening = excess if options.estimates_errors else {}
+        made = dict(smoothed_plates(fit, event.model, widening, count)) if fit.solution else {}
+    found: list[tuple[BlockEntry, Block | None]] = []
+    for plate in event.plates:
+        entry, block = BlockEntry(plate, "", ""), None
+        if fit.solution and plate in made:
+            block, entry.clock, entry.turns_with_clock = made[plate]
+            entry.count, entry.standing = len(block.t), fit.verdicts.standing[plate].name
+            entry.note = "; ".join(notes_on(plate, fit.solution.events[0], fit.solution))
+            entry.excess_noise = excess[plate] ** 0.5
+        elif reason := fit.excluded.get(plate):
+            entry.reason, entry.is_gross = words(reason, event.name), reason.cause.is_gross
+        else:
+            entry.reason = _NO_TIMES if np.isnat(load(plate).time).any() else _NO_INSTANT
+        found.append((entry, block))
+    return found
+
+
+def _excess_noise(plate: Residuals) -> float:
+    """Its points' variance over the model's, if it contradicts that; else 1."""
+    factor, freedom = plate.variance_factor(), round(float(plate.redundancy.sum()))
+    is_excess = factor > EXCESS_NOISE and factor * freedom > upper_quantile(EXCESS_CHANCE, freedom)
+    return factor if is_excess else 1.0
