@@ -11,11 +11,10 @@ from platecov.outputs.campaign import Campaign
 from platecov.problems import PlatecovError, counted, listing
 from platecov.steps.network import CampaignNetwork, digests_of, progress_of
 from platecov.steps.task import Task
-from platecov.tabulation import error_model
+from platecov.tabulation.error_model import Estimate, datum_free_model
 from platecov.tabulation.publish import Circumstances, publish
 from platecov.tabulation.reasons import words
 from platecov.triangulation import adjustment
-from platecov.triangulation.error_model import ErrorModel
 from platecov.triangulation.inputs import Network, Options
 from platecov.triangulation.iteration import NoDatum
 
@@ -36,9 +35,6 @@ def adjust(task: Task, output: Path, campaign: Path) -> None:
             except NoDatum as error:
                 raise PlatecovError(_with_absent_plates(error, plates)) from None
 
-        def estimated(network: Network, options: Options) -> ErrorModel:
-            return error_model.model_of(adjusted(network, options), given.network)
-
         result = adjusted(given.network, given.options)
         around = Circumstances(
             task.config, digests_of(task, campaign), given.warnings, orientation,
@@ -46,13 +42,9 @@ def adjust(task: Task, output: Path, campaign: Path) -> None:
         )  # fmt: skip
         publish(result, plates, output, around)
         if not (model := given.kept_model):
-            model, xyz = error_model.model_of(result, given.network), result.solution.xyz
-            places = error_model.rough_places(result, given.has_weather())
+            first = Estimate.of(result, given.has_weather())
             del result  # a second adjustment may need its memory
-            model = error_model.datum_free_model(
-                model, given.network, given.options, xyz, estimated
-            )
-            model = error_model.with_places(model, places)
+            model = datum_free_model(first, given.network, given.options, adjusted)
     atomic.write_text(output / layout.ERROR_MODEL, format_error_model(model))
 
 

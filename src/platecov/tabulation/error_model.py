@@ -6,8 +6,10 @@ adjustment, in which the stations are all but free.
 """
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,33 +37,55 @@ _OF_THE_NETWORK = (Cause.BLATANT, Cause.NOISY, Cause.POINTING, Cause.CLOCK, Caus
 # At 45°, how far the refraction changes for each m that a station is wrong; rad.
 _AIR_BY_HEIGHT, _AIR_BY_DISTANCE = 3e-8, 1e-10
 _WITH_DATUM = (
-    "The events are too few to give the clocks without the given stations and baselines. So those "
-    "served for the error model, and an error of theirs may be in the blocks."
+    "The events are too few to show the clocks and other errors without the given stations and "
+    "baselines. So those served for the error model, and an error of theirs may be in the blocks."
 )
 
 
+class Estimate(NamedTuple):
+    """What the model needs of the adjustment with the given datum."""
+
+    model: ErrorModel
+    xyz: Array
+    places: Mapping[str, Array]  # of the stations whose given ones are too rough
+    has_enough_events: bool  # to tell each station's clock from its place
+
+    @classmethod
+    def of(cls, result: Adjustment, has_weather: Array) -> "Estimate":
+        solution, observed = result.solution, result.solution.observed_stations
+        clocks = int(np.isnan(result.network.clock_sigma[observed]).sum())
+        unknowns = 3 * len(observed) - 4 + max(clocks - 1, 0)  # beside origin, scale and time
+        model, places = model_of(result, result.network), _rough_places(result, has_weather)
+        return cls(model, solution.xyz, places, solution.plate_redundancy > unknowns)
+
+
 def datum_free_model(
-    given: ErrorModel, network: Network, options: Options, xyz: Array,
-    estimate: Callable[[Network, Options], ErrorModel],
+    first: Estimate, network: Network, options: Options,
+    adjusted: Callable[[Network, Options], Adjustment],
 ) -> ErrorModel:  # fmt: skip
-    """`given` is the model of the adjustment with the given datum, and `xyz` are its stations."""
     known = 1 if datum.inner_constraints(network, options) else np.isfinite(network.sigma).sum()
     if known < 2 and len(network.baselines) < 2:
-        return given
-    freed = network._replace(xyz=xyz, sigma=np.full(len(xyz), float(WEAK_DATUM_M)), baselines=[])
-    try:
-        free = estimate(freed, replace(options, datum="given"))
-    except PlatecovError:
-        return replace(given, remarks=[_WITH_DATUM])
+        return _with_places(first.model, first.places)
+    model, weak = replace(first.model, remarks=[_WITH_DATUM]), np.full(len(first.xyz), WEAK_DATUM_M)
+    if first.has_enough_events:
+        with suppress(PlatecovError):
+            freed = network._replace(xyz=first.xyz, sigma=weak.astype(float), baselines=[])
+            free = model_of(adjusted(freed, replace(options, datum="given")), network)
+            model = free if _gives_clocks(free, first.model) else model
+    return _with_places(model, first.places)
+
+
+def _gives_clocks(free: ErrorModel, given: ErrorModel) -> bool:
+    """Passes that all fly one way leave the clocks open, however many they are."""
     is_open = [
         free.stations[name].values["clock_sigma"] > UNDETERMINED_CLOCKS * values["clock_sigma"]
         for name, (values, _) in given.stations.items()
         if name in free.stations
     ]
-    return replace(given, remarks=[_WITH_DATUM]) if 2 * sum(is_open) > len(is_open) else free
+    return 2 * sum(is_open) <= len(is_open)
 
 
-def rough_places(result: Adjustment, has_weather: Array) -> dict[str, Array]:
+def _rough_places(result: Adjustment, has_weather: Array) -> dict[str, Array]:
     """The adjusted places of the stations whose given ones are too rough for the refraction.
 
     That is so if the wrong air would move a station by more than its sigma. Where the weather is
@@ -80,20 +104,18 @@ def rough_places(result: Adjustment, has_weather: Array) -> dict[str, Array]:
     return {network.names[k]: solution.xyz[k] for k in np.flatnonzero(is_rough).tolist()}
 
 
-def with_places(model: ErrorModel, places: Mapping[str, Array]) -> ErrorModel:
+def _with_places(model: ErrorModel, places: Mapping[str, Array]) -> ErrorModel:
+    if not (names := [name for name in model.stations if name in places]):
+        return model
     stations = dict(model.stations)
-    if names := [name for name in stations if name in places]:
-        for name in names:
-            place = zip(PLACE, map(float, ellipsoid.geodetic(places[name])), strict=True)
-            stations[name] = stations[name]._replace(
-                values={**stations[name].values, **dict(place)}
-            )
-        remark = (
-            f"The given place of station {listing(names)} is too rough for the refraction, so the "
-            "blocks take the air of the adjusted place. Enter that in the station table."
-        )
-        return replace(model, stations=stations, remarks=[*model.remarks, remark])
-    return model
+    for name in names:
+        place = dict(zip(PLACE, map(float, ellipsoid.geodetic(places[name])), strict=True))
+        stations[name] = stations[name]._replace(values={**stations[name].values, **place})
+    remark = (
+        f"The given place of station {listing(names)} is too rough for the refraction, so the "
+        "blocks take the air at the adjusted place."
+    )
+    return replace(model, stations=stations, remarks=[*model.remarks, remark])
 
 
 def model_of(result: Adjustment, given: Network) -> ErrorModel:

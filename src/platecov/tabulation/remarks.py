@@ -34,9 +34,7 @@ def remarks_on(
         )
     if result.has_run_out_of_rounds:
         yield "The search for gross errors was stopped at its limit of rounds, so some may remain."
-    # Each plate has two directions of pointing, and the path takes up three.
-    checks = sum(2 * len(own.event.plates) - 3 for own in result.solution.events)
-    if result.options.estimates_errors and checks < _TELLING_REDUNDANCY:
+    if result.options.estimates_errors and result.solution.plate_redundancy < _TELLING_REDUNDANCY:
         yield (
             "So few plates say little about the errors common to a plate. The sigmas rest on the "
             "stated covariance for those, and are too small if that is."

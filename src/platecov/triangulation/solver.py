@@ -90,6 +90,11 @@ class Solution:
         events = sum(own.event.redundancy for own in self.events)
         return events + len(self.priors.design) - self.free
 
+    @property
+    def plate_redundancy(self) -> int:
+        """Of whole plates: each has two directions of pointing, and a path takes up three."""
+        return sum(2 * len(solved.event.plates) - 3 for solved in self.events)
+
     def deviance(self) -> float:
         """−2 ln of the restricted likelihood, less what does not depend on the priors."""
         inner = sum(own.inner.log_determinant() for own in self.events)
