@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.released import platecov_at
+from platecov.outputs import layout
 
 PLATECOV = sys.executable, "-m", "platecov"
 _ADJUSTED_UP_TO = 3_000
@@ -86,8 +87,20 @@ def _commands(
     costs["inputs to stations"] = cost_of(*adjust)
     _change_a_calibration(folder)
     costs["stations after one changed calibration"] = cost_of(*adjust)
-    if platecov is PLATECOV:
-        costs["blocks after the adjustment"] = cost_of(*platecov, "blocks", folder, "--cores", 2)
+    return costs | _blocks(platecov, folder)
+
+
+def _blocks(platecov: tuple[str, ...], folder: Path) -> dict[str, Cost]:
+    blocks, kept = (*platecov, "blocks", folder, "--cores", 2), folder / "error_model.csv"
+    shutil.rmtree(folder / "results")
+    costs = {"inputs to blocks": cost_of(*blocks)}
+    if (folder / layout.ERROR_MODEL).exists():  # earlier revisions write none
+        shutil.copy(folder / layout.ERROR_MODEL, kept)
+        shutil.rmtree(folder / "results")
+        costs["inputs to blocks (kept model)"] = cost_of(*blocks)
+        _change_a_calibration(folder)
+        costs["blocks after one changed calibration (kept model)"] = cost_of(*blocks)
+        kept.unlink()
     return costs
 
 

@@ -1,4 +1,4 @@
-"""What was stored with platecov 0.1.0 opens and reruns, and what was written against it works."""
+"""What an earlier release stored opens and reruns, and what was written against it works."""
 
 import inspect
 import json
@@ -139,3 +139,21 @@ def test_what_release_0_2_0_stored_opens_whole_and_reruns(tmp_path):
             list(pd.read_csv(own)) for own in (file, folder / "results/adjustment" / file.name)
         )
         assert after[: len(before)] == before
+
+
+def test_what_release_0_3_0_stored_opens_whole_and_reruns(tmp_path):
+    with tarfile.open(ROOT / "tests/data/release-0.3.0.tar.xz") as archive:
+        archive.extractall(folder := tmp_path / "stored", filter="data")
+    old = shutil.copytree(folder / "results", tmp_path / "old")
+    assert len(platecov.open(old / "adjustment/adjustment.h5").residuals) == 12 * 24
+    quickly("blocks", folder)
+    assert summary(folder)["changed"] == []
+    with h5py.File(old / "blocks.h5") as before, h5py.File(folder / "results/blocks.h5") as after:
+        names = []
+        before.visit(names.append)
+        assert [name for name in names if name not in after] == []
+    for name, most in (("campaign.h5", 1e-6), ("blocks.h5", 1)):
+        quickly("compare", old / name, folder / "results" / name, "--output", tmp_path / "out")
+        plates = pd.read_csv(tmp_path / "out/plates.csv")
+        assert (len(plates), (plates["sigmas"] < most).all()) == (12, True)
+        np.testing.assert_allclose(plates["sigma_ratio"], 1, rtol=most / 100 + 1e-6)

@@ -2,9 +2,9 @@
 
 import hashlib
 import re
-import runpy
-import sys
-from unittest.mock import patch
+import shutil
+from collections import Counter
+from itertools import combinations
 
 import h5py
 import numpy as np
@@ -12,28 +12,21 @@ import pandas as pd
 import pytest
 from support import inertial, model, world
 from support.campaigns import ROOT, append, copy_of, edit, execute, scaled_difference
-from support.manual import blocks as code_blocks
+from support.centre import (
+    adjustment,
+    balloon_world,
+    chi_square,
+    contents,
+    fixed_cameras,
+    keep_model,
+    triangulated,
+)
 from support.networks import write_plates
 from support.quick import quickly
 
 import platecov
 
-PAGE, TUTORIAL = ROOT / "docs/blocks.md", ROOT / "docs/tutorial.md"
-
-
-def triangulated(folder):
-    """The stations and their covariance, by the manual's program."""
-    (text,) = (text for _, name, text in code_blocks(TUTORIAL) if name == "triangulate.py")
-    (folder / "triangulate.py").write_text(text)
-    with patch.object(sys, "argv", ["", str(folder / "results/blocks.h5")]):
-        found = runpy.run_path(str(folder / "triangulate.py"))
-    found["file"].close()
-    return found["xyz"], found["covariance"]
-
-
-def adjustment(folder):
-    result = platecov.open(folder / "results/adjustment/adjustment.h5")
-    return result.stations[list("xyz")].to_numpy(), result.covariance
+PAGE = ROOT / "docs/blocks.md"
 
 
 @pytest.mark.slow
@@ -42,10 +35,7 @@ def adjustment(folder):
 def test_the_manuals_program_agrees_with_the_adjustment_and_the_truth(tmp_path, effects, stagger):
     shifts, ratios, squares = [], [], []
     for seed in range(1, 7):
-        folder = tmp_path / str(seed)
-        world.campaign(folder, seed, effects, stagger=stagger, config=["dense_blocks: never"])
-        rows = (f"{n},{own[2] * bool(effects)},specular\n" for n, own in world.SATELLITES.items())
-        (folder / "satellites.csv").write_text("satellite,radius,surface\n" + "".join(rows))
+        folder = balloon_world(tmp_path / str(seed), seed, effects, stagger=stagger)
         quickly("blocks", folder)
         (xyz, covariance), (ours, of_ours) = triangulated(folder), adjustment(folder)
         sigmas = [
@@ -53,17 +43,119 @@ def test_the_manuals_program_agrees_with_the_adjustment_and_the_truth(tmp_path, 
         ]
         shifts.append(np.linalg.norm(xyz - ours, axis=1)[1:] / sigmas[1])
         ratios.append(sigmas[0].mean() / sigmas[1].mean())
-        error = (xyz - world.XYZ).ravel()[3:]
-        squares.append(error @ np.linalg.solve(covariance[3:, 3:], error) / len(error))
+        squares.append(chi_square(xyz, covariance, world.XYZ))
     assert np.max(shifts) < 0.6
     assert np.abs(np.subtract(ratios, 1)).max() < 0.2
     assert 0.6 < np.mean(squares) < 1.6
 
+    estimated = contents(folder)
+    keep_model(folder)
+    quickly("blocks", folder)
+    assert [name for name, kept in contents(folder).items() if kept != estimated[name]] in (
+        [],
+        ["remarks"],
+    )
+    assert "error model" not in quickly("adjust", folder)
+    assert (np.linalg.norm(adjustment(folder)[0] - ours, axis=1)[1:] < 0.1 * sigmas[1]).all()
 
-def from_inertial(folder, seen, stations, config):
+
+@pytest.mark.slow
+def test_one_calibration_for_each_station_needs_the_shared_errors_and_no_more(tmp_path):
+    squares = []
+    for seed in range(1, 7):
+        truth = fixed_cameras(folder := tmp_path / str(seed), seed)
+        quickly("blocks", folder)
+        squares.append([chi_square(*triangulated(folder), truth)])
+        with h5py.File(folder / "results/blocks.h5", "r+") as file:
+            del file["shared"]
+        squares[-1].append(chi_square(*triangulated(folder), truth))
+    with_shared, without = np.mean(squares, axis=0)
+    assert 0.6 < with_shared < 1.6 < without
+
+
+def test_the_shared_matrix_is_the_three_kinds_of_shared_error(tmp_path):
+    fixed_cameras(tmp_path, 1, events=8)
+    shutil.copy(tmp_path / "calibrations/K0.csv", tmp_path / "calibrations/alone.csv")
+    edit(tmp_path / "plates.csv", "S0,K0", "S0,alone")
+    quickly("blocks", tmp_path)
+    assert_shared_as_documented(tmp_path / "results/blocks.h5")
+    with platecov.open(tmp_path / "results/blocks.h5") as blocks:
+        kinds = Counter(name.split()[0] for name in blocks.shared_ids)
+        assert kinds == {"calibration": 6 * 8, "pointing": 6 * 3, "clock": 5}
+        assert "calibration K0 xi0" in blocks.shared_ids
+
+
+def test_the_library_forms_the_shared_matrix_of_a_file_without_one():
+    assert_shared_as_documented(ROOT / "tests/data/format1/blocks.h5")
+
+
+def assert_shared_as_documented(path):
+    with platecov.open(path) as blocks, h5py.File(path) as file:
+        plates, matrix = list(blocks.values()), blocks.shared.toarray()
+        station, calibration = (
+            [list(file[f"{group}s/id"]).index(name) for name in file[f"plates/{group}"]]
+            for group in ("station", "calibration")
+        )
+        by_y, by_pointing = (
+            file[f"points/{name}"][()].reshape(len(matrix), -1) for name in ("Y", "by_pointing")
+        )
+        by_clock = [
+            (-plate.rate - [7.292115e-5 * turns, 0]).ravel()
+            for plate, turns in zip(plates, file["plates/turns_with_clock"], strict=True)
+        ]
+        c_yy = file["calibrations/sigma0"][()][:, None, None] ** 2 * file["calibrations/Q_yy"]
+        pointing, clocks = (
+            file[f"stations/{n}"][()] for n in ("pointing_sigma", "clock_covariance")
+        )
+    for (i, p), (k, q) in combinations(enumerate(plates), 2):
+        expected = clocks[station[i], station[k]] * np.outer(by_clock[i], by_clock[k])
+        if calibration[i] == calibration[k]:
+            expected += by_y[p.rows] @ c_yy[calibration[i]] @ by_y[q.rows].T
+        if station[i] == station[k]:
+            expected += pointing[station[i]] ** 2 * by_pointing[p.rows] @ by_pointing[q.rows].T
+        found = matrix[p.rows] @ matrix[q.rows].T
+        np.testing.assert_allclose(found, expected, rtol=0, atol=1e-3 * np.abs(expected).max())
+    for plate in plates:
+        rest = plate.covariance() - matrix[plate.rows] @ matrix[plate.rows].T
+        assert np.linalg.eigvalsh(rest).min() > 0
+    assert np.sum([matrix[plate.rows].any(axis=0) for plate in plates], axis=0).min() >= 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("effects", "column"), [((), "latitude"), (world.EFFECTS, "height")])
+def test_a_station_that_is_fixed_wrongly_leaves_no_trace(tmp_path, effects, column):
+    folder = balloon_world(tmp_path, 2, effects)
+    quickly("blocks", folder)
+    expected, _ = triangulated(folder)
+    table = pd.read_csv(folder / "stations.csv")
+    table.loc[3, ["latitude", "longitude", "sigma"]] = *world.SITES[3], 0
+    table.loc[3, column] += 40 if column == "height" else 40 / 111_000
+    table.to_csv(folder / "stations.csv", index=False)
+    assert "the fixed station S" in quickly("blocks", folder)
+    with h5py.File(folder / "results/blocks.h5", "r+") as file:
+        assert len(file["plates/id"]) == 120
+        file["stations/sigma"][3] = np.nan
+    assert np.linalg.norm(triangulated(folder)[0] - expected, axis=1).max() < 1
+
+
+def test_too_few_events_let_the_given_stations_serve_and_the_kept_model_says_so_too(tmp_path):
+    from_inertial(tmp_path, inertial.observations(3, 4, 2, corrections=True), 4, "")
+    keep_model(tmp_path)
+    assert "an error of theirs may be in the blocks" in quickly("blocks", tmp_path)
+
+
+def test_a_height_that_is_far_off_does_not_give_the_blocks_its_air(tmp_path):
+    truth = fixed_cameras(tmp_path, 2)
+    edit(tmp_path / "stations.csv", ",700.0,", ",3700.0,")
+    assert "place of station S2 is too rough" in quickly("blocks", tmp_path)
+    assert chi_square(*triangulated(tmp_path), truth) < 2.5
+
+
+def from_inertial(folder, seen, stations, config, off_degrees=0):
     """Noise-free plates, with air and light time."""
     write_plates(folder, seen)
     table = pd.DataFrame(inertial.SITES[:stations], columns=["latitude", "longitude", "height"])
+    table["longitude"] += off_degrees * (-1) ** np.arange(stations)
     table.assign(station=[f"S{k}" for k in range(stations)], sigma=0).to_csv(
         folder / "stations.csv"
     )
@@ -72,9 +164,12 @@ def from_inertial(folder, seen, stations, config):
 
 
 @pytest.mark.parametrize("path", ["polynomial", "points"])
-def test_the_directions_are_the_straight_lines_to_the_target(tmp_path, path):
+@pytest.mark.parametrize(("off_degrees", "arcsec"), [(0, 0.002), (0.02, 0.05)])
+def test_the_directions_are_the_straight_lines_to_the_target(tmp_path, path, off_degrees, arcsec):
+    """Stations 1.5 km off would turn the lines by 60". Only their verticals count, in the air."""
     seen = inertial.observations(3, 4, 3, points=30, corrections=True, in_step=path == "points")
-    from_inertial(tmp_path, seen, 4, f"errors: stated\npath: {path}\npath_degree: 6\n")
+    from_inertial(tmp_path, seen, 4, f"errors: stated\npath: {path}\npath_degree: 6\n", off_degrees)
+    assert not (tmp_path / "results/adjustment").exists()
     with (
         platecov.open(tmp_path / "results/blocks.h5") as blocks,
         h5py.File(tmp_path / "results/blocks.h5") as file,
@@ -94,7 +189,7 @@ def test_the_directions_are_the_straight_lines_to_the_target(tmp_path, path):
             assert len(at) == 7
             assert seconds[0] - 0.1 < at.min() < at.max() <= seconds[-1]
             miss = model.wrapped(np.column_stack([block.t, block.delta]) - direction(at))
-            assert np.abs(miss).max() < 0.002 * model.ARCSEC
+            assert np.abs(miss).max() < arcsec * model.ARCSEC
             expected = model.wrapped(direction(at + 0.5) - direction(at - 0.5))
             np.testing.assert_allclose(rate, expected, rtol=0, atol=1e-3 * np.abs(expected).max())
 

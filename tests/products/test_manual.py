@@ -11,7 +11,16 @@ from support.manual import PAGES, blocks, checkout_in, follow
 
 from platecov.inputs.config import load_config
 
-BEGIN_WITH_RESULTS = ("library", "output", "adjustment", "blocks", "compare", "exports", "report")
+BEGIN_WITH_RESULTS = (
+    "error-model",
+    "library",
+    "output",
+    "adjustment",
+    "blocks",
+    "compare",
+    "exports",
+    "report",
+)
 WITH_CODE = [page for page in PAGES if blocks(page) and page.name != "cluster.md"]
 
 

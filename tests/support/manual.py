@@ -47,7 +47,7 @@ def follow(page, checkout, *launcher):
         elif language == "python" and not word:
             said += execute(sys.executable, "-W", "error", "-c", text, cwd=checkout)
         elif word == "output":
-            assert text in said
+            assert text in said, said[-3000:]
         else:
             assert word, f"{page.name}: name the file of this {language} block, so that it is used"
             (checkout / word).write_text(text)

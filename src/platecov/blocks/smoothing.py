@@ -29,7 +29,7 @@ from platecov.triangulation.equations import (
     STATION_POINTING,
     observation_equations,
 )
-from platecov.triangulation.error_model import ErrorModel
+from platecov.triangulation.error_model import ErrorModel, Standing
 from platecov.triangulation.observations import PlateObservations
 from platecov.triangulation.paths import Polynomial
 from platecov.triangulation.thresholds import LOOSE_CLOCK, NEGLIGIBLE_CLOCK
@@ -112,7 +112,7 @@ def _clocks_and_variances(fit: EventFit, model: ErrorModel) -> tuple[list[float]
     """Of each plate: the clock error that is taken out, and the variances of its OWN unknowns.
 
     That clock is the model's, since the event's own estimate would use the other stations' plates
-    twice. The estimate serves only where the model leaves the clock wide open.
+    twice. The estimate serves only for an untested plate whose clock is wide open or far off.
     """
     assert fit.solution
     (solved,), decided = fit.solution.events, fit.verdicts.clocks
@@ -122,6 +122,8 @@ def _clocks_and_variances(fit: EventFit, model: ErrorModel) -> tuple[list[float]
     clocks = model.of_stations("clock_offset")[[plate.station for plate in event.plates]]
     for k, (plate, (_, unknown)) in enumerate(zip(event.plates, event.clock_pairs, strict=True)):
         clocks[k] += decided[plate.id].mean if plate.id in decided else 0
+        if fit.verdicts.standing[plate.id] is Standing.TESTED:
+            continue
         loose = LOOSE_CLOCK**2 * covariance[unknown, unknown]
         if loose < variances[k, 0] or abs(solved.clocks[k] - clocks[k]) > NEGLIGIBLE_CLOCK * span:
             clocks[k], variances[k, 0] = solved.clocks[k], min(loose, variances[k, 0])

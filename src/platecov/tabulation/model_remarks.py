@@ -83,7 +83,9 @@ def _on_clocks(result: Adjustment, model: ErrorModel) -> Iterator[str]:
     apart -= np.median(apart)
     variances = solution.relative_clock_variances(observed)
     sigmas = np.sqrt(variances + model.of_stations("clock_sigma")[observed] ** 2)
-    for k in np.flatnonzero((np.abs(apart) > _BEYOND_CHANCE * sigmas) & (sigmas > 0)):
+    excess = np.abs(apart) / np.where(sigmas > 0, sigmas, np.inf)
+    # A clock that is far off drags the others along.
+    for k in np.flatnonzero(excess > max(_BEYOND_CHANCE, excess.max() / 2)):
         name = result.network.names[observed[k]]
         yield f"the clock of station {name} differs by {1000 * apart[k]:+.4g} ms"
 

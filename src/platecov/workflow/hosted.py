@@ -160,7 +160,9 @@ class HostedRun:
         then = self.plan
         with suppress(PlatecovError, OSError):
             planner = self._new_planner()
-            if all(planner.want(r).products[r] == then.products[r] for r in then.wanted):
+            for rule in then.wanted:
+                planner.want(rule)
+            if all(planner.plan.products[rule] == then.products[rule] for rule in then.wanted):
                 return
         raise PlatecovError(
             f"the input files in {self._folder} changed during the run, so its results are out of "
