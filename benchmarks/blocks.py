@@ -12,6 +12,7 @@ from io import StringIO
 from itertools import product, repeat
 from pathlib import Path
 
+import h5py
 import numpy as np
 
 from benchmarks.campaign import PLATECOV
@@ -27,33 +28,45 @@ def measure(scratch: Path, _: Namespace) -> list[list[str]]:
     (program,) = re.findall(r"(?s)```python triangulate.py\n(.*?)```", _TUTORIAL.read_text())
     (scratch / "triangulate.py").write_text(program)
     header = "errors put in, trails, largest shift in sigmas, sigma ratio, its range, χ²/f"
-    rows = [header.split(", ")]
+    rows = [[*header.split(", "), "χ²/f without `/shared`"]]
     with ProcessPoolExecutor() as pool:
         for effect, stagger in product(("none", "all"), (0, 40)):
             found = pool.map(_scores, repeat(scratch), repeat(effect), repeat(stagger), SEEDS)
-            shifts, ratios, squares = map(np.array, zip(*found, strict=True))
+            shifts, ratios, *squares = map(np.array, zip(*found, strict=True))
             trails = "staggered" if stagger else "simultaneous"
             figures = f"{shifts.max():.2f}", f"{ratios.mean():.2f}"
             spread = f"{ratios.min():.2f} to {ratios.max():.2f}"
-            rows.append([effect, trails, *figures, spread, f"{squares.mean():.2f}"])
+            rows.append([effect, trails, *figures, spread, *(f"{s.mean():.2f}" for s in squares)])
     return rows
 
 
-def _scores(scratch: Path, effect: str, stagger: int, seed: int) -> tuple[Array, Array, float]:
-    """Of each free station its shift and the ratio of its sigmas, and χ²/f of the true errors."""
+def _scores(
+    scratch: Path, effect: str, stagger: int, seed: int
+) -> tuple[Array, Array, float, float]:
+    """Of each free station its shift and the ratio of its sigmas, and both values of χ²/f."""
     folder = scratch / f"{effect}-{stagger}-{seed}"
     world_campaign(folder, effect, seed, stagger)
     command = [*PLATECOV, "blocks", str(folder), "--cores", "1"]
     subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    sys.argv = ["", str(folder / layout.BLOCKS)]
-    with redirect_stdout(StringIO()):
-        theirs = runpy.run_path(str(scratch / "triangulate.py"))
     ours = read_adjustment(folder / layout.ADJUSTMENT_FILE)
+    xyz, covariance, square = _triangulated(scratch, folder)
+    with h5py.File(folder / layout.BLOCKS, "r+") as file:
+        del file["shared"]
+    without_shared = _triangulated(scratch, folder)[2]
     shutil.rmtree(folder)
     sigma, our_sigma = (
-        np.sqrt(own.diagonal()[3:].reshape(-1, 3).sum(axis=1))
-        for own in (theirs["covariance"], ours.covariance)
+        np.sqrt(matrix.diagonal()[3:].reshape(-1, 3).sum(axis=1))
+        for matrix in (covariance, ours.covariance)
     )
-    error = (theirs["xyz"] - WORLD["XYZ"]).ravel()[3:]
-    square = error @ np.linalg.solve(theirs["covariance"][3:, 3:], error) / len(error)
-    return norms(theirs["xyz"] - ours.xyz)[1:] / our_sigma, sigma / our_sigma, float(square)
+    return norms(xyz - ours.xyz)[1:] / our_sigma, sigma / our_sigma, square, without_shared
+
+
+def _triangulated(scratch: Path, folder: Path) -> tuple[Array, Array, float]:
+    """The stations, their covariance, and χ²/f of their true errors."""
+    sys.argv = ["", str(folder / layout.BLOCKS)]
+    with redirect_stdout(StringIO()):
+        found = runpy.run_path(str(scratch / "triangulate.py"))
+    found["file"].close()
+    error, covariance = (found["xyz"] - WORLD["XYZ"]).ravel()[3:], found["covariance"]
+    square = error @ np.linalg.solve(covariance[3:, 3:], error) / len(error)
+    return found["xyz"], covariance, float(square)

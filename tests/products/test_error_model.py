@@ -248,6 +248,19 @@ def test_sigmas_that_were_lowered_since_do_not_give_too_small_a_block(kept):
     assert np.linalg.eigvalsh(after)[0] > 0.5 * np.linalg.eigvalsh(before)[0]
 
 
+def test_a_plate_that_has_gone_far_wrong_since_is_named(kept):
+    change_readings(kept, "P00002", eta=lambda table: table["eta"] + 5)
+    assert re.search(r"rays of plate [^.]*P00002 \(\d+ km\)", quickly("blocks", kept))
+
+
+def test_with_stated_errors_a_clock_that_is_far_off_costs_its_plate(tmp_path):
+    fixed_cameras(tmp_path, 1, events=3)
+    append(tmp_path / "config.yaml", "errors: stated\n")
+    change_readings(tmp_path, "P1.1", time=late(90))
+    assert "P1.1: its clock is off by +90 s" in quickly("blocks", tmp_path, status=3)
+    assert contents(tmp_path)["rejected/id"] == ["P1.1"]
+
+
 def test_a_removed_plate_comes_back_when_it_is_mended_and_so_does_its_only_partner(tmp_path):
     fixed_cameras(tmp_path, 1)
     wrong = {"P1.1": {"P1.1"}, "P2.2": {"P2.2", "P2.3"}}  # of four plates, and of two

@@ -13,6 +13,7 @@ import numpy as np
 from platecov.numerics.arrays import unit_vectors
 from platecov.sky import ellipsoid
 from platecov.sky.atmosphere import standard_weather
+from platecov.triangulation.datum import DatumError
 from platecov.triangulation.decisions import Cause, Decisions, Prior, Reason
 from platecov.triangulation.error_model import PLACE, ErrorModel, PlateVerdicts
 from platecov.triangulation.first_state import first_state
@@ -26,7 +27,7 @@ from platecov.triangulation.screening.events import impossible
 from platecov.triangulation.solver import Solution
 from platecov.triangulation.start.events import spread_of
 from platecov.triangulation.start.trails import examine_trails
-from platecov.triangulation.thresholds import FOR_TESTS, FREE_SHARE, WEAK_DATUM_M
+from platecov.triangulation.thresholds import FOR_TESTS, FREE_SHARE, SURELY, WEAK_DATUM_M
 
 _MAX_ROUNDS = 100
 
@@ -68,16 +69,22 @@ def fit_event(
     # A sigma of 0 would hold the clock at 0, and not at its offset.
     clocks = {k: Prior(c, s or 1e-9) for k, (c, s) in enumerate(zip(offsets, sigmas, strict=True))}
     variances = replace(variances, odd_clocks=clocks, shares_pointing=np.ones(len(clocks), bool))
-    state = State(decisions if options.estimates_errors else _as_timed(decisions), variances, start)
+    state = State(decisions, variances, start)
     try:
         for _ in range(_MAX_ROUNDS):
             result = iteration.settled(state, FOR_TESTS, estimates=True)
             residuals, degrees = residuals_and_degrees(iteration, result.solution)
             state, is_revised = revised_state(result, residuals, degrees, options, reweighs=False)
-            if not is_revised:
+            if is_revised:
+                continue
+            if options.estimates_errors or not state.decisions.loose_clocks:
                 break
+            state = state._replace(decisions=_as_timed(result.solution))
     except NoDatum as failure:  # no plate is left
         return EventFit(observations, verdicts, failure.excluded)
+    except DatumError:  # the event's equations are singular
+        unfit = dict.fromkeys(plates, Reason(Cause.UNDETERMINED))
+        return EventFit(observations, verdicts, {**unfit, **state.decisions.excluded})
     excluded = result.solution.decisions.excluded
     if no_path := impossible(result, observations):
         return EventFit(observations, verdicts, {**excluded, **no_path})
@@ -93,7 +100,16 @@ def _in_given_air(trail: Trail, network: Network) -> Trail:
     )
 
 
-def _as_timed(decisions: Decisions) -> Decisions:
-    """Where the clocks are taken as stated, a plate whose clock is far off must go."""
-    wrong = {p: Reason(Cause.CLOCK, prior.mean) for p, prior in decisions.loose_clocks.items()}
-    return decisions.amended(excluded=wrong)
+def _as_timed(solution: Solution) -> Decisions:
+    """Where the clocks are taken as stated, a suspected one is let back, or its plate must go."""
+    (solved,), suspects = solution.events, solution.decisions.loose_clocks
+    plates, covariance, wrong = solved.event.at.plates, solved.covariance(), dict[str, Reason]()
+    for plate in (plate for plate in plates if plate in suspects):
+        clock = solved.own_unknowns(plate).start
+        if (error := solved.unknowns[clock]) ** 2 < SURELY * covariance[clock, clock]:
+            continue
+        if len(plates) == 2:
+            wrong = dict.fromkeys(plates, Reason(Cause.CLOCKS_DIFFER, error, is_shared=True))
+        else:
+            wrong[plate] = Reason(Cause.CLOCK, error)
+    return solution.decisions.amended(excluded=wrong, loose_clocks=dict.fromkeys(suspects))

@@ -8,6 +8,7 @@ import numpy as np
 
 from platecov.blocks.event_fit import fit_event
 from platecov.blocks.smoothing import Block, smoothed_plates
+from platecov.numerics.arrays import norms
 from platecov.numerics.chi_square import upper_quantile
 from platecov.outputs.batch_records import Entry
 from platecov.tabulation.plates import notes_on
@@ -41,6 +42,7 @@ class BlockEntry(Entry):
     note: str = ""  # what was mended
     standing: str = ""  # the name of its Standing in the error model
     excess_noise: float = 1.0  # the sigma of its points over the model's, if beyond chance
+    station_move: float = 0.0  # m, in its event's fit
     clock: float = 0.0  # s fast beyond its station's stated offset, as taken out
     turns_with_clock: bool = False
 
@@ -52,6 +54,11 @@ def event_blocks(
     with np.errstate(all="ignore"):
         fit = fit_event(event.name, event.plates, load, event.network, options, event.model)
         excess = {plate.facts.id: _excess_noise(plate) for plate in fit.residuals}
+        xyz = fit.solution.xyz if fit.solution else event.network.xyz
+        moves = {
+            p.facts.id: float(norms(xyz - event.network.xyz)[p.facts.station])
+            for p in fit.residuals
+        }
         widening = excess if options.estimates_errors else {}
         made = dict(smoothed_plates(fit, event.model, widening, count)) if fit.solution else {}
     found: list[tuple[BlockEntry, Block | None]] = []
@@ -61,6 +68,7 @@ def event_blocks(
             block, entry.clock, entry.turns_with_clock = made[plate]
             entry.count, entry.standing = len(block.t), fit.verdicts.standing[plate].name
             entry.note = "; ".join(notes_on(plate, fit.solution.events[0], fit.solution))
+            entry.station_move = moves[plate]
             entry.excess_noise = excess[plate] ** 0.5
         elif reason := fit.excluded.get(plate):
             entry.reason, entry.is_gross = words(reason, event.name), reason.cause.is_gross

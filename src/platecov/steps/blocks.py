@@ -22,6 +22,7 @@ from platecov.steps.task import Task
 from platecov.tabulation.model_remarks import on_coverage
 from platecov.triangulation.datum import DatumError, require_datum
 from platecov.triangulation.error_model import ErrorModel, Standing
+from platecov.triangulation.thresholds import NEAR_M
 
 _NO_DATUM = (
     "The stations and baselines in blocks.h5 do not fix the network's origin and scale. A program "
@@ -98,6 +99,11 @@ def _remarks(
         yield (
             f"The points of plate {listing(noisy)} scatter more than their sigmas allow, so the "
             f"block {effect}. Check the plate, the sigmas and any error_model.csv."
+        )
+    if far := [f"{e.id} ({e.station_move / 1000:.0f} km)" for e in made if e.station_move > NEAR_M]:
+        yield (
+            f"The rays of plate {listing(far)} meet the others only if its station is moved that "
+            "far. Check the station's place, the calibration and the times."
         )
     numbers = labels["station"].map(list(network.names).index)
     events: dict[str, set[int]] = {}

@@ -83,7 +83,7 @@ class CampaignNetwork:
     def setting_of(self, station: str, satellite: str, calibration: Calibration) -> tuple[Any, ...]:
         """All that a plate's trail depends on beside the plate's own values."""
         return (
-            self._stations[station].site, self._stations[station].weather, self._weather,
+            station, self._stations[station].site, self._stations[station].weather, self._weather,
             self._balloons.get(satellite), calibration.id, calibration.parameters,
             calibration.y.tobytes(), calibration.weather, turns_with_clock(calibration),
         )  # fmt: skip

@@ -112,8 +112,8 @@ def _with_places(model: ErrorModel, places: Mapping[str, Array]) -> ErrorModel:
         place = dict(zip(PLACE, map(float, ellipsoid.geodetic(places[name])), strict=True))
         stations[name] = stations[name]._replace(values={**stations[name].values, **place})
     remark = (
-        f"The given place of station {listing(names)} is too rough for the refraction, so the "
-        "blocks take the air at the adjusted place."
+        f"The given place of station {listing(names)} is too rough for refraction and light time, "
+        "so the blocks take its adjusted place for those."
     )
     return replace(model, stations=stations, remarks=[*model.remarks, remark])
 
