@@ -257,7 +257,7 @@ def test_with_stated_errors_a_clock_that_is_far_off_costs_its_plate(tmp_path):
     fixed_cameras(tmp_path, 1, events=3)
     append(tmp_path / "config.yaml", "errors: stated\n")
     change_readings(tmp_path, "P1.1", time=late(90))
-    assert "P1.1: its clock is off by +90 s" in quickly("blocks", tmp_path, status=3)
+    assert "P1.1: the rays meet only if" in quickly("blocks", tmp_path, status=3)
     assert contents(tmp_path)["rejected/id"] == ["P1.1"]
 
 

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from platecov.numerics.arrays import unit_vectors
+from platecov.numerics.arrays import norms, unit_vectors
 from platecov.sky import ellipsoid
 from platecov.sky.atmosphere import standard_weather
 from platecov.triangulation.datum import DatumError
 from platecov.triangulation.decisions import Cause, Decisions, Prior, Reason
-from platecov.triangulation.error_model import PLACE, ErrorModel, PlateVerdicts
+from platecov.triangulation.error_model import PLACE, ErrorModel, PlateVerdicts, Standing
 from platecov.triangulation.first_state import first_state
 from platecov.triangulation.inputs import Network, Options, Trail
 from platecov.triangulation.iteration import Iteration, NoDatum, State
@@ -25,9 +25,16 @@ from platecov.triangulation.residuals import Residuals
 from platecov.triangulation.revision import residuals_and_degrees, revised_state
 from platecov.triangulation.screening.events import impossible
 from platecov.triangulation.solver import Solution
-from platecov.triangulation.start.events import spread_of
+from platecov.triangulation.start.events import Starter, spread_of
 from platecov.triangulation.start.trails import examine_trails
-from platecov.triangulation.thresholds import FOR_TESTS, FREE_SHARE, SURELY, WEAK_DATUM_M
+from platecov.triangulation.thresholds import (
+    FOR_TESTS,
+    FREE_SHARE,
+    NEAR_M,
+    ROUGH_ANGLE,
+    SURELY,
+    WEAK_DATUM_M,
+)
 
 _MAX_ROUNDS = 100
 
@@ -70,16 +77,21 @@ def fit_event(
     clocks = {k: Prior(c, s or 1e-9) for k, (c, s) in enumerate(zip(offsets, sigmas, strict=True))}
     variances = replace(variances, odd_clocks=clocks, shares_pointing=np.ones(len(clocks), bool))
     state = State(decisions, variances, start)
+    is_untested = set(verdicts.standing.values()) != {Standing.TESTED}
     try:
         for _ in range(_MAX_ROUNDS):
             result = iteration.settled(state, FOR_TESTS, estimates=True)
             residuals, degrees = residuals_and_degrees(iteration, result.solution)
             state, is_revised = revised_state(result, residuals, degrees, options, reweighs=False)
-            if is_revised:
+            if is_untested and (culprits := _far_off(iteration, result.solution)):
+                decisions = state.decisions.amended(excluded=culprits)
+                state = State(decisions, variances, state.start._replace(xyz=network.xyz))
+            elif is_revised:
                 continue
-            if options.estimates_errors or not state.decisions.loose_clocks:
+            elif options.estimates_errors or not state.decisions.loose_clocks:
                 break
-            state = state._replace(decisions=_as_timed(result.solution))
+            else:
+                state = state._replace(decisions=_as_timed(result.solution))
     except NoDatum as failure:  # no plate is left
         return EventFit(observations, verdicts, failure.excluded)
     except DatumError:  # the event's equations are singular
@@ -98,6 +110,17 @@ def _in_given_air(trail: Trail, network: Network) -> Trail:
         weather=trail.weather.completed_by(standard_weather(float(height))),
         vertical=unit_vectors(longitude, latitude) if trail.vertical is None else trail.vertical,
     )
+
+
+def _far_off(iteration: Iteration, solution: Solution) -> dict[str, Reason]:
+    """The plate to blame, if the rays meet only from places that are more than rough."""
+    event, given = solution.events[0].event, solution.network.xyz
+    move = float(norms(solution.xyz - given).max())
+    if move < max(NEAR_M, 3 * ROUGH_ANGLE * event.nearest):
+        return {}
+    starter = Starter(iteration.observations, iteration.trails, solution.variances, given)
+    clocks = dict(zip(event.at.plates, event.at.clocks.tolist(), strict=True))
+    return starter.culprit(event.name, clocks, solution.decisions, Reason(Cause.FAR_OFF, move))
 
 
 def _as_timed(solution: Solution) -> Decisions:

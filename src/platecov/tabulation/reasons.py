@@ -54,6 +54,10 @@ _WORDS = {
         "the rays miss each other by more than {size:.0f} degrees; check event, clock, "
         "calibration and station"
     ),
+    Cause.FAR_OFF: (
+        "the rays meet only if a station is moved by {size:,.0f} m; check event, clock, "
+        "calibration and station"
+    ),
     Cause.BLATANT: (
         "the residuals are {size:,.0f} times their sigmas; check the calibration, the times and "
         "the order of the points"

@@ -37,6 +37,7 @@ class Cause(Enum):
     TIMES_APART = auto()
     WRONG_HOUR = auto()
     RAYS_MISS = auto()
+    FAR_OFF = auto()
     BLATANT = auto()
     NOISY = auto()
     POINTING = auto()
