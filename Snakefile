@@ -9,8 +9,8 @@ import sys
 # In a checkout, the library beside this file is the one that runs.
 sys.path.insert(0, f"{workflow.current_basedir}/src")
 
-from platecov.outputs.layout import LOGS, WORK
-from platecov.workflow.snakefile import PUBLISHED, Jobs, campaign_folder
+from platecov.formats.outputs.layout import LOGS, WORK
+from platecov.pipeline.run.snakefile import PUBLISHED, Jobs, campaign_folder
 
 
 workdir: campaign_folder(workflow)

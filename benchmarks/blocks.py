@@ -17,9 +17,9 @@ import numpy as np
 
 from benchmarks.campaign import PLATECOV
 from benchmarks.errors import SEEDS, WORLD, world_campaign
+from platecov.formats.outputs import layout
+from platecov.formats.outputs.adjustment import read_adjustment
 from platecov.numerics.arrays import Array, norms
-from platecov.outputs import layout
-from platecov.outputs.adjustment import read_adjustment
 
 _TUTORIAL = Path(__file__).parents[1] / "docs/tutorial.md"
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.released import platecov_at
-from platecov.outputs import layout
+from platecov.formats.outputs import layout
 
 PLATECOV = sys.executable, "-m", "platecov"
 _ADJUSTED_UP_TO = 3_000

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.campaign import PLATECOV
-from platecov.outputs import layout
-from platecov.outputs.adjustment import read_adjustment
+from platecov.formats.outputs import layout
+from platecov.formats.outputs.adjustment import read_adjustment
 
 WORLD = runpy.run_path(str(Path(__file__).parents[1] / "tests/support/world.py"))
 SEEDS = range(1, 7)

@@ -15,8 +15,8 @@ from uncertainties import umath
 import platecov
 from benchmarks.campaign import PLATECOV, cost_of
 from platecov import parameters
-from platecov.core.cameras import Cameras
 from platecov.numerics.arrays import Array
+from platecov.plate.cameras import Cameras
 from platecov.reduction import camera, derivatives, distortion
 from platecov.simulation.folder import READING_SIGMA
 

@@ -15,10 +15,10 @@ from benchmarks.campaign import PLATECOV, cost_of
 from benchmarks.plate import best_ms
 from benchmarks.released import platecov_at
 from platecov import parameters
-from platecov.inputs.config import load_config
-from platecov.steps.form_normals import form_normals
-from platecov.survey.campaign import Survey
-from platecov.workflow.tasks import batch_tasks
+from platecov.formats.campaign.config import load_config
+from platecov.pipeline.plan.tasks import batch_tasks
+from platecov.pipeline.rules.form_normals import form_normals
+from platecov.pipeline.survey.campaign import Survey
 
 _SAMPLE = 100  # lists
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.campaign import PLATECOV, cost_of
-from platecov.inputs.stations import read_stations
-from platecov.outputs import layout
-from platecov.outputs.adjustment import read_adjustment
+from platecov.formats.campaign.stations import read_stations
+from platecov.formats.outputs import layout
+from platecov.formats.outputs.adjustment import read_adjustment
 from platecov.sky.ellipsoid import cartesian
 
 _CAMPAIGN = "--stations 8 --plates 150 --points 100 --stars 30"

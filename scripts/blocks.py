@@ -1,6 +1,6 @@
 """Rule blocks: campaign.h5 and the error model to blocks.h5."""
 
-from platecov.steps.blocks import blocks
-from platecov.steps.job import make_product
+from platecov.pipeline.rules.blocks import blocks
+from platecov.pipeline.rules.job import make_product
 
 make_product(blocks)

@@ -1,6 +1,6 @@
 """Rule gather: all batches to campaign.h5."""
 
-from platecov.steps.gather import gather
-from platecov.steps.job import make_product
+from platecov.pipeline.rules.gather import gather
+from platecov.pipeline.rules.job import make_product
 
 make_product(gather)

@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from platecov.workflow.conclusion import publish_for_rule
+from platecov.pipeline.run.conclusion import publish_for_rule
 
 product, _, file = map(Path, sys.argv[1:])
 publish_for_rule(product, file)

@@ -1,6 +1,6 @@
 """Rule reduce_plates: a batch's points to directions."""
 
-from platecov.steps.batch_job import run
-from platecov.steps.reduce_plates import reduce_plates
+from platecov.pipeline.rules.batch_job import run
+from platecov.pipeline.rules.reduce_plates import reduce_plates
 
 run(reduce_plates)

@@ -10,15 +10,15 @@ from platecov.problems import FormatError, PlatecovError
 from platecov.version import VERSION as __version__  # noqa: N811
 
 if TYPE_CHECKING:
+    from platecov.api.calibrations import calibrate, invert
+    from platecov.api.campaigns import adjust, open, run
+    from platecov.api.plates import reduce
     from platecov.bundle import SNAKEFILE
-    from platecov.core.calibration import Calibration
-    from platecov.core.plate import Plate
-    from platecov.library.calibrations import calibrate, invert
-    from platecov.library.campaigns import adjust, open, run
-    from platecov.library.plates import reduce
-    from platecov.outputs.campaign import Campaign
+    from platecov.formats.outputs.campaign import Campaign
+    from platecov.network.intersection import intersect
+    from platecov.plate.calibration import Calibration
+    from platecov.plate.plate import Plate
     from platecov.sky.ellipsoid import cartesian, from_horizon, to_horizon
-    from platecov.triangulation.intersection import intersect
 
 __all__ = [
     "SNAKEFILE",
@@ -43,14 +43,14 @@ __all__ = [
 # Loaded on first use, since every job imports this package and most need none of them.
 _HOMES = {
     "SNAKEFILE": "bundle",
-    "Calibration": "core.calibration",
-    "Campaign": "outputs.campaign",
-    "Plate": "core.plate",
-    **dict.fromkeys(("calibrate", "invert"), "library.calibrations"),
-    **dict.fromkeys(("adjust", "open", "run"), "library.campaigns"),
-    "reduce": "library.plates",
+    "Calibration": "plate.calibration",
+    "Campaign": "formats.outputs.campaign",
+    "Plate": "plate.plate",
+    **dict.fromkeys(("calibrate", "invert"), "api.calibrations"),
+    **dict.fromkeys(("adjust", "open", "run"), "api.campaigns"),
+    "reduce": "api.plates",
     **dict.fromkeys(("cartesian", "from_horizon", "to_horizon"), "sky.ellipsoid"),
-    "intersect": "triangulation.intersection",
+    "intersect": "network.intersection",
 }
 
 

@@ -2,6 +2,6 @@
 
 import sys
 
-from platecov.commands.main import main
+from platecov.cli.main import main
 
 sys.exit(main())

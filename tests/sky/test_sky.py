@@ -14,7 +14,7 @@ from support import model
 
 from platecov import from_horizon, to_horizon
 from platecov.findings import Refusal
-from platecov.inputs.earth_orientation import read_earth_orientation
+from platecov.formats.campaign.earth_orientation import read_earth_orientation
 from platecov.sky.atmosphere import Weather, unrefract
 from platecov.sky.earth_orientation import orientation_at
 from platecov.sky.star_places import Catalogue, observed_directions

@@ -11,7 +11,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 # The commands are the page's own. These keep them short, offline and from calling themselves.
 _BRIEFLY = {
-    "PYTEST_ADDOPTS": "--collect-only tests/workflow/test_faults.py",
+    "PYTEST_ADDOPTS": "--collect-only tests/pipeline/test_faults.py",
     "ARGS": "--plates 6 --repeats 1 --only campaign",
     **dict.fromkeys(("PIP_DRY_RUN", "PIP_NO_DEPS", "PIP_NO_INDEX"), "1"),
     "PIP_NO_BUILD_ISOLATION": "0",  # pip reads this one the other way round

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from platecov.network.adjustment.adjustment import adjust
+from platecov.network.adjustment.reasons import words
+from platecov.network.adjustment.targets import adjusted_path
+from platecov.network.model.inputs import Network, Options, Trail
 from platecov.reduction.covariance import FactoredCovariance
 from platecov.sky.atmosphere import Weather
-from platecov.tabulation.reasons import words
-from platecov.triangulation.adjustment import adjust
-from platecov.triangulation.inputs import Network, Options, Trail
-from platecov.triangulation.targets import adjusted_path
 from support import inertial, model
 
 SIGMA = 1.2 * model.ARCSEC

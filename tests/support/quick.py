@@ -9,10 +9,10 @@ from functools import partial
 from unittest.mock import patch
 
 from platecov import bundle
-from platecov.commands.main import main
-from platecov.outputs import layout
-from platecov.steps.task import Task
-from platecov.workflow.supervisor import Supervisor
+from platecov.cli.main import main
+from platecov.formats.outputs import layout
+from platecov.pipeline.rules.task import Task
+from platecov.pipeline.run.supervisor import Supervisor
 
 
 def _run_jobs(supervisor, plan):

@@ -4,7 +4,7 @@ import io
 
 import openpyxl
 
-from platecov.inputs.measurements import read_many
+from platecov.formats.campaign.measurements import read_many
 from platecov.problems import InputError
 
 SEXTRACTOR = """#   1 NUMBER                 Running object number

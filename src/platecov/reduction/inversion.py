@@ -9,6 +9,8 @@ from platecov.numerics.arrays import Array
 
 # Of the matrix scaled to a unit diagonal. Beyond it fewer than four digits of Q are right.
 MAX_CONDITION = 1e12
+# Of a sigma. Another processor rounds differently, and inverting the normals magnifies that.
+ROUNDING = 1e-6
 ILL_CONDITIONED = 1e10
 MAX_ASYMMETRY = 1e-8
 

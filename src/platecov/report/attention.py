@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from platecov.outputs.adjustment import AdjustmentFile
-from platecov.outputs.campaign import Campaign
+from platecov.formats.outputs.adjustment import AdjustmentFile
+from platecov.formats.outputs.campaign import Campaign
 from platecov.problems import listing
 from platecov.reduction.inversion import ILL_CONDITIONED
 from platecov.report.figures import significant

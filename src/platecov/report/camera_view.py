@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from platecov.core.calibration import Calibration
-from platecov.core.cameras import Cameras
-from platecov.core.plate import Plate
 from platecov.numerics.arrays import ARCSEC, Array, unit_vectors
+from platecov.plate.calibration import Calibration
+from platecov.plate.cameras import Cameras
+from platecov.plate.plate import Plate
 from platecov.problems import counted
 from platecov.reduction import camera
 from platecov.report.figures import plus_minus, significant

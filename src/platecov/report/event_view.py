@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from platecov.outputs.adjustment import AdjustmentFile
+from platecov.formats.outputs.adjustment import AdjustmentFile
 from platecov.report.figures import plus_minus
 from platecov.report.tables import TextTable, event_cells
 

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-from platecov.outputs.campaign import Campaign
+from platecov.formats.outputs.campaign import Campaign
 from platecov.report.figures import significant
 from platecov.report.tables import TextTable
 

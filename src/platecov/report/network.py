@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from platecov.outputs.adjustment import AdjustmentFile
+from platecov.formats.outputs.adjustment import AdjustmentFile
 from platecov.report import coast, tables
 from platecov.report.components import component_table
 from platecov.report.event_view import event_facts, event_overview

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from platecov.core.plate import Plate
+from platecov.formats.outputs.adjustment import AdjustmentFile
+from platecov.formats.outputs.campaign import Campaign
 from platecov.numerics.arrays import ARCSEC
-from platecov.outputs.adjustment import AdjustmentFile
-from platecov.outputs.campaign import Campaign
+from platecov.plate.plate import Plate
 from platecov.report.assets import assembled
 from platecov.report.attention import MAX_ITEMS, Circumstances, notes_by_plate, topics
 from platecov.report.camera_view import Sites, camera_facts, trail_on_plate

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from platecov.core.plate import Plate
 from platecov.numerics.arrays import ARCSEC, Array
+from platecov.plate.plate import Plate
 from platecov.reduction.covariance import FactoredCovariance, square_root
 
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 from matplotlib.transforms import Affine2D
 
-from platecov.core.plate import Plate
+from platecov.plate.plate import Plate
 from platecov.problems import PlatecovError
 from platecov.report.camera_view import trail_on_plate
 from platecov.report.plate_view import PlateView, view_of

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from platecov.formats.outputs.adjustment import AdjustmentFile
 from platecov.numerics.arrays import Array, norms
-from platecov.outputs.adjustment import AdjustmentFile
 from platecov.report.figures import plus_minus, significant
 from platecov.sky import ellipsoid
 

@@ -4,9 +4,9 @@ import erfa
 import numpy as np
 
 from platecov import parameters
-from platecov.core.normals import Normals
+from platecov.formats.outputs.normals import format_normals
 from platecov.numerics.arrays import Array, angles_of, norms
-from platecov.outputs.normals import format_normals
+from platecov.plate.normals import Normals
 from platecov.reduction.camera import Camera, measured, pinhole, ray
 from platecov.reduction.design import design_matrix
 from platecov.sky.atmosphere import standard_weather

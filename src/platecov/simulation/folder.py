@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from platecov import parameters
+from platecov.formats.outputs import layout
 from platecov.numerics.arrays import Array, angles_of, norms
-from platecov.outputs import layout
 from platecov.simulation import cameras, passes, raw
 from platecov.simulation.errors import Errors
 from platecov.simulation.sites import SITES

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from platecov.core.cameras import Cameras
-from platecov.core.readings import NO_TIME
 from platecov.findings import Finding
 from platecov.numerics.arrays import Array, angles_of
+from platecov.plate.cameras import Cameras
+from platecov.plate.readings import NO_TIME
 
 _RATE = 2 * np.pi * 1.00273781191135448 / 86_400  # rad/s, of the Earth rotation angle
 _LONGEST_S = 12 * 3600

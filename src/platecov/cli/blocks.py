@@ -1,0 +1,31 @@
+"""platecov blocks: results/blocks.h5, for another program's triangulation."""
+
+from argparse import Namespace
+
+from platecov.cli.outcome import finished, say_closing, say_plates, supervisor_for
+from platecov.cli.terminal import say
+from platecov.formats.outputs import layout
+from platecov.problems import counted, listing
+
+
+def execute(options: Namespace) -> int:
+    folder = options.folder
+    with supervisor_for(options) as supervisor:
+        outcome = supervisor.make("blocks")
+    summary, manifest = finished(folder, outcome)
+    found, events = manifest.findings, summary["recomputed_events"]
+    plates = counted(found["plates"], "plate")
+    say(f"Blocks of {plates}, with {counted(found['directions'], 'direction')}.")
+    if events:
+        say(f"Recomputed {counted(len(events), 'event')}: {listing(events, 6)}.")
+    else:
+        say("No event needed recomputing.")
+    if "adjust" in outcome.plan.sources["blocks"]:
+        say(
+            f"The error model was estimated. To keep it, copy {folder / layout.ERROR_MODEL} into "
+            f"{folder}."
+        )
+    for remark in found["remarks"]:
+        say(remark)
+    status = say_plates(found["unused"], found["removed"], found["mended"], folder / layout.BLOCKS)
+    return say_closing(folder, summary, layout.BLOCKS, found["remarks"]) or status

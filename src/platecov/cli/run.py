@@ -1,0 +1,63 @@
+"""platecov run: bring campaign.h5 up to date, or say what that would take."""
+
+from argparse import Namespace
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from platecov.cli.outcome import say_closing, say_rejected, supervisor_for
+from platecov.cli.terminal import DONE, command_line, say
+from platecov.formats.outputs import layout
+from platecov.pipeline.plan.planner import Planner
+from platecov.pipeline.run.supervisor import LOG
+from platecov.problems import counted, listing
+
+
+def execute(options: Namespace) -> int:
+    folder = options.folder
+    if options.dry_run:
+        return dry_run(folder)
+    with supervisor_for(options) as supervisor:
+        plan, summary, _ = supervisor.make("gather")
+    if summary is None:
+        _say_reasons("Would recompute", plan.reasons)
+        say(f"Snakemake ended without writing campaign.h5. Its log: {folder / LOG}")
+        return DONE
+    say(
+        f"{counted(summary['plates'], 'plate')}, {counted(summary['points'], 'point')}, "
+        f"typical sigma {summary['sigma_arcsec']:.3g} arcsec."
+    )
+    if summary["star_models"] and plan.config["camera_model"] == "auto":
+        chosen = (f"{m} for {counted(n, 'star list')}" for m, n in summary["star_models"].items())
+        say(f"Camera model, as the stars chose it: {', '.join(chosen)}.")
+    if summary["recomputed"]:
+        _say_reasons("Recomputed", summary["reasons"])
+    else:
+        say("No plate needed recomputing.")
+    if not summary["dense_blocks"] and plan.config["dense_blocks"] == "auto":
+        say("The dense /blocks are left out, as they would exceed 1 GiB; the reader forms them.")
+    return say_closing(folder, summary, layout.CAMPAIGN)
+
+
+def dry_run(folder: Path, overrides: Mapping[str, Any] | None = None) -> int:
+    plan = Planner(folder, overrides).plan
+    manifest = plan.published(folder, "gather")
+    if plan.reasons:
+        _say_reasons("Would recompute", plan.reasons, most=len(plan.reasons))
+    elif not manifest:
+        say("No plate would be recomputed, but campaign.h5 would be written anew.")
+    else:
+        say("Nothing to do: campaign.h5 is up to date.")
+    rejected = manifest.findings["rejected"] if manifest else plan.rejected
+    say_rejected("Would leave out", rejected, command_line("check", folder))
+    return DONE
+
+
+def _say_reasons(verb: str, reasons: Mapping[str, str], most: int = 6) -> None:
+    plates_by_reason: dict[str, list[str]] = {}
+    for plate, reason in reasons.items():
+        plates_by_reason.setdefault(reason, []).append(plate)
+    if reasons:
+        say(f"{verb} {counted(len(reasons), 'plate')}:")
+    for reason, plates in sorted(plates_by_reason.items(), key=lambda item: len(item[1])):
+        say(f"  {reason}: {listing(plates, most)}")

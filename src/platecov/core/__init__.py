@@ -1,1 +1,0 @@
-"""The typed records, and the paper's steps on them. Library and pipeline both come through here."""

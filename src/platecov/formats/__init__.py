@@ -1,0 +1,1 @@
+"""Every file that platecov reads or writes."""

@@ -1,0 +1,130 @@
+"""plates.csv: which plates belong to the campaign."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from platecov.formats.campaign import columns
+from platecov.formats.campaign.folder import file_id_fault, label_fault, normal_form
+from platecov.formats.text import cells, units
+from platecov.formats.text.header import Bounds, Column, Schema
+from platecov.formats.text.table import Table
+from platecov.problems import InputError, Problem, errors_in, quoted
+
+_ON_THE_SKY = {"arcsec": 1, "mas": 1e-3, "arcmin": 60, "deg": 3600, "rad": 648_000 / math.pi}
+_OF_POINT = Bounds(1e-6, 36_000, "Give a positive sigma of at most 10°, in arcsec.")
+_COMMON = Bounds(0, 36_000, "Give a sigma from 0 to 10°, in arcsec.")
+# Of a plate that comes as directions.
+SKY_NOISE = (
+    Column("sigma_point", False, (), _ON_THE_SKY, _OF_POINT),
+    Column("sigma_common", False, (), _ON_THE_SKY, _COMMON),
+)
+SCHEMA = Schema(
+    (
+        Column("plate", True, ("plate_id", "platte"), foreign=("name",)),
+        Column("station", True, ("station_id", "site")),
+        Column("calibration", False, ("calibration_id", "kalibrierung")),
+        *columns.READING_NOISE,
+        Column("event", False, ("event_id", "ereignis")),
+        Column("satellite", False, ("satellit",)),
+        Column("mount", False, ("montierung",)),
+        *SKY_NOISE,
+        Column("star_time", units=units.UTC),
+        Column("comparator", False, ("komparator",)),
+    )
+)
+
+
+class PlateRow(NamedTuple):
+    id: str
+    station: str
+    calibration: str
+    event: str
+    satellite: str
+    noise: tuple[float | None, ...]  # sigma_xi, sigma_eta, rho
+    sky_noise: tuple[float | None, ...]  # sigma_point, sigma_common
+    line: int
+    star_time: int | None  # ns since 1970, for a star list without times
+    mount: str
+    comparator: str
+
+
+class PlateList(NamedTuple):
+    rows: list[PlateRow]  # the sound ones
+    rejected: dict[str, list[Problem]]
+    warnings: list[Problem]
+    calibrations: set[str]  # named by any row
+
+
+def read_plates(file: str, data: bytes, pixel_size: float | None) -> PlateList:
+    table = Table(file, data, SCHEMA, pixel_size)
+    plates, calibrations = (
+        list(map(normal_form, table.ids(name, file_id_fault))) for name in ("plate", "calibration")
+    )
+    stations, events, satellites = (
+        map(normal_form, table.ids(name, label_fault)) for name in ("station", "event", "satellite")
+    )
+    times = [None if time == cells.NO_TIME else time for time in table.times("star_time")]
+    noise, sky_noise = _numbers(table, columns.READING_NOISE), _numbers(table, SKY_NOISE)
+    _refuse_collisions(table, "plate", plates, may_repeat=False)
+    _refuse_collisions(table, "calibration", calibrations, may_repeat=True)
+    mounts = _mounts(table, calibrations)
+
+    if faults := [p for p in errors_in(table.problems) if p.line == table.header_line]:
+        raise InputError(*faults)
+    plate_at = dict(zip(table.lines, plates, strict=True))
+    rejected: dict[str, list[Problem]] = {}
+    for problem in sorted(errors_in(table.problems), key=lambda problem: problem.line or 0):
+        plate = plate_at.get(problem.line or 0) or f"(line {problem.line})"
+        rejected.setdefault(plate, []).append(problem)
+    names = plates, stations, calibrations, events, satellites
+    comparators = map(normal_form, table.text("comparator"))
+    rows = [
+        PlateRow(*row)
+        for row in zip(
+            *names, noise, sky_noise, table.lines, times, mounts, comparators, strict=True
+        )
+        if row[0] and row[0] not in rejected
+    ]
+    return PlateList(
+        rows, rejected, [p for p in table.problems if p.warning], set(calibrations) - {""}
+    )
+
+
+def _mounts(table: Table, calibrations: Sequence[str]) -> list[str]:
+    mounts = [cell.lower() or "fixed" for cell in table.text("mount")]
+    sidereal = {c for c, mount in zip(calibrations, mounts, strict=True) if mount == "sidereal"}
+    for row, (calibration, mount) in enumerate(zip(calibrations, mounts, strict=True)):
+        if mount not in ("fixed", "sidereal"):
+            table.complain(row, "mount", f"{quoted(mount)} is not known. Write fixed or sidereal.")
+        elif mount == "fixed" and calibration and calibration in sidereal:
+            message = f"another plate of {quoted(calibration)} is sidereal. Give them one mount."
+            table.complain(row, "mount", message)
+    return mounts
+
+
+def _numbers(table: Table, group: Sequence[Column]) -> list[tuple[float | None, ...]]:
+    """By row; None where blank."""
+    values = ([None if math.isnan(v) else v for v in table.numbers(c.name)] for c in group)
+    return list(zip(*values, strict=True))
+
+
+def _refuse_collisions(table: Table, name: str, ids: Sequence[str], *, may_repeat: bool) -> None:
+    rows_of: dict[str, list[int]] = {}
+    for row, identifier in enumerate(ids):
+        rows_of.setdefault(identifier.casefold(), []).append(row)
+    for key, rows in rows_of.items():
+        if not key or len(rows) == 1 or (may_repeat and len({ids[row] for row in rows}) == 1):
+            continue
+        first = rows[0]
+        second = next((row for row in rows if ids[row] != ids[first]), rows[1])
+        for row in rows:
+            is_like_first = row == first or (may_repeat and ids[row] == ids[first])
+            other = second if is_like_first else first
+            fault = (
+                "stands also"
+                if ids[other] == ids[row]
+                else f"would share its file on a case-blind file system with {quoted(ids[other])}"
+            )
+            message = f"{quoted(ids[row])} {fault} in line {table.lines[other]}. Mend one row."
+            table.complain(row, name, message)

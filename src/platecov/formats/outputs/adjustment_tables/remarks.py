@@ -1,0 +1,160 @@
+"""What is doubtful about an adjustment as a whole."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from platecov.formats.outputs.adjustment import Table
+from platecov.formats.outputs.adjustment_tables.events import EventPass
+from platecov.network.adjustment.adjustment import Adjustment
+from platecov.network.adjustment.screening.constraints import can_be_blamed
+from platecov.network.adjustment.screening.stations import move_of
+from platecov.network.model.decisions import Contradiction
+from platecov.network.model.thresholds import NEAR_M
+from platecov.numerics.arrays import ARCSEC, norms
+from platecov.numerics.chi_square import upper_quantile
+from platecov.problems import counted, listing
+
+_GROSS_RATIO = 5
+_TELLING_REDUNDANCY = 10
+_DOUBTFUL_CHANCE = 0.003  # three sigma
+
+
+def remarks_on(
+    result: Adjustment, plates: Table, labels: pd.DataFrame, events: EventPass
+) -> Iterator[str]:
+    """`labels` is the campaign's table of plates."""
+    if result.options.weights == "diagonal":
+        yield "The weights are diagonal and no errors are estimated, so the sigmas are too small."
+    if result.has_given_up_screening:
+        yield (
+            "Too many plates disagree for single ones to be blamed, so the tests removed none. "
+            "Check the known stations, the baselines, the sigmas, and that the times are UTC."
+        )
+    if result.has_run_out_of_rounds:
+        yield "The search for gross errors was stopped at its limit of rounds, so some may remain."
+    if result.options.estimates_errors and result.solution.plate_redundancy < _TELLING_REDUNDANCY:
+        yield (
+            "So few plates say little about the errors common to a plate. The sigmas rest on the "
+            "stated covariance for those, and are too small if that is."
+        )
+    yield from _on_sizes(result, labels)
+    yield from _on_origin(result)
+    yield from _on_constraints(result)
+    yield from _on_stations(result)
+    yield from _on_plates(result, plates)
+    if events.shortened:
+        yield (
+            f"An end of event {listing(events.shortened)} has no sure distance, as where one "
+            "station alone saw it. Begin and end leave that part out; targets.csv has it."
+        )
+    if unchecked := events.unchecked:
+        effect = (
+            "The targets' sigmas hold that; known clocks, or a further station, would lower them."
+            if result.options.estimates_errors
+            else "The targets' sigmas do not hold that; 'errors: estimated' puts it in."
+        )
+        yield f"The geometry of event {listing(unchecked)} can hardly check the clocks. {effect}"
+
+
+def _on_sizes(result: Adjustment, labels: pd.DataFrame) -> Iterator[str]:
+    solution = result.solution
+    if solution.redundancy <= _TELLING_REDUNDANCY:
+        return
+    noise = np.median(solution.variances.noise_of(result.plate_tests.plates).mean(axis=1))
+    ratio = np.sqrt(noise * solution.square_sum / solution.redundancy)
+    if not 1 / _GROSS_RATIO < ratio < _GROSS_RATIO:
+        effect = (
+            "the results follow the residuals"
+            if result.options.estimates_errors
+            else "the results' sigmas are wrong"
+        )
+        yield (
+            f"The residuals are {ratio:.2g} times their stated sigmas, and {effect}. Check the "
+            "units of readings and sigmas, the clocks, and any path_degree."
+        )
+    common = np.sqrt(solution.variances.common_to_a_plate())
+    stated = np.median(np.hypot(labels["sigma_measuring"], labels["sigma_calibration"]))
+    point = np.sqrt(noise) * stated
+    if common > _GROSS_RATIO * point:
+        yield (
+            f"Whole plates are off by {common / ARCSEC:.3g} arcsec, far more than their points "
+            "scatter. The sigmas hold that, but check the known stations and the calibrations."
+        )
+
+
+def _on_origin(result: Adjustment) -> Iterator[str]:
+    """Nothing checks a single known station but the rough places of the others."""
+    shifts = (result.solution.xyz - result.network.xyz)[np.isnan(result.network.sigma)]
+    if len(shifts) > 1 and result.options.datum == "given":
+        common = np.median(shifts, axis=0)
+        if norms(common) > max(NEAR_M, _GROSS_RATIO * np.median(norms(shifts - common))):
+            yield (
+                f"The unknown stations all come out about {norms(common) / 1000:,.0f} km to one "
+                "side of their given places. Check the coordinates of the known stations."
+            )
+
+
+def _on_constraints(result: Adjustment) -> Iterator[str]:
+    constraints, contradicted = result.solution.constraints, result.solution.decisions.contradicted
+    for number, test in enumerate(result.constraint_tests):
+        own, found = test.constraint, contradicted.get(number)
+        is_doubtful = test.chi_square > upper_quantile(_DOUBTFUL_CHANCE, test.freedom)
+        if not found and is_doubtful and can_be_blamed(own, result.plate_tests):
+            found = Contradiction(test.error, test.chi_square**0.5)
+        if found and not np.isnan(found.size):
+            others = (
+                f"the {constraints[k].kind} {constraints[k].name}" for k in found.alternatives
+            )
+            doubt = f", or else {' or '.join(others)} is wrong" if found.alternatives else ""
+            kind = "fixed station" if own.kind == "station" and not test.sigma else own.kind
+            yield (
+                f"By the plates, the {kind} {own.name} is {found.size:.3g} {own.unit} "
+                f"({found.sigmas:.{int(found.sigmas < 10)}f} sigma) from its given value{doubt}. "
+                "Check it."
+            )
+        if test.sigma > own.sigma:
+            yield f"The sigma of the {own.kind} {own.name} is taken as {test.sigma:.3g} {own.unit}."
+
+
+def _on_stations(result: Adjustment) -> Iterator[str]:
+    variances = result.solution.variances
+    for station in variances.odd_stations:
+        name, clock = result.network.names[station], variances.own[station, 0] ** 0.5
+        arcsec = variances.common_to_a_plate(station) ** 0.5 / ARCSEC
+        found = (
+            f"The plates of station {name} have errors of their own, {1000 * clock:.2g} ms and "
+            f"{arcsec:.2g} arcsec, and count less for that."
+        )
+        if move := move_of(result.solution, station):
+            yield (
+                f"{found} They disagree before and from event {move.event} on, as if the station "
+                f"had moved by {move.metres:,.0f} m. If it did, give it a second name from then on."
+            )
+        else:
+            yield (
+                f"{found} Check its clock and its mount, and whether it has a rolling shutter: "
+                "each point's time must be that of its own row of pixels."
+            )
+
+
+def _on_plates(result: Adjustment, plates: Table) -> Iterator[str]:
+    for first, second in result.trails.twins:
+        yield (
+            f"The plates {first} and {second} have the same times and directions. Check whether "
+            "one file was saved under two names."
+        )
+    removed = (pd.Series(plates["status"]) == "removed").groupby(pd.Series(plates["station"]))
+    for station, lost in removed:
+        if lost.sum() > max(1, len(lost) / 2):
+            yield (
+                f"Station {station} lost {lost.sum()} of its {len(lost)} plates. The fault may be "
+                "the station's: check its coordinates, its sigma and its clock."
+            )
+    if suspects := plates["status"].count("suspect"):
+        mend = "" if result.options.estimates_errors else " 'errors: estimated' allows for them."
+        yield (
+            f"Used although a test fails: {counted(suspects, 'plate')}; see plates.csv. Errors of "
+            f"whole plates hardly show in the variance factor.{mend}"
+        )

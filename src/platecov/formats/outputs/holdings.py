@@ -1,0 +1,76 @@
+"""What a campaign folder, a result file or a station table holds for a comparison."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from platecov.formats.campaign.stations import read_stations
+from platecov.formats.outputs import adjustment, blocks, layout
+from platecov.formats.outputs.campaign import Campaign
+from platecov.formats.outputs.result_files import kind_of
+from platecov.formats.text import source, units
+from platecov.formats.text.header import Column, Schema
+from platecov.formats.text.table import Table
+from platecov.network.comparison.stations import AXES, Stations
+from platecov.plate.block import Block
+from platecov.plate.plate import Plate
+from platecov.problems import PlatecovError, raise_errors
+from platecov.sky import ellipsoid
+
+_LOCAL_SIGMAS = Schema(
+    (
+        Column("station", True, ("station_id", "site", "id")),
+        *(Column(f"sigma_{axis}", False, (), units.GROUND_LENGTH) for axis in AXES),
+    )
+)
+
+
+class Holdings(NamedTuple):
+    plates: Mapping[str, Plate | Block] | None = None
+    stations: Stations | None = None
+
+
+def holdings(path: Path, files: ExitStack) -> Holdings:
+    """Files that stay open are entered into `files`."""
+    if path.is_dir():
+        names = [Path(layout.CAMPAIGN), Path(layout.ADJUSTMENT_FILE)]
+        # A campaign folder, its results/, or a folder of single files such as results/previous/.
+        places = [(own, own.relative_to(layout.RESULTS), Path(own.name)) for own in names]
+        found = [next((path / n for n in own if (path / n).is_file()), None) for own in places]
+        if not any(found):
+            raise PlatecovError(
+                f"{path} holds no results. Make them with 'platecov run' or 'adjust'."
+            )
+        plates, stations = (holdings(file, files) if file else Holdings() for file in found)
+        return Holdings(plates.plates, stations.stations)
+    kind = kind_of(path)
+    if kind is None:
+        return Holdings(stations=_station_table(path))
+    if kind == adjustment.KIND:
+        result = adjustment.read_adjustment(path)
+        return Holdings(stations=Stations(result.stations, result.xyz, result.covariance))
+    if kind == blocks.KIND:
+        return Holdings(files.enter_context(blocks.Blocks(path)))
+    return Holdings(files.enter_context(Campaign(path)))
+
+
+def _station_table(path: Path) -> Stations:
+    """With one sigma a station, or with three as in an adjustment's stations.csv."""
+    data = source.read_bytes(Path(path.anchor), str(path))
+    table = read_stations(str(path), data)
+    raise_errors(table.problems)
+    latitude, longitude, height = np.reshape(
+        [own.site for own in table.stations.values()], (-1, 3)
+    ).T
+    local = Table(str(path), data, _LOCAL_SIGMAS, may_be_empty=True)
+    sigmas = np.array([local.numbers(f"sigma_{axis}") for axis in AXES]).T
+    raise_errors(local.problems)
+    sigmas = np.where(np.isnan(sigmas), [[own.sigma] for own in table.stations.values()], sigmas)
+    axes, count = ellipsoid.horizon_axes(latitude, longitude), np.arange(len(sigmas))
+    covariance = np.zeros((len(sigmas), 3, len(sigmas), 3))
+    covariance[count, :, count] = np.einsum("ski,sk,skj->sij", axes, sigmas**2, axes)
+    xyz = ellipsoid.cartesian(latitude, longitude, height)
+    return Stations(list(table.stations), xyz, covariance.reshape(xyz.size, xyz.size))

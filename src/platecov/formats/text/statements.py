@@ -1,0 +1,239 @@
+"""What a table states about its own numbers, in comment lines, keywords, headers and columns.
+
+Each statement is handed to the code that honours it, or is refused here. What only looks like a
+statement, or has nothing to act on in its file, earns a warning.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+from platecov.formats.text import subjects
+from platecov.formats.text.columns import Columns
+from platecov.formats.text.grid import Grid
+from platecov.formats.text.header import GEOID_NAMES, ZONE_NAMES, Schema
+from platecov.formats.text.subjects import FRAME, MOMENT, TIME_SCALE, TIME_ZONE, Subject
+from platecov.problems import InputError, Problem, quoted
+
+LONGEST_COMMENT = 500
+# By these words, what a comment names is not, or is no longer, what the file holds.
+_DENIED_BEFORE = re.compile(
+    r"(?i)(\b(from|not|nicht|was|were|formerly|originally)\W+|\bif\b[^.;]*)$"
+)
+_DENIED_AFTER = re.compile(
+    r"(?i)(convert|transform|precess|correct|reduc)ed (to|into)\b|\bnow\b|umgerechnet"
+    r"|synchron|disciplined|locked|receiver"
+)
+_CONDITION = re.compile(r"(?i)\bif\b[^.;]*")
+_NAME = re.compile(r"[A-Z]{2}[A-Z\d.:+ _-]{0,20}|[A-Za-z][A-Za-z ]{0,30}\d{2,4}|\d{4,5}")
+_GPS_CLOCK = re.compile(r"(?i)\W*(times?|zeit)\s*[:=]\W*GPS\W*")
+_ASIDE = re.compile(r"(?i)\W*(note|remark|comment|bemerkung)")
+# Nearly every calibration has such lines, and they need none of the subjects' large patterns.
+_OF_NORMALS = re.compile(r"\W*(sigma0|observations|lpl): *[\d.e+-]+\s*")
+_OWN_SCALE = re.compile(rf"(?i)[:=].*\d ?\(?(?:{TIME_SCALE.values})\W*$")
+
+
+class Statement(NamedTuple):
+    subject: Subject
+    value: str
+    line: int
+
+
+class _Reading(NamedTuple):
+    """Of one comment."""
+
+    values: list[tuple[Subject, str]]
+    unknown: list[tuple[Subject, str]]  # after a subject's own key
+    hints: list[Subject]
+
+
+def is_aside(text: str) -> bool:
+    """A comment or a column's name that begins with 'note' is never warned of."""
+    return _ASIDE.match(text) is not None
+
+
+class Statements:
+    """Raises InputError where a statement cannot be honoured, as that touches every row."""
+
+    def __init__(self, table: Columns) -> None:
+        self._table = table
+        self._general = list(self._in_header())
+        self._columns: dict[Subject, list[Sequence[str]]] = {}
+        self._errors: list[Problem] = []
+        for position, subject in table.header.stating.items():
+            self._take_column(subject, table.header.cells[position])
+        hints = [hint for line, text in table.comments for hint in self._take_comment(line, text)]
+        for subject, line in dict(reversed(hints)).items():
+            if self._bears(subject) and not self._is_settled(subject):
+                self._warn(_not_understood(subject), line)
+        if self._errors:
+            raise InputError(*self._errors)
+
+    def general(self, subject: Subject) -> list[str]:
+        """The different values that are stated for the whole file."""
+        return list(dict.fromkeys(own.value for own in self._general if own.subject is subject))
+
+    def by_row(self, subject: Subject) -> list[tuple[str, ...]]:
+        """All that is stated for each row."""
+        general = tuple(self.general(subject))
+        if subject not in self._columns:
+            return [general] * len(self._table)
+        return [(*general, *filter(None, own)) for own in zip(*self._columns[subject], strict=True)]
+
+    def refusal(self, subject: Subject, message: str) -> InputError:
+        """At the last line that states the subject for the whole file, or at the header."""
+        lines = [own.line for own in self._general if own.subject is subject]
+        return InputError(
+            Problem(self._table.file, message, lines[-1] if lines else self._table.header_line)
+        )
+
+    def _in_header(self) -> Iterator[Statement]:
+        table, header = self._table, self._table.header
+        for name, position in header.position.items():
+            if name == "geoid":  # its header speaks of the geoid alone
+                continue
+            text, own = f"{header.cells[position]} {header.unit[name]}", _qualifying(name)
+            if table.schema.by_name[name].is_time:
+                has_dates = "date" in header.companions
+                own, text = [TIME_SCALE], f"{text} {has_dates and table.companion_name('date')}"
+            for subject in own:
+                for value in re.findall(subject.in_header, text, re.IGNORECASE):
+                    yield Statement(subject, value.strip(), table.header_line)
+
+    def _take_column(self, subject: Subject, name: str) -> None:
+        table = self._table
+        values = {cell: subject.value_in(cell) for cell in table.under(name) if cell}
+        strange = [
+            cell for cell, value in values.items() if not value and not _NAME.fullmatch(cell)
+        ]
+        if strange and len(strange) == len(values):
+            self._warn(_not_understood(subject, strange[0]), table.header_line, quoted(name))
+        elif values:
+            column = [values.get(cell) or cell for cell in table.under(name)]
+            self._columns.setdefault(subject, []).append(column)
+            if "" in column and not all(subject.is_usual(cell) for cell in column if cell):
+                message = f"this row names no {subject.name}, though others do. Fill it in."
+                line = table.lines[column.index("")]
+                self._errors.append(Problem(table.file, message, line, quoted(name)))
+
+    def _take_comment(self, line: int, text: str) -> list[tuple[Subject, int]]:
+        """Returns the subjects at which it hints."""
+        table, reading = self._table, _read(text[:LONGEST_COMMENT])
+        may_warn, hints = not is_aside(text), list(reading.hints)
+        values = list(reading.values)
+        for subject, value in reading.unknown:
+            if self._bears(subject) and _NAME.fullmatch(value):
+                values.append((subject, value))  # its reader knows it, or refuses it
+            elif self._bears(subject) and may_warn and not re.match(r"\d+[-./]", value):
+                self._warn(_not_understood(subject, value), line)
+        for subject, value in values:
+            is_amid_rows = bool(table.lines) and table.lines[0] < line < table.lines[-1]
+            if not self._bears(subject):
+                self._pass_over(Statement(subject, value, line), may_warn)
+            elif is_amid_rows and not (subject.is_usual(value) or self.general(subject)):
+                message = (
+                    f"the {subject.name} is stated amid the rows. Move the line above them; if it "
+                    "holds only for some, use a column or another file."
+                )
+                self._errors.append(Problem(table.file, message, line))
+            else:
+                self._general.append(Statement(subject, value, line))
+        if _GPS_CLOCK.fullmatch(text) and self._bears(TIME_SCALE):
+            message = (
+                "this is taken as the GPS time scale, which is ahead of UTC. Write '# time scale: "
+                "GPS' if that is right, or '# time scale: UTC' for a clock that GPS keeps on UTC."
+            )
+            self._warn(message, line)
+        if not table.has_times and _OWN_SCALE.search(text[:LONGEST_COMMENT]):
+            return []  # a time with its scale, which is read as a whole
+        return [(subject, line) for subject in hints if may_warn]
+
+    def _pass_over(self, statement: Statement, may_warn: bool) -> None:
+        subject, value, line = statement
+        if subject.is_usual(value):
+            return
+        times = self._table.stated("reference_time") if subject in (TIME_SCALE, TIME_ZONE) else []
+        if any(not time.upper().endswith(value.upper()) for time in times):
+            message = f"write {value} after the reference_time, on that line, and remove this one."
+            self._errors.append(Problem(self._table.file, message, line))
+        elif may_warn and not times:
+            self._warn(
+                f"nothing in this file depends on the {subject.name} {quoted(value)}, and it holds "
+                f"for no other. State it in {subject.home}; here, begin the line with '# note:'.",
+                line,
+            )
+
+    def _bears(self, subject: Subject) -> bool:
+        table = self._table
+        if subject in (TIME_SCALE, TIME_ZONE, MOMENT):
+            time = table.schema.by_name.get("time")
+            return table.has_times or bool(time and time.may_be_absent)  # then a keyword has it
+        return "ra" in table if subject is FRAME else table.header.has_sites
+
+    def _is_settled(self, subject: Subject) -> bool:
+        table = self._table
+        if subject is TIME_ZONE and (
+            "zone" in table.header.companions
+            or table.stated(*ZONE_NAMES)
+            or any(TIME_SCALE.is_usual(value) for value in self.general(TIME_SCALE))
+        ):
+            return True
+        if subject is subjects.ELLIPSOID and self._is_settled(subjects.DATUM):
+            return True
+        if subject is subjects.HEIGHTS and table.stated(*GEOID_NAMES):
+            return True
+        columns = {FRAME: "equinox", subjects.HEIGHTS: "geoid"}
+        is_in_column = subject in self._columns or columns.get(subject, "") in table
+        return is_in_column or bool(self.general(subject))
+
+    def _warn(self, message: str, line: int, column: str | None = None) -> None:
+        self._table.problems.append(Problem(self._table.file, message, line, column, True))
+
+
+@cache
+def _qualifying(column: str) -> list[Subject]:
+    """The subjects that this column's header may state."""
+    return [subject for subject, names in subjects.QUALIFIED.items() if column in names]
+
+
+def _not_understood(subject: Subject, value: str = "") -> str:
+    found = f"the {subject.name} {quoted(value)}"
+    found = found if value else f"this comment may name the {subject.name}, but it"
+    return (
+        f"{found} is not understood, and is ignored. Write a line like "
+        f"'# {subject.example}'; if nothing is meant, begin it with 'note'."
+    )
+
+
+@lru_cache(maxsize=1024)
+def _read(comment: str) -> _Reading:
+    reading, text = _Reading([], [], []), " ".join(comment.replace("\t", ";").split())
+    if _OF_NORMALS.fullmatch(text):
+        return reading
+    understood = []
+    for subject in subjects.SUBJECTS:
+        for match in subject.statement.finditer(text):
+            value = match[match.lastindex or 0]
+            is_denied = _DENIED_BEFORE.search(text[: match.start()]) or _DENIED_AFTER.search(
+                text[match.end() :]
+            )
+            if subject.is_usual(value) or not is_denied:
+                reading.values.append((subject, value))
+                understood.append(range(match.start(), match.end()))
+    plain = _CONDITION.sub("", text)
+    for subject in subjects.SUBJECTS:
+        keyed = subject.keyed.search(text)
+        if keyed and not any(keyed.start(1) in span for span in understood):
+            reading.unknown.append((subject, keyed[1].rstrip(" ,;|'\"}")))
+        elif re.search(subject.hint, plain, re.IGNORECASE):
+            reading.hints.append(subject)
+    return reading
+
+
+class StatedColumns(Columns):
+    """A table's cells, with what its file states about them."""
+
+    def __init__(self, file: str, grid: Grid, schema: Schema) -> None:
+        super().__init__(file, grid, schema)
+        self.statements = Statements(self)

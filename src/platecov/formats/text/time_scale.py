@@ -1,0 +1,54 @@
+"""From the time scale that a table states to UTC."""
+
+from collections.abc import Iterable, Sequence
+
+from platecov.findings import Refusal
+from platecov.formats.text import moments
+from platecov.formats.text.columns import Columns
+from platecov.problems import InputError, Problem, listing, quoted
+
+_NAMES = {**moments.SCALES, "TERRESTRIAL": "TT", "INTERNATIONAL ATOMIC": "TAI"}
+_NAMES |= {"UTC": "UTC", "UT": "UT", "GMT": "UT"}
+
+
+def scale_of(stated: Iterable[str]) -> str:
+    """The one scale that these names mean. A ValueError says what to mend."""
+    names = set()
+    for name in stated:
+        if name.upper() not in _NAMES:
+            raise ValueError(
+                f"the time scale {quoted(name)} is not converted. Give UTC, TAI, TT, GPS or UT1."
+            )
+        names.add(_NAMES[name.upper()])
+    if "UT" in names:  # it may stand for UT1, and is otherwise taken as UTC
+        names = names - {"UT"} | ({"UT1"} if "UT1" in names else {"UTC"})
+    if len(names) > 1:
+        raise ValueError(
+            f"the times are said to be in {listing(sorted(names), separator=' and in ')}, where a "
+            "time zone counts as UTC. Keep one."
+        )
+    return names.pop() if names else "UTC"
+
+
+def in_utc(
+    table: Columns, name: str, readings: list[int], stated: Sequence[tuple[str, ...]]
+) -> list[int]:
+    """`stated` is what each row's scale is called. A fault costs the whole table."""
+    rows_of: dict[tuple[str, ...], list[int]] = {}
+    for row, own in enumerate(stated):
+        if readings[row] != moments.NO_TIME:
+            rows_of.setdefault(own, []).append(row)
+    times = list(readings)
+    for own, rows in rows_of.items():
+        try:
+            if not own:
+                raise ValueError("this time names no scale, though others do. Add it.")
+            converted = moments.utc_of([readings[row] for row in rows], scale_of(own))
+        except ValueError as error:
+            first = error.__cause__.finding.row if isinstance(error.__cause__, Refusal) else None
+            raise InputError(
+                Problem(table.file, str(error), table.lines[rows[first or 0]], name)
+            ) from None
+        for row, time in zip(rows, converted, strict=True):
+            times[row] = time
+    return times

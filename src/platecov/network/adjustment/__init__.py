@@ -1,0 +1,1 @@
+"""The least-squares solution of a network: datum, variance components and tests."""

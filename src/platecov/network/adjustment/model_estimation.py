@@ -1,0 +1,169 @@
+"""The error model that an adjustment shows, free of the given stations and baselines.
+
+A minimal datum cannot strain the network, so the adjustment's own errors serve. Any further given
+value could pass its error on to clocks, variances and plates. The model then comes from a second
+adjustment, in which the stations are all but free.
+"""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from platecov.network.adjustment import datum
+from platecov.network.adjustment.adjustment import Adjustment
+from platecov.network.adjustment.reasons import words
+from platecov.network.model.checksums import Checksum
+from platecov.network.model.decisions import Cause
+from platecov.network.model.error_model import NOISE, PLACE, ErrorModel, PlateErrors, StationErrors
+from platecov.network.model.inputs import Network, Options
+from platecov.network.model.thresholds import UNDETERMINED_CLOCKS, WEAK_DATUM_M
+from platecov.network.model.variances import GROUP, STATION_CLOCKS
+from platecov.numerics.arrays import Array
+from platecov.problems import PlatecovError, listing
+from platecov.sky import ellipsoid
+
+# Only other events can show these. An event finds the remaining causes by itself.
+_OF_THE_NETWORK = (Cause.BLATANT, Cause.NOISY, Cause.POINTING, Cause.CLOCK, Cause.CLOCKS_DIFFER)
+# At 45°, how far the refraction changes for each m that a station is wrong; rad.
+_AIR_BY_HEIGHT, _AIR_BY_DISTANCE = 3e-8, 1e-10
+_WITH_DATUM = (
+    "The events are too few to show the clocks and other errors without the given stations and "
+    "baselines. So those served for the error model, and an error of theirs may be in the blocks."
+)
+
+
+class Estimate(NamedTuple):
+    """What the model needs of the adjustment with the given datum."""
+
+    model: ErrorModel
+    xyz: Array
+    places: Mapping[str, Array]  # of the stations whose given ones are too rough
+    has_enough_events: bool  # to tell each station's clock from its place
+
+    @classmethod
+    def of(cls, result: Adjustment, has_weather: Array) -> "Estimate":
+        solution, observed = result.solution, result.solution.observed_stations
+        clocks = int(np.isnan(result.network.clock_sigma[observed]).sum())
+        unknowns = 3 * len(observed) - 4 + max(clocks - 1, 0)  # beside origin, scale and time
+        model, places = model_of(result, result.network), _rough_places(result, has_weather)
+        return cls(model, solution.xyz, places, solution.plate_redundancy > unknowns)
+
+
+def datum_free_model(
+    first: Estimate, network: Network, options: Options,
+    adjusted: Callable[[Network, Options], Adjustment],
+) -> ErrorModel:  # fmt: skip
+    known = 1 if datum.inner_constraints(network, options) else np.isfinite(network.sigma).sum()
+    if known < 2 and len(network.baselines) < 2:
+        return _with_places(first.model, first.places)
+    model, weak = replace(first.model, remarks=[_WITH_DATUM]), np.full(len(first.xyz), WEAK_DATUM_M)
+    if first.has_enough_events:
+        with suppress(PlatecovError):
+            freed = network._replace(xyz=first.xyz, sigma=weak.astype(float), baselines=[])
+            free = model_of(adjusted(freed, replace(options, datum="given")), network)
+            model = free if _gives_clocks(free, first.model) else model
+    return _with_places(model, first.places)
+
+
+def _gives_clocks(free: ErrorModel, given: ErrorModel) -> bool:
+    """Passes that all fly one way leave the clocks open, however many they are."""
+    is_open = [
+        free.stations[name].values["clock_sigma"] > UNDETERMINED_CLOCKS * values["clock_sigma"]
+        for name, (values, _) in given.stations.items()
+        if name in free.stations
+    ]
+    return 2 * sum(is_open) <= len(is_open)
+
+
+def _rough_places(result: Adjustment, has_weather: Array) -> dict[str, Array]:
+    """The adjusted places of the stations whose given ones are too rough for the refraction.
+
+    That is so if the wrong air would move a station by more than its sigma. Where the weather is
+    known, the air does not follow the height.
+    """
+    solution, network = result.solution, result.network
+    sigma = np.sqrt(solution.xyz_covariance.diagonal().reshape(-1, 3).sum(axis=1))
+    up = ellipsoid.horizon_axes(*ellipsoid.geodetic(network.xyz)[:2])[:, 2]
+    moves = solution.xyz - network.xyz
+    angle = np.hypot(
+        _AIR_BY_HEIGHT * (moves * up).sum(axis=1) * ~has_weather,
+        _AIR_BY_DISTANCE * np.linalg.norm(moves, axis=1),
+    )
+    distance = np.median([solved.event.nearest for solved in solution.events])
+    is_rough = angle * distance > sigma
+    return {network.names[k]: solution.xyz[k] for k in np.flatnonzero(is_rough).tolist()}
+
+
+def _with_places(model: ErrorModel, places: Mapping[str, Array]) -> ErrorModel:
+    if not (names := [name for name in model.stations if name in places]):
+        return model
+    stations = dict(model.stations)
+    for name in names:
+        place = dict(zip(PLACE, map(float, ellipsoid.geodetic(places[name])), strict=True))
+        stations[name] = stations[name]._replace(values={**stations[name].values, **place})
+    remark = (
+        f"The given place of station {listing(names)} is too rough for refraction and light time, "
+        "so the blocks take its adjusted place for those."
+    )
+    return replace(model, stations=stations, remarks=[*model.remarks, remark])
+
+
+def model_of(result: Adjustment, given: Network) -> ErrorModel:
+    """`given` is the network as the user's tables have it."""
+    solution, variances = result.solution, result.solution.variances
+    observed, sigmas = solution.observed_stations.tolist(), np.sqrt(variances.components).tolist()
+
+    def group(station: int | None) -> dict[str, float]:
+        return dict(zip(GROUP, sigmas[variances.of_pointing(station) :], strict=False))
+
+    def factors(noise: Array) -> dict[str, float]:
+        return dict(zip(NOISE, np.sqrt(noise).tolist(), strict=True))
+
+    covariance = solution.clock_covariance
+    if np.isnan(given.clock_sigma[observed]).all():
+        # What all clocks share only renames the instants, so they count against their mean.
+        is_observed = np.isin(np.arange(len(covariance)), observed)
+        against_mean = np.eye(len(covariance)) - is_observed / len(observed)
+        covariance = against_mean @ covariance @ against_mean.T
+    clock_sigmas = np.sqrt(covariance.diagonal().clip(0)).tolist()
+    stations = {
+        given.names[k]: StationErrors(
+            {"clock_offset": float(solution.clock[k]), "clock_sigma": clock_sigmas[k]}
+            | factors(variances.noise[k])
+            | (group(k) if k in variances.odd_stations else {}),
+            Checksum.of_station(given, k),
+        )
+        for k in observed
+    }
+    correlations = {
+        (given.names[a], given.names[b]): covariance[a, b] / (clock_sigmas[a] * clock_sigmas[b])
+        for a, b in combinations(observed, 2)
+        if covariance[a, b] and clock_sigmas[a] and clock_sigmas[b]
+    }
+    typical = {"station_clock": sigmas[STATION_CLOCKS], **group(None)}
+    typical |= factors(np.median(variances.noise[observed], axis=0))
+    return ErrorModel(typical, stations, correlations, _plates(result))
+
+
+def _plates(result: Adjustment) -> dict[str, PlateErrors]:
+    """Those that the adjustment has tested, in the order of their events."""
+    solution, checksums, found = result.solution, result.trails.checksums, {}
+    for solved in solution.events:
+        for plate in solved.event.at.plates:
+            values, clock = {}, solved.own_unknowns(plate).start
+            if (factor := solution.variances.plate_noise.get(plate, 1)) > 1:
+                values["noise"] = factor**0.5
+            if plate in solution.decisions.loose_clocks:
+                values["clock_offset"] = float(solved.unknowns[clock])
+                values["clock_sigma"] = float(np.sqrt(solved.covariance()[clock, clock]))
+            is_shared = "clock_offset" in values and len(solved.event.plates) == 2
+            found[plate] = PlateErrors(values, checksums[plate], shares_blame=is_shared)
+    for event, plates in result.trails.events.items():
+        for plate in plates:
+            if (why := solution.decisions.excluded.get(plate)) and why.cause in _OF_THE_NETWORK:
+                found[plate] = PlateErrors({}, checksums[plate], words(why, event), why.is_shared)
+    return {plate: found[plate] for plate in checksums if plate in found}

@@ -1,0 +1,76 @@
+"""How each plate's directions and sigmas differ between two processings."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from platecov.numerics.arrays import ARCSEC, Array, angles_between, unit_vectors
+from platecov.plate.block import Block
+from platecov.plate.plate import Plate
+from platecov.reduction.inversion import ROUNDING
+
+COLUMNS = ("plate", "status", "points", "arcsec", "rms_arcsec", "sigmas", "sigma_ratio")
+
+
+_NEAR = 0.1  # of the spacing of a block's instants
+_NEAR_S = 0.01  # where it has only one
+
+
+def compare_plates(
+    first: Mapping[str, Plate | Block], second: Mapping[str, Plate | Block]
+) -> dict[str, Any]:
+    """The columns of plates.csv."""
+    rows = []
+    for name in dict.fromkeys([*first, *second]):
+        if name in first and name in second:
+            rows.append((name, *_difference(first[name], second[name])))
+        else:
+            rows.append((name, "only in A" if name in first else "only in B", 0, *[np.nan] * 4))
+    return {name: list(own) for name, own in zip(COLUMNS, zip(*rows, strict=True), strict=True)}
+
+
+def _sigmas(plate: Plate | Block) -> Array:
+    """Of each point on the sky, rad."""
+    if isinstance(plate, Plate):
+        variances = np.einsum("nii->ni", plate.point_covariances())
+    else:
+        variances = plate.covariance().diagonal().reshape(-1, 2)
+    return np.asarray(np.sqrt((variances[:, 0] * np.cos(plate.delta) ** 2 + variances[:, 1]) / 2))
+
+
+def _matched(one: Plate | Block, other: Plate | Block) -> tuple[Array, Array, Array]:
+    """The rows of their common points in each, and how far t and delta move from one to the other.
+
+    The instants of blocks follow the estimated clocks, and so differ a little after any change.
+    """
+    if isinstance(one, Block) and isinstance(other, Block):
+        seconds = (other.time - one.time[:, None]) / np.timedelta64(1, "s")
+        gaps = np.diff(other.time) / np.timedelta64(1, "s")
+        then, now = np.nonzero(np.abs(seconds) <= (_NEAR * gaps.min() if len(gaps) else _NEAR_S))
+        return then, now, (one.rate[then] + other.rate[now]) / 2 * seconds[then, now, None]
+    assert isinstance(one, Plate)
+    assert isinstance(other, Plate)
+    _, then, now = np.intersect1d(one.point_ids, other.point_ids, return_indices=True)
+    return then, now, np.zeros((len(now), 2))
+
+
+def _difference(one: Plate | Block, other: Plate | Block) -> tuple[Any, ...]:
+    then, now, moves = _matched(one, other)
+    if not len(now):
+        return "no common point", 0, *[np.nan] * 4
+    before = unit_vectors(one.t[then] + moves[:, 0], one.delta[then] + moves[:, 1])
+    angles = angles_between(before, unit_vectors(other.t[now], other.delta[now]))
+    sigmas = _sigmas(other)[now]
+    ratio = float(np.sqrt((sigmas**2).sum() / (_sigmas(one)[then] ** 2).sum()))
+    is_same = len(one.t) == len(other.t) == len(now)
+    is_same = is_same and max((angles / sigmas).max(), abs(ratio - 1)) < ROUNDING
+    is_same = is_same and one.time[then].tobytes() == other.time[now].tobytes()
+    return (
+        "same" if is_same else "changed",
+        len(now),
+        angles.max() / ARCSEC,
+        np.sqrt((angles**2).mean()) / ARCSEC,
+        (angles / sigmas).max(),
+        ratio,
+    )

@@ -1,0 +1,1 @@
+"""One event before any adjustment: its stray points, first clocks and first path."""

@@ -1,0 +1,1 @@
+"""What is observed and what is unknown: the observation equation, the paths and the errors."""

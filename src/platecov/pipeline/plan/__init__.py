@@ -1,0 +1,1 @@
+"""What is due and why: the graph of the rules, the batches and the task of each job."""

@@ -1,0 +1,49 @@
+"""All problems of a campaign's input. It goes the steps' own way, in memory, and writes nothing."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from platecov import limits
+from platecov.formats.campaign.config import read_config
+from platecov.formats.campaign.plates import PlateRow
+from platecov.formats.outputs.batch_records import Batch
+from platecov.pipeline.plan.planner import group_plates
+from platecov.pipeline.plan.tasks import batch_tasks
+from platecov.pipeline.survey.campaign import Survey
+from platecov.pipeline.survey.other_files import bypassed_problems, network_problems
+from platecov.problems import InputError, PlatecovError, Problem, SetupError
+
+
+def inspect(folder: Path) -> tuple[int, list[Problem]]:
+    """The number of plates, and the problems."""
+    config, problems = read_config(folder)
+    try:
+        survey = Survey(folder, config)
+    except InputError as error:
+        return 0, [*problems, *error.problems, *network_problems(folder, [])]
+    problems += survey.warnings
+    for own in survey.rejected.values():
+        problems += own
+    for plates in group_plates(survey, []):
+        try:
+            problems += _batch_problems(survey, plates)
+        except SetupError as error:
+            problems += error.problems
+    problems += bypassed_problems(survey)
+    problems += network_problems(folder, list(survey.plates.values()))
+    return len(survey.plates) + len(survey.rejected), list(dict.fromkeys(problems))
+
+
+def _batch_problems(survey: Survey, plates: list[PlateRow]) -> list[Problem]:
+    made: dict[str, Batch[Any, Any]] = {}
+    for rule, task in batch_tasks(survey, plates).items():
+        step = getattr(import_module(f"platecov.pipeline.rules.{rule}"), rule)
+        made[rule] = step(task, **{name: made[own] for name, (own, _) in task.inputs.items()})
+    problems = [p for batch in made.values() for entry in batch.entries for p in entry.problems]
+    for plate in made["reduce_plates"].entries if survey.config["dense_blocks"] == "always" else ():
+        try:
+            limits.require_dense(f"plate {plate.id}", plate.count)
+        except PlatecovError as error:
+            problems.append(Problem(plate.file, f"dense_blocks is always, but {error}"))
+    return problems

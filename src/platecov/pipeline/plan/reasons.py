@@ -1,0 +1,96 @@
+"""Which plates a run recomputes and why, from the tasks of the last finished run."""
+
+import json
+from collections.abc import Container, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from platecov.formats.outputs import atomic, layout
+from platecov.pipeline.rules.task import Task
+
+NEW = "new to the results"
+MISSING = "an intermediate file was missing or damaged"
+FORCED = "Snakemake was told to"
+
+_SUBJECTS = {
+    "measurements": "measurements changed",
+    "rows": "measurements changed",
+    "directions": "directions changed",
+    "sigmas": "sigmas changed",
+    "calibration": "another calibration was assigned",
+    "mount": "mount changed",
+    "star_time": "star_time changed",
+    "comparator": "comparator changed",
+    "comparators": "comparator changed",
+    "fiducials": "fiducial marks or their model changed",
+    "shares_stars": "the plates of its star list changed",
+    "station": "station changed",
+    "earth_orientation": "Earth orientation table or an astronomy package changed",
+}
+
+
+def explain(
+    folder: Path,
+    batches: Sequence[Mapping[str, Task]],
+    finished: Sequence[Any],
+    present: Container[str],
+) -> tuple[dict[str, str], dict[str, list[str]]]:
+    """The reason by plate, and by job the earlier outputs that hold some of its plates.
+
+    `finished` has the plates and the keys of each batch of that run.
+    """
+    keys_then = {plate: keys for plates, keys, _ in finished for plate in plates}
+    known = {key for _, keys, _ in finished for key in keys.values()}
+
+    @cache
+    def earlier(rule: str, key: str) -> Task | None:
+        fields = atomic.read_json(folder / layout.task_file(rule, key))
+        return Task(*fields) if fields and (folder / layout.output_of(rule, key)).exists() else None
+
+    reasons, donors = {}, dict[str, dict[str, None]]()
+    for tasks in batches:
+        # Through JSON, like the earlier ones, so that tuples and lists compare as equal.
+        due = [
+            Task(*json.loads(task.text))
+            for task in tasks.values()
+            if task.key not in known or task.key not in present
+        ]
+        for plate, owner in tasks["reduce_plates"].items.items() if due else ():
+            causes = []
+            for task in due:
+                item = owner["calibration"] if task.rule.endswith("_normals") else plate
+                key = keys_then.get(plate, {}).get(task.rule)
+                if key and (old := earlier(task.rule, key)):
+                    if old.code == task.code:  # other code may have written other records
+                        file = layout.output_of(task.rule, key)
+                        donors.setdefault(tasks[task.rule].key, {})[file] = None
+                    causes += _causes(old, task, item)
+                elif item in task.items:
+                    causes += [MISSING] if key else [NEW] if plate not in keys_then else []
+            if causes:
+                reasons[plate] = ", ".join(dict.fromkeys(causes))
+    return reasons, {key: list(files) for key, files in donors.items()}
+
+
+def _causes(old: Task, new: Task, item: str) -> list[str]:
+    if item not in old.items or item not in new.items:
+        return []
+    causes = ["platecov's code changed"] if old.code != new.code else []
+    if old.config != new.config or old.tables != new.tables:
+        causes += _differences(old.config | old.tables, new.config | new.tables)
+    then, now = old.items[item], new.items[item]
+    if then.keys() != now.keys():
+        return causes or [_SUBJECTS["directions"]]
+    if then.get("rows") and now.get("rows"):  # of a shared table, only its own rows count
+        now = {**now, "measurements": [now["measurements"][0], then["measurements"][1]]}
+    if bool(then.get("station")) != bool(now.get("station")):
+        then = {**now, "file": None}
+    return causes + _differences(then, now) if then != now else causes
+
+
+def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    # As text, since NaN does not equal itself. A key that another release lacked has not changed.
+    keys = [k for k in new if k in old and repr(old[k]) != repr(new[k])]
+    file = f"{'star list' if new.get('station') else 'normal equations'} changed"
+    return [{**_SUBJECTS, "file": file}.get(key, f"config key {key} changed") for key in keys]

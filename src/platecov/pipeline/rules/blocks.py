@@ -1,0 +1,114 @@
+"""Write blocks.h5 from campaign.h5 and the error model."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from platecov.formats.campaign.error_model import read_error_model
+from platecov.formats.outputs import layout
+from platecov.formats.outputs.adjustment import read_adjustment
+from platecov.formats.outputs.adjustment_tables.model_remarks import on_coverage
+from platecov.formats.outputs.batch_records import rows_of
+from platecov.formats.outputs.blocks import write_blocks
+from platecov.formats.outputs.campaign import Campaign
+from platecov.network.adjustment.datum import DatumError, require_datum
+from platecov.network.blocks import datasets
+from platecov.network.model.error_model import ErrorModel, Standing
+from platecov.network.model.thresholds import NEAR_M
+from platecov.pipeline.rules.event_blocks import BlockEntry, all_blocks
+from platecov.pipeline.rules.network import CampaignNetwork, digests_of
+from platecov.pipeline.rules.task import Task
+from platecov.problems import PlatecovError, listing
+
+_NO_DATUM = (
+    "The stations and baselines in blocks.h5 do not fix the network's origin and scale. A program "
+    "that adjusts it must bring a datum of its own, such as inner constraints."
+)
+_UNTESTED = (
+    "The errors are taken as stated, and no adjustment has tested the plates against each other."
+)
+
+
+def blocks(
+    task: Task, output: Path, campaign: Path, adjustment: Path | None = None
+) -> dict[str, Any]:
+    """The error model is the campaign's own, or else that of the adjustment, or else as stated."""
+    inputs = digests_of(task, campaign)
+    with Campaign(campaign / layout.CAMPAIGN) as plates:
+        given = CampaignNetwork(task, plates)
+        source, remarks = given.kept_model, list(map(str, given.warnings))
+        if adjustment:
+            data = (adjustment / layout.ERROR_MODEL).read_bytes()
+            source = read_error_model(layout.ERROR_MODEL, data)[0]
+            remarks = read_adjustment(adjustment / layout.ADJUSTMENT_FILE).remarks
+        model = (source or ErrorModel.as_stated()).for_network(given.network, given.options)
+        labels, rejected = plates.plates, plates.rejected
+        calibrations = {name: plates.calibration(name) for name in labels["calibration"].unique()}
+        by_plate = {str(p): calibrations[name] for p, name in labels["calibration"].items()}
+        batch, recomputed = all_blocks(task, plates, given, model, by_plate)
+    rejected |= {entry.id: entry.reason for entry in batch.entries if not entry.count}
+    if not (made := [entry for entry in batch.entries if entry.count]):
+        reasons = listing((f"{plate}: {why}" for plate, why in rejected.items()), 8, "\n  ")
+        raise PlatecovError(f"no plate gives a block.\n  {reasons}")
+    labels = labels.loc[[entry.id for entry in made]]
+    remarks += _remarks(given, source, made, labels)
+    contents = {
+        **datasets.of_plates(made, batch.columns, labels, given.network),
+        **datasets.of_calibrations([calibrations[n] for n in labels["calibration"].unique()]),
+        **datasets.of_network(given.network, given.options, model),
+        "rejected/id": list(rejected),
+        "rejected/reason": list(rejected.values()),
+        "remarks": remarks,
+    }
+    matrices = {
+        entry.id: batch.columns.covariance[rows, :, : 2 * entry.count].reshape(2 * entry.count, -1)
+        for entry, rows in zip(made, rows_of(made), strict=True)
+    }
+    write_blocks(output / layout.BLOCKS, contents, matrices, task.config, inputs)
+    return {
+        "plates": len(made),
+        "directions": len(batch.columns.t),
+        "events": labels["event"].nunique(),
+        "recomputed": recomputed,
+        "removed": {entry.id: entry.reason for entry in batch.entries if entry.is_gross},
+        "unused": {e.id: e.reason for e in batch.entries if not (e.count or e.is_gross)},
+        "mended": {entry.id: entry.note for entry in made if entry.note},
+        "remarks": remarks,
+    }
+
+
+def _remarks(
+    given: CampaignNetwork, source: ErrorModel | None, made: Sequence[BlockEntry],
+    labels: pd.DataFrame,
+) -> Iterator[str]:  # fmt: skip
+    network, options = given.network, given.options
+    if source:
+        yield from source.remarks
+        standing = {entry.id: Standing[entry.standing] for entry in made}
+        yield from on_coverage(source, network, options, set(labels["station"]), standing)
+        if set(standing.values()) != {Standing.TESTED}:
+            yield "Those plates are not tested against other events; 'platecov adjust' does that."
+    else:
+        yield _UNTESTED
+    if noisy := [f"{e.id} ({e.excess_noise:.1f} times)" for e in made if e.excess_noise > 1]:
+        effect = "is widened for that" if options.estimates_errors else "is too small"
+        yield (
+            f"The points of plate {listing(noisy)} scatter more than their sigmas allow, so the "
+            f"block {effect}. Check the plate, the sigmas and any error_model.csv."
+        )
+    if far := [f"{e.id} ({e.station_move / 1000:.0f} km)" for e in made if e.station_move > NEAR_M]:
+        yield (
+            f"The rays of plate {listing(far)} meet the others only if its station is moved that "
+            "far. Check the station's place, the calibration and the times."
+        )
+    numbers = labels["station"].map(list(network.names).index)
+    events: dict[str, set[int]] = {}
+    for event, number in zip(labels["event"], numbers, strict=True):
+        events.setdefault(event, set()).add(number)
+    try:
+        require_datum(network, replace(options, datum="given"), map(sorted, events.values()))
+    except DatumError:
+        yield _NO_DATUM

@@ -1,0 +1,129 @@
+"""The blocks of all events. An event is computed only if the last run left none under its key."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from platecov.formats.outputs import layout
+from platecov.formats.outputs.batch_file import read_batch, write_batch
+from platecov.formats.outputs.batch_records import Batch, Entry, joined, rows_of
+from platecov.formats.outputs.campaign import Campaign
+from platecov.network.adjustment.reasons import words
+from platecov.network.blocks.event_fit import event_network
+from platecov.network.blocks.events import Event, Outcome, event_blocks
+from platecov.network.blocks.smoothing import Block
+from platecov.network.model.decisions import Cause, Reason
+from platecov.network.model.error_model import ErrorModel
+from platecov.network.model.inputs import Trail
+from platecov.numerics.arrays import Array
+from platecov.numerics.progress import Progress
+from platecov.pipeline.rules.network import CampaignNetwork, progress_of
+from platecov.pipeline.rules.task import Task, key_of
+from platecov.plate.calibration import Calibration
+from platecov.problems import DamageError
+from platecov.reduction.covariance import square_root
+
+
+@dataclass
+class BlockEntry(Outcome, Entry):
+    """Its rows are those of its plate's Block, and its key is its event's."""
+
+
+_Part = tuple[BlockEntry, Block]
+
+
+class AllBlocks(NamedTuple):
+    """The Blocks have Y as `by_calibration`, and zeros after the last column of a `covariance`."""
+
+    batch: Batch[BlockEntry, Block]  # all plates, in the campaign's order
+    recomputed: list[str]  # events
+
+
+def all_blocks(
+    task: Task, campaign: Campaign, given: CampaignNetwork, model: ErrorModel,
+    calibrations: dict[str, Calibration],
+) -> AllBlocks:  # fmt: skip
+    """`model` is as `for_network` gives it, and `calibrations` are by plate."""
+    count, network, labels = task.config["block_points"], given.network, campaign.plates
+    station_of, satellite_of = (dict(labels[name].items()) for name in ("station", "satellite"))
+    digests = dict(zip(campaign, campaign._column("plates/values_sha256"), strict=True))
+    empty = _no_block(len(next(iter(calibrations.values())).y), count)
+
+    def keyed(name: str, plates: list[str]) -> tuple[str, Event]:
+        names = list(dict.fromkeys(station_of[plate] for plate in plates))
+        stations = event_network(network, list(map(network.names.index, names)), model)
+        event = Event(name, plates, stations, model.for_event(names, plates))
+        settings = [
+            (p, digests[p], given.setting_of(station_of[p], satellite_of[p], calibrations[p]))
+            for p in plates
+        ]
+        numbers = [np.asarray(values).tolist() for values in stations]  # repr would round arrays
+        options = replace(given.options, datum="")
+        return key_of(
+            repr([task.code, options, count, name, numbers, event.model, settings])
+        ), event
+
+    def computed(key: str) -> list[_Part]:
+        event = events[key]
+
+        def load(plate: str) -> Trail:
+            return given.trail(plate)._replace(station=event.network.names.index(station_of[plate]))
+
+        made = event_blocks(event, load, given.options, count)
+        return [
+            (
+                BlockEntry(plate, "", "", key=key, **vars(outcome)),
+                _padded(block, calibrations[plate], count) if block else empty,
+            )
+            for plate, (outcome, block) in zip(event.plates, made, strict=True)
+        ]
+
+    events = dict(keyed(name, plates) for name, plates in given.events.items() if name)
+    store = task.folder / layout.EVENTS / f"{task.key}.parquet"
+    parts = {entry.id: (entry, block) for entry, block in _stored(store) if entry.key in events}
+    due = [key for key, event in events.items() if event.plates[0] not in parts]
+    with progress_of(task) as say:
+        for _, made in Progress(say).over(due, computed, "smoothing"):
+            parts |= {entry.id: (entry, block) for entry, block in made}
+    for plate in given.events.get("", ()):
+        parts[plate] = BlockEntry(plate, "", "", reason=words(Reason(Cause.NO_EVENT))), empty
+    entries, blocks = zip(*map(parts.__getitem__, campaign), strict=True)
+    batch = Batch(list(entries), joined(blocks, empty))
+    write_batch(store, batch)
+    for earlier in set(store.parent.glob("*.parquet")) - {store}:
+        earlier.unlink()
+    return AllBlocks(batch, [events[key].name for key in due])
+
+
+def _stored(store: Path) -> Iterator[_Part]:
+    """Of the last run. If that had this very task, the user has forced this one: none counts."""
+    for file in set(store.parent.glob("*.parquet")) - {store}:
+        with suppress(DamageError, TypeError, KeyError):  # other code may have written it
+            batch = read_batch(file, BlockEntry, Block)
+            for entry, rows in zip(batch.entries, rows_of(batch.entries), strict=True):
+                yield entry, Block(*(column[rows] for column in batch.columns))
+
+
+def _no_block(parameters: int, count: int) -> Block:
+    shapes = (), (), (2,), (2,), (2, 3), (2, parameters), (2, 2 * count)
+    return Block(np.empty(0, np.int64), *(np.empty((0, *shape)) for shape in shapes))
+
+
+def _padded(block: Block, calibration: Calibration, count: int) -> Block:
+    covariance = np.zeros((len(block.t), 2, 2 * count))
+    covariance[:, :, : 2 * len(block.t)] = block.covariance
+    return block._replace(by_calibration=_by_parameters(block, calibration), covariance=covariance)
+
+
+def _by_parameters(block: Block, calibration: Calibration) -> Array:
+    """Y, from U = Y·L with L Lᵀ = C_yy; it is 0 for a fixed parameter."""
+    root = square_root(calibration.covariance)
+    by_y, is_free = np.zeros((2 * len(block.t), len(root))), root.any(axis=1)
+    if block.by_calibration.size:
+        by_z = block.by_calibration.reshape(len(by_y), -1)
+        by_y[:, is_free] = np.linalg.solve(root[is_free].T, by_z.T).T
+    return by_y.reshape(-1, 2, len(root))

@@ -1,0 +1,111 @@
+"""What every script does around its step: `script.py INPUT… OUTPUT`.
+
+The output's path tells the campaign folder and the task. A step gets each input under the name that
+its rule gives it.
+"""
+
+import gc
+import json
+import os
+import shutil
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from platecov.formats.outputs import atomic, layout
+from platecov.formats.outputs.manifest import refusal_of, write_manifest, write_refusal
+from platecov.pipeline.rules.code_digest import code_digest
+from platecov.pipeline.rules.task import Task, key_of
+from platecov.problems import DamageError, PlatecovError, SetupError, explanation
+
+
+class Failure(NamedTuple):
+    """What a job that gives up leaves in layout.FAILURES."""
+
+    message: str
+    is_mended: bool  # it removed a damaged file, so another attempt may succeed
+
+
+class Job(NamedTuple):
+    task: Task
+    key: str
+    inputs: dict[str, Any]  # by name: a path, or one for each batch
+    output: Path
+
+
+@contextmanager
+def job() -> Iterator[Job]:
+    # Without these the collector walks NumPy's and Arrow's objects, last of all at the exit.
+    gc.freeze()
+    gc.set_threshold(100_000)
+    *paths, output = map(Path, sys.argv[1:])
+    rule, key = _maker(output)
+    folder = output.parents[layout.output_of(rule, key).count("/")]
+    try:
+        text = (folder / layout.task_file(rule, key)).read_text()
+        task = Task(*json.loads(text))
+        task.folder = folder
+        if task.code != code_digest(rule):
+            raise PlatecovError(
+                "this job found other platecov code than the run began with. Install the same "
+                "version on every node, and run again."
+            )
+        inputs: dict[str, Any] = {}
+        for name, (source, keys) in task.inputs.items():
+            own = [path for path in paths if _maker(path)[0] == source]
+            if not (own or isinstance(keys, list)):
+                raise PlatecovError(
+                    f"Snakemake started {rule} before it knew of the rule {source}. Name that "
+                    "rule's result among the targets, and not only after a checkpoint."
+                )
+            inputs[name] = own if isinstance(keys, list) else own[0]
+        yield Job(task, key_of(text), inputs, output)
+    except (PlatecovError, OSError, MemoryError) as error:
+        failure = Failure(explanation(error), isinstance(error, DamageError))
+        with suppress(OSError):
+            atomic.write_json(folder / layout.FAILURES / f"{key or rule}.json", failure)
+        sys.exit(failure.message)
+
+
+def make_product(step: Callable[..., dict[str, Any] | None], can_spare: str = "") -> None:
+    """The step fills the output folder, and returns any findings for the manifest.
+
+    It `can_spare` the input of this name, if that was refused.
+    """
+    with job() as (task, key, inputs, output):
+        shutil.rmtree(output, ignore_errors=True)
+        (output / layout.RESULTS).mkdir(parents=True)
+        try:
+            for name, source in list(inputs.items()):
+                if isinstance(source, Path) and (refusal := refusal_of(source)):
+                    if name != can_spare:
+                        raise PlatecovError(refusal)
+                    del inputs[name]
+            findings = step(task, output, **inputs) or {}
+        except PlatecovError as error:
+            optional = (atomic.read_json(task.folder / layout.PLAN) or {}).get("optional", ())
+            if task.rule not in optional or isinstance(error, SetupError | DamageError):
+                raise
+            write_refusal(output, str(error))
+            return
+        with ThreadPoolExecutor(1) as thread:  # freeing a large file takes as long as its checksum
+            for name in (layout.CAMPAIGN, layout.ADJUSTMENT_FILE):
+                if (output / name).exists():
+                    thread.submit(_keep_previous, task.folder, name)
+            write_manifest(output, key, findings)
+
+
+def _keep_previous(folder: Path, name: str) -> None:
+    """As a hard link, for `platecov compare`. A copy would cost as much as the new file did."""
+    if (folder / name).is_file():
+        kept = folder / layout.PREVIOUS / Path(name).name
+        with suppress(OSError), atomic.replacing(kept, durable=False) as temporary:
+            os.link(folder / name, temporary)
+
+
+def _maker(output: Path) -> tuple[str, str]:
+    """The rule and the key: the reverse of layout.output_of."""
+    return (output.parent.name, output.stem) if output.suffix == ".parquet" else (output.name, "")

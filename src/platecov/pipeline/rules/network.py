@@ -1,0 +1,160 @@
+"""The adjustment's inputs: campaign.h5, and the tables at the top of the campaign folder."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from platecov import parameters
+from platecov.formats.campaign.error_model import read_error_model
+from platecov.formats.campaign.satellites import misspelt, read_satellites
+from platecov.formats.campaign.stations import Station, read_baselines, read_stations
+from platecov.formats.outputs import layout
+from platecov.formats.outputs.campaign import Campaign
+from platecov.network.model.error_model import ErrorModel
+from platecov.network.model.inputs import Network, Options, Trail
+from platecov.numerics.arrays import ARCSEC, Array, unit_vectors
+from platecov.options import AdjustmentOptions, Air
+from platecov.pipeline.rules.task import Task
+from platecov.plate.calibration import Calibration, turns_with_clock
+from platecov.problems import InputError, Problem, listing, raise_errors
+from platecov.reduction.camera import rotation_matrix
+from platecov.reduction.covariance import FactoredCovariance
+from platecov.sky import ellipsoid
+from platecov.sky.atmosphere import Weather
+from platecov.sky.phase import Balloon
+
+
+def digests_of(task: Task, campaign: Path) -> dict[str, str]:
+    """The SHA-256 of campaign.h5 and of the task's tables, by file."""
+    with open(campaign / layout.CAMPAIGN, "rb") as stream:
+        digest = hashlib.file_digest(stream, "sha256").hexdigest()
+    tables = (table["file"] for table in task.tables.values() if table.get("file"))
+    return {layout.CAMPAIGN: digest, **dict(tables)}
+
+
+@contextmanager
+def progress_of(task: Task) -> Iterator[Callable[[str], object]]:
+    """Yield what tells the terminal how far the job has come."""
+    file = task.folder / layout.PROGRESS
+    try:
+        yield file.write_text
+    finally:
+        file.unlink(missing_ok=True)
+
+
+class CampaignNetwork:
+    def __init__(self, task: Task, campaign: Campaign) -> None:
+        air = task.options(Air)
+        self._campaign, self._weather = campaign, Weather.of(air)
+        self.options = Options(
+            refraction=air.refraction,
+            datum=task.config["datum"],
+            **task.options(AdjustmentOptions)._asdict(),
+        )
+        self.warnings: list[Problem] = []
+        labels = campaign.plates
+        self.events: dict[str, list[str]] = {}
+        for plate, event in zip(campaign, labels["event"], strict=True):
+            self.events.setdefault(event, []).append(plate)
+        in_events = labels[labels["event"] != ""]
+        self._stations, self.network = self._read_network(task, set(in_events["station"]))
+        self._number = {name: number for number, name in enumerate(self._stations)}
+        self._balloons = self._read_balloons(task, set(in_events["satellite"]) - {""})
+        self.kept_model: ErrorModel | None = None
+        if file := task.table("error_model"):
+            self.kept_model, warnings = read_error_model(*file)
+            self.warnings += warnings
+
+    def has_weather(self) -> Array:
+        """Of each station: whether all its plates have a pressure that is not the standard's."""
+        campaign, stated = self._campaign, ~np.isnan(self._weather.pressure)
+        lacking = campaign.calibrations["pressure"].isna()[campaign.plates["calibration"]]
+        standard = set(campaign.plates["station"][lacking.to_numpy()])
+        known = [
+            name not in standard or not np.isnan(station.weather[0])
+            for name, station in self._stations.items()
+        ]
+        return np.asarray(stated | np.array(known))
+
+    def setting_of(self, station: str, satellite: str, calibration: Calibration) -> tuple[Any, ...]:
+        """All that a plate's trail depends on beside the plate's own values."""
+        return (
+            station, self._stations[station].site, self._stations[station].weather, self._weather,
+            self._balloons.get(satellite), calibration.id, calibration.parameters,
+            calibration.y.tobytes(), calibration.weather, turns_with_clock(calibration),
+        )  # fmt: skip
+
+    def trail(self, plate_id: str) -> Trail:
+        self._campaign._leave_parents_file()
+        plate = self._campaign[plate_id]
+        station, calibration = self._stations[plate.station], plate.calibration
+        # Taking out the very refraction that the stars were given cancels that model's errors.
+        of_stars = Weather(*calibration.weather)
+        latitude, longitude, _ = np.array(station.site)
+        y = dict(zip(calibration.parameters, calibration.y, strict=True))
+        return Trail(
+            plate.id,
+            self._number[plate.station],
+            calibration.id,
+            plate._point_ids,
+            plate.time,
+            plate.t,
+            plate.delta,
+            FactoredCovariance.of(plate.D, plate.Y, calibration.covariance, plate.Z),
+            of_stars.completed_by(Weather(*station.weather)).completed_by(self._weather),
+            None if np.isnan(of_stars.pressure) else unit_vectors(longitude, latitude),
+            turns_with_clock(calibration),
+            self._balloons.get(plate.satellite),
+            rotation_matrix(*(y.get(name, np.zeros(())) for name in parameters.ORIENTATION))
+            if y["c"]
+            else None,
+            plate.Z.shape[2],
+        )
+
+    def _read_network(self, task: Task, named: set[str]) -> tuple[dict[str, Station], Network]:
+        if not (file := task.table("stations")):
+            message = (
+                "the file is missing. Give station, latitude, longitude, height and sigma in it."
+            )
+            raise InputError(Problem("stations.csv", message))
+        table = read_stations(*file)
+        raise_errors(table.problems)
+        if missing := sorted(named - table.stations.keys()):
+            message = f"plates name the station {listing(missing)}, which has no row. Add it."
+            raise InputError(Problem(file[0], message))
+        names, stations, lines = (
+            list(table.stations),
+            list(table.stations.values()),
+            task.table("baselines"),
+        )
+        rows, warnings = read_baselines(*lines, table) if lines else ([], [])
+        self.warnings += table.problems + warnings
+        self.is_above_sea_level = table.has_sea_level_heights()
+        return table.stations, Network(
+            names,
+            ellipsoid.cartesian(*np.array([station.site for station in stations]).reshape(-1, 3).T),
+            np.array([station.sigma for station in stations]),
+            [(names.index(a), names.index(b), length, sigma) for a, b, length, sigma in rows],
+            np.nan_to_num([station.clock_offset for station in stations]),
+            np.array([station.clock_sigma for station in stations]),
+            np.array([station.pointing_sigma for station in stations]) * ARCSEC,
+        )
+
+    def _read_balloons(self, task: Task, named: set[str]) -> dict[str, Balloon]:
+        file = task.table("satellites")
+        satellites, warnings = read_satellites(*file) if file else ({}, [])
+        self.warnings += warnings
+        raise_errors(misspelt(file[0], named, satellites) if file else [])
+        if missing := sorted(named - satellites.keys()):
+            message = (
+                f"there is no row for {listing(missing)}, so no phase is corrected. Give a sunlit "
+                "balloon's radius and surface, or the radius 0."
+            )
+            self.warnings.append(
+                Problem(file[0] if file else "satellites.csv", message, warning=True)
+            )
+        return {name: Balloon(*own) for name, own in satellites.items() if own.radius}

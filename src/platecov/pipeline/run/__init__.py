@@ -1,0 +1,1 @@
+"""Running a plan: starting and stopping Snakemake, serving the Snakefile, and the summary."""

@@ -1,0 +1,85 @@
+"""The check, after a run under plain Snakemake, that no job was given an outdated result.
+
+Snakemake takes an existing file for a source if it finds no rule that can make it.
+"""
+
+import os
+from collections.abc import Sequence
+from functools import cache, partial
+from pathlib import Path
+from typing import NamedTuple
+
+from platecov.formats.outputs import layout
+from platecov.pipeline.plan.graph import publisher
+from platecov.pipeline.plan.planner import EXPORTED, Plan
+from platecov.pipeline.run.conclusion import outdated_files
+from platecov.pipeline.run.host import Job
+from platecov.problems import PlatecovError
+
+_NOT_RENEWED = (
+    "Snakemake did not ask platecov to renew it. Use all of platecov's rules, and begin the path "
+    "with the module's prefix as it is written there. Name campaign.h5 in place of summary.json. "
+    "Renew an export beforehand, with the module's config."
+)
+_OVERTAKEN = (
+    "what it shows was made only later in this run. A report needs the adjustment named beside "
+    "it, and not only after a checkpoint."
+)
+
+
+class Reading(NamedTuple):
+    rule: str
+    name: str  # of the result, within the campaign folder
+    is_awaited: bool  # the reader starts only after the job of platecov's that writes it
+
+
+def results_read(jobs: Sequence[Job], folder: Path) -> list[Reading]:
+    """However their paths were spelt. A file that a user's rule makes is the user's."""
+    top, found = os.path.realpath(folder / layout.RESULTS), []
+    is_ours = {
+        file: any(layout.WORK in own for own in job.inputs) for job in jobs for file in job.outputs
+    }
+    for job in jobs:
+        for file in job.inputs:
+            if is_ours.get(file, True) and (layout.RESULTS in file or os.path.islink(file)):
+                name = f"{layout.RESULTS}/{os.path.relpath(os.path.realpath(file), top)}"
+                if name == layout.SUMMARY:
+                    found.append(Reading(job.rule, name, _follows_publish(job, jobs, folder)))
+                elif publisher(name) or _is_export(folder, name):
+                    found.append(Reading(job.rule, name, file in is_ours))
+    return found
+
+
+def require_current(folder: Path, plan: Plan, readings: Sequence[Reading]) -> None:
+    published = cache(partial(plan.published, folder))
+    outdated = cache(partial(outdated_files, folder, plan))
+    for reader, name, is_awaited in readings:
+        # Where another target had a file renewed, the job may have read it before that.
+        if rule := "gather" if name == layout.SUMMARY else publisher(name):
+            is_current = published(rule) and (is_awaited or plan.products[rule] in plan.present)
+        else:
+            export = published("export")
+            renewed = export.files if export and export.key not in plan.present else ()
+            is_current = published("gather") and name not in (*outdated(), *renewed)
+        if not is_current:
+            raise PlatecovError(
+                f"{folder / name} was out of date: {_OVERTAKEN if is_awaited else _NOT_RENEWED} "
+                f"Then run again with '--forcerun {reader}'."
+            )
+
+
+def _follows_publish(job: Job, jobs: Sequence[Job], folder: Path) -> bool:
+    """Whether it waits, directly or not, for a job that writes the summary."""
+    makers = {file: own for own in jobs for file in own.outputs}
+    work, pending = os.path.realpath(folder / layout.WORK), [*job.inputs]
+    while pending:
+        if maker := makers.pop(file := pending.pop(), None):
+            if os.path.realpath(file).startswith(work):
+                return True
+            pending += maker.inputs
+    return False
+
+
+def _is_export(folder: Path, name: str) -> bool:
+    place, _, file = name.rpartition("/")
+    return place == layout.EXPORT and (folder / EXPORTED / f"{file}.json").exists()

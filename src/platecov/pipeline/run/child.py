@@ -1,0 +1,104 @@
+"""Snakemake as a child process, which ends with its jobs when this process is told to end."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from platecov import bundle
+from platecov.pipeline.run import launch
+
+
+def command(
+    folder: Path, targets: Sequence[str], cores: int | None, arguments: Sequence[str]
+) -> list[str]:
+    return [
+        *(sys.executable, "-P", "-m", launch.__name__),
+        *targets,
+        *("--snakefile", str(bundle.SNAKEFILE), "--directory", str(folder.resolve())),
+        *("--workflow-profile", str(bundle.PROFILES / "default")),
+        *("--cores", str(cores or "all")),
+        *with_bundled_profile(arguments),
+    ]
+
+
+@contextmanager
+def running(
+    command: Sequence[str], variables: Mapping[str, str], **options: Any
+) -> Iterator[subprocess.Popen[bytes]]:
+    with subprocess.Popen(command, env={**os.environ, **variables}, **options) as process:
+        try:
+            yield process
+        except BaseException:
+            _stop(process)
+            raise
+
+
+@contextmanager
+def unwinding_on_termination() -> Iterator[None]:
+    """SIGTERM and SIGHUP leave the block as Ctrl-C does, and only then end the process.
+
+    A signal that the program handles or ignores itself is left alone.
+    """
+    received: list[int] = []
+
+    def interrupt(number: int, _: object) -> None:
+        received.append(number)
+        if len(received) == 1:
+            raise KeyboardInterrupt
+
+    is_main = threading.current_thread() is threading.main_thread()
+    fatal = [n for n in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(n) is signal.SIG_DFL]
+    for number in fatal if is_main else ():
+        signal.signal(number, interrupt)
+    try:
+        yield
+    finally:
+        for number in fatal if is_main else ():
+            signal.signal(number, signal.SIG_DFL)
+        if received:
+            signal.raise_signal(received[0])
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    """Snakemake cancels the jobs on a cluster, but would wait for those on this machine."""
+    jobs = _local_jobs(process)
+    process.send_signal(launch.STOP)
+    while True:
+        for job in jobs:
+            with suppress(ProcessLookupError):
+                os.kill(job, signal.SIGKILL)  # they write atomically
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(0.1)
+            return
+        jobs = _local_jobs(process)
+
+
+def _local_jobs(process: subprocess.Popen[bytes]) -> list[int]:
+    import psutil
+
+    jobs = []
+    with suppress(psutil.Error):
+        for descendant in psutil.Process(process.pid).children(recursive=True):
+            with suppress(psutil.Error):
+                if any(Path(word).parent == bundle.SCRIPTS for word in descendant.cmdline()):
+                    jobs.append(descendant.pid)
+    return jobs
+
+
+def with_bundled_profile(arguments: Sequence[str]) -> list[str]:
+    """'--profile slurm' means platecov's own, unless there is a folder of that name."""
+    parted = [
+        part
+        for argument in arguments
+        for part in (argument.split("=", 1) if argument.startswith("--profile=") else [argument])
+    ]
+    for k in range(1, len(parted)):
+        if parted[k - 1 : k + 1] == ["--profile", "slurm"] and not Path("slurm").is_dir():
+            parted[k] = str(bundle.PROFILES / "slurm")
+    return parted

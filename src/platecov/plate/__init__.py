@@ -1,0 +1,1 @@
+"""A plate's records, and its readings, marks and placements on their way through the paper."""

@@ -1,0 +1,91 @@
+"""The covariance of a pattern that stays in the stars' residuals.
+
+The pattern is taken for a random field with a Gaussian covariance function: over the plate, as
+from a lens or the emulsion, or along an axis, as from a screw or a scanner's feed. Its kind, length
+and size are those of the greatest restricted likelihood.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from platecov.numerics.arrays import Array
+from platecov.plate.cameras import places_of
+from platecov.plate.star_terms import BY_CAMERA, Waves
+from platecov.stars import patterns
+from platecov.stars.elimination import design_of
+from platecov.stars.star_fit import StarFit
+
+_SUSPECT = 1e-3  # the chance, by a quick test, below which a pattern is looked for
+_BELIEVED = -2 * math.log(patterns.UNLIKELY)  # twice the logarithm of the likelihood ratio
+# Correlation lengths, as shares of the stars' extent. Stars sample a line far more densely.
+_ALONG_AXIS = 0.4 * 0.5 ** np.arange(0, 4.5, 0.5)
+_OVER_PLATE = _ALONG_AXIS[:5]
+_VARIANCES = np.geomspace(1e-2, 1e4, 61)  # of the pattern over that of the noise
+_REACH = 3.5  # of the spectrum, in its sigmas
+
+
+class FoundWaves(NamedTuple):
+    waves: Waves
+    size: float  # the rms of the pattern in the residuals, over that of their noise
+
+
+def waves_in(outcome: StarFit) -> FoundWaves | None:
+    """None unless the pattern is beyond chance."""
+    fit = outcome.fit
+    if fit.root is None or fit.sigma0 <= 10 * fit.trial.least_sigma:
+        return None
+    xy, residuals = fit.trial.xy[fit.trial.used], fit.residuals[fit.trial.used]
+    if min(outcome.pattern.chance, patterns.chance_along_axes(xy, residuals)) > _SUSPECT:
+        return None
+    # Its columns are orthonormal, but for the priors.
+    camera = design_of(fit, fit.trial.free)[fit.trial.used].reshape(residuals.size, -1) @ fit.root.T
+    total, freedom, trials = fit.cost, fit.redundancy, []
+    for waves in _kinds(float(np.ptp(xy, axis=0).max())):
+        basis = waves.at(xy).reshape(residuals.size, -1)
+        taken = camera.T @ basis
+        powers, axes = np.linalg.eigh(basis.T @ basis - taken.T @ taken)
+        spread = 1 + _VARIANCES[:, None] * np.maximum(powers, 0)
+        explained = _VARIANCES * ((residuals.ravel() @ basis @ axes) ** 2 / spread).sum(axis=1)
+        left = np.maximum(total - explained, 1e-9 * total)
+        gains = freedom * np.log(total / left) - np.log(spread).sum(axis=1)
+        k = int(gains.argmax())
+        trials.append((gains[k], _VARIANCES[k], left[k], waves, taken))
+    gain, variance, squares, waves, taken = max(trials, key=lambda trial: trial[0])
+    size = math.sqrt(max(total / squares - 1, 0))
+    if outcome.pattern.is_plain:
+        size = max(size, outcome.pattern.size)
+    elif gain < _BELIEVED:
+        return None
+    rms = math.sqrt(variance * squares / freedom)
+    absorbed = np.zeros((BY_CAMERA, taken.shape[1]))
+    absorbed[places_of(fit.trial.free)] = rms * fit.root.T @ taken
+    return FoundWaves(Waves(waves.numbers, rms * waves.amplitudes, absorbed), size)
+
+
+def _kinds(extent: float) -> Iterator[Waves]:
+    """Fields of unit variance in each coordinate that they move."""
+    nothing = np.empty(0)
+    for length in extent * _ALONG_AXIS:
+        numbers, rms = _spectrum(extent, length, 1)
+        xi, eta = (Waves(numbers * axis, rms[:, None] * axis, nothing) for axis in np.eye(2))
+        both = (np.vstack(pair) for pair in zip(xi[:2], eta[:2], strict=True))
+        yield from (xi, eta, Waves(next(both), next(both), nothing))
+    for length in extent * _OVER_PLATE:
+        numbers, rms = _spectrum(extent, length, 2)
+        yield Waves(numbers, rms[:, None] * np.ones(2), nothing)
+
+
+def _spectrum(extent: float, length: float, dimensions: int) -> tuple[Array, Array]:
+    """Wave numbers (m, dimensions) and their rms, for the covariance exp(-d²/2·length²)."""
+    step = 2 * np.pi / (extent + 3 * length)  # so that opposite edges are not correlated
+    count = math.ceil(_REACH / length / step)
+    # Halfway between the multiples, half of the plane holds every wave once.
+    along = step * (np.arange(-count, count) + 0.5)
+    grid = np.meshgrid(along[count:], *[along] * (dimensions - 1))
+    numbers = np.stack(grid, axis=-1).reshape(-1, dimensions)
+    squares = (numbers**2).sum(axis=1) * length**2
+    power = np.exp(-squares[squares < _REACH**2] / 2)
+    return numbers[squares < _REACH**2], np.sqrt(power / power.sum())

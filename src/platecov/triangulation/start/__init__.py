@@ -1,1 +1,0 @@
-"""Starting values: what the trails show before anything is adjusted."""

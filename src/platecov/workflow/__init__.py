@@ -1,1 +1,0 @@
-"""What there is to do: from a campaign folder to the tasks that Snakemake runs."""

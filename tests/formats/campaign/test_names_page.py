@@ -1,0 +1,54 @@
+"""docs/columns.md lists the names that the readers take."""
+
+from support.campaigns import ROOT
+
+from platecov.formats.campaign import (
+    comparators,
+    corrections,
+    directions,
+    earth_orientation,
+    fiducials,
+    measurement_tables,
+    normals,
+    plates,
+    satellites,
+    stars,
+    stations,
+)
+from platecov.formats.text.moments import ZONES
+
+SCHEMAS = {
+    "plates": plates.SCHEMA,
+    "measurements": measurement_tables.SCHEMA,
+    "directions": directions.SCHEMA,
+    "calibrations": normals.SCHEMA,
+    "stars": stars.SCHEMA,
+    "stations": stations.STATIONS,
+    "baselines": stations.BASELINES,
+    "satellites": satellites.SCHEMA,
+    "earth_orientation": earth_orientation.SCHEMA,
+    "fiducials": fiducials.SCHEMA,
+    "comparators": comparators.SCHEMA,
+    "corrections": corrections.SCHEMA,
+}
+
+
+def table_of_names():
+    files = {}
+    for file, schema in SCHEMAS.items():
+        rows = [(column.name, column.aliases, column.foreign) for column in schema.columns]
+        for name, names in schema.all_companions.items():
+            rows.append((name, tuple(other for other in names if other != name), ()))
+        for row in rows:
+            if row[1] or row[2]:
+                files.setdefault(row, []).append(file)
+    return "".join(
+        f"| {name} | {', '.join(own)} | {', '.join(aliases)} | {', '.join(foreign)} |\n"
+        for (name, aliases, foreign), own in files.items()
+    )
+
+
+def test_the_page_lists_every_name_and_zone():
+    page, table = (ROOT / "docs/columns.md").read_text(), table_of_names()
+    assert page.endswith(f"|---|---|---|---|\n{table}"), f"end the page with these rows:\n{table}"
+    assert ", ".join(ZONES) in " ".join(page.split())
