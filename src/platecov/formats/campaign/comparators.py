@@ -37,9 +37,9 @@ def read_comparators(file: str, data: bytes) -> ComparatorTable:
     names = map(normal_form, table.ids("comparator", file_id_fault))
     numbers = zip(*(table.numbers(column.name) for column in SCHEMA.columns[1:]), strict=True)
     errors = {}
-    for row, (name, own) in enumerate(zip(names, numbers, strict=True)):
+    for row, (name, terms) in enumerate(zip(names, numbers, strict=True)):
         if name in errors:
             table.complain(row, "comparator", f"{quoted(name)} has a second row. Keep one.")
-        errors[name] = tuple(0.0 if math.isnan(value) else value for value in own)
+        errors[name] = tuple(0.0 if math.isnan(value) else value for value in terms)
     raise_errors(table.problems)
     return ComparatorTable(errors, table.problems)

@@ -157,9 +157,9 @@ def _parsed(entries: Sequence[Entry]) -> tuple[Config, list[Problem]]:
         try:
             config[key] = PARSERS[key](value)
         except ValueError as error:
-            found = quoted(str(value)) if not isinstance(value, list | dict) else "this value"
-            found = "empty" if value is None else found
-            problems.append(Problem(file, f"{key} cannot be {found}. {error}", line))
+            shown = quoted(str(value)) if not isinstance(value, list | dict) else "this value"
+            shown = "empty" if value is None else shown
+            problems.append(Problem(file, f"{key} cannot be {shown}. {error}", line))
     return config, problems + _contradictions(config)
 
 

@@ -125,14 +125,16 @@ def _transformations(datum: "CRS") -> list[Transformation]:
             group = TransformerGroup(datum.to_3d(), _WGS84_3D, always_xy=True, allow_ballpark=False)
     finally:
         network.set_network_enabled(was_online)  # type: ignore[attr-defined]
-    found = [
-        Transformation(_without_axis_steps(own.description), own.accuracy, own)
-        for own in group.transformers
-        if own.accuracy >= 0
-        and own.area_of_use
-        and not re.search("grid|geogoffset", own.definition)
+    ways = [
+        Transformation(
+            _without_axis_steps(transformer.description), transformer.accuracy, transformer
+        )
+        for transformer in group.transformers
+        if transformer.accuracy >= 0
+        and transformer.area_of_use
+        and not re.search("grid|geogoffset", transformer.definition)
     ]
-    return sorted(found, key=lambda own: (-_area(own.transformer), own.accuracy, own.name))
+    return sorted(ways, key=lambda way: (-_area(way.transformer), way.accuracy, way.name))
 
 
 def _without_axis_steps(description: str) -> str:

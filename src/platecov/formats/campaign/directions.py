@@ -127,7 +127,7 @@ def read_directions(
 
 
 def _pair(table: Table) -> Pair:
-    pair = next((own for own in _PAIRS if all(name in table for name in own)), None)
+    pair = next((pair for pair in _PAIRS if all(name in table for name in pair)), None)
     if pair is None:
         message = (
             "there are no directions. Add the columns ra and dec, azimuth and altitude, or t and "
@@ -138,7 +138,7 @@ def _pair(table: Table) -> Pair:
 
 
 def _angles(table: Table, pair: Pair) -> Array:
-    degrees, name = np.array([table.angles(own) for own in pair]), pair[0]
+    degrees, name = np.array([table.angles(column) for column in pair]), pair[0]
     first, is_bare = table.text(name)[0], not table.header.unit[name]
     is_unmarked = cells.is_sexagesimal(first) and not any(mark in first for mark in "h°ºd")
     if pair != HORIZONTAL and is_unmarked and is_bare:
@@ -166,7 +166,7 @@ def _points(table: Table) -> list[str]:
 
 def _ellipses(table: Table, pair: Pair, angles: Array, default: float | None) -> Ellipses:
     """A coordinate's own sigma comes first, then the row's `sigma`, then the plate table's."""
-    stated = [own for own in _PAIRS if any(f"sigma_{name}" in table for name in own)]
+    stated = [axes for axes in _PAIRS if any(f"sigma_{name}" in table for name in axes)]
     axes = stated[0] if stated and pair not in stated else pair
     if axes not in (pair, HORIZONTAL):
         table.complain_of_all(f"sigma_{axes[0]}", f"there are no {' and '.join(axes)}. Rename it.")
@@ -174,11 +174,11 @@ def _ellipses(table: Table, pair: Pair, angles: Array, default: float | None) ->
     if axes == EARTH_FIXED:  # as in the exports, sigma_t is of t itself
         sigma[0] *= np.cos(angles[1])
     sigma = np.where(np.isnan(sigma), table.numbers("sigma"), sigma)
-    for own, name in zip(sigma, (f"sigma_{name}" for name in axes), strict=True):
+    for of_axis, name in zip(sigma, (f"sigma_{name}" for name in axes), strict=True):
         texts = zip(table.text(name), table.text("sigma"), strict=True)
         blank = [row for row, both in enumerate(texts) if not any(both)]
         if default is not None:
-            own[blank] = default
+            of_axis[blank] = default
         elif blank:
             message = (
                 "no sigma is given. Give it here or as sigma_point in the plate table, in arcsec."
@@ -193,9 +193,9 @@ def _common_sigma(table: Table, default: float | None) -> float:
     values = np.array(table.numbers(_COMMON.name))
     given = np.flatnonzero(~np.isnan(values))
     if len(given):
-        if len(other := given[values[given] != values[given[0]]]):
+        if len(differing := given[values[given] != values[given[0]]]):
             message = "this differs from the first row's. Give one value for the plate."
-            table.complain(int(other[0]), _COMMON.name, message)
+            table.complain(int(differing[0]), _COMMON.name, message)
         return float(values[given[0]])
     if default is None:
         message = (

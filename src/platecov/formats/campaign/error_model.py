@@ -80,27 +80,27 @@ def format_error_model(model: ErrorModel) -> str:
 
 
 def _rows(model: ErrorModel) -> Iterator[_Row]:
-    def number(subject: str, quantity: str, value: float, other: str = "") -> _Row:
+    def number(subject: str, quantity: str, value: float, partner: str = "") -> _Row:
         unit, size = next(iter(_NUMBERS[quantity][0].items()))
         text = np.format_float_positional(
             round(value / size, 7) + 0.0, 7, fractional=False, trim="-"
         )
-        return subject, quantity, text, unit, other, ""
+        return subject, quantity, text, unit, partner, ""
 
     def checksum(subject: str, value: Checksum | None) -> list[_Row]:
         return [(subject, "checksum", "T{:08x}G{:09d}".format(*value), "", "", "")] if value else []
 
     yield from (("campaign", "remark", "", "", "", text) for text in model.remarks)
-    yield from (number("campaign", *item) for item in model.typical.items())
+    yield from (number("campaign", *pair) for pair in model.typical.items())
     for name, station in model.stations.items():
-        yield from (number(f"station {name}", *item) for item in station.values.items())
+        yield from (number(f"station {name}", *pair) for pair in station.values.items())
         yield from checksum(f"station {name}", station.checksum)
     for name, (values, _, removed, shares_blame) in model.plates.items():
-        other = "its event" * shares_blame
-        yield from (number(f"plate {name}", *item, other) for item in values.items())
-        yield from [(f"plate {name}", "removed", "", "", other, removed)] * bool(removed)
-    for (one, other), value in model.clock_correlations.items():
-        yield number(f"station {one}", "clock_correlation", value, f"station {other}")
+        partner = "its event" * shares_blame
+        yield from (number(f"plate {name}", *pair, partner) for pair in values.items())
+        yield from [(f"plate {name}", "removed", "", "", partner, removed)] * bool(removed)
+    for (first, second), value in model.clock_correlations.items():
+        yield number(f"station {first}", "clock_correlation", value, f"station {second}")
     for name, plate in model.plates.items():
         yield from checksum(f"plate {name}", plate.checksum)
     yield number("campaign", "format", _VERSION)  # last, so that a file which is cut off lacks it
@@ -119,10 +119,10 @@ def read_error_model(file: str, data: bytes) -> tuple[ErrorModel, list[Problem]]
             if quantity == "remark":
                 remarks.append(value)
             elif quantity == "clock_correlation":
-                other_kind, other = _subject(texts[4], "with")
-                if other_kind != kind or other == name or (other, name) in correlations:
+                partner_kind, partner = _subject(texts[4], "with")
+                if partner_kind != kind or partner == name or (partner, name) in correlations:
                     raise _CellError("with", "name another station here, and each pair once.")
-                _enter(correlations, (name, other), value)
+                _enter(correlations, (name, partner), value)
             else:
                 _enter(entry, quantity, value)
                 entry["with"] = entry.get("with", False) or bool(texts[4])

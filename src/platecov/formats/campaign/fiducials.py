@@ -33,7 +33,7 @@ class FiducialTable(NamedTuple):
     def of(self, calibration: str, model: str) -> Fiducials | None:
         """A calibration's own row of a mark outranks one for all."""
         marks = {**self.marks.get("", {}), **self.marks.get(calibration, {})}
-        places, sigmas = [own[:2] for own in marks.values()], [own[2] for own in marks.values()]
+        places, sigmas = [mark[:2] for mark in marks.values()], [mark[2] for mark in marks.values()]
         return Fiducials(list(marks), places, sigmas, model) if marks else None
 
 
@@ -50,11 +50,11 @@ def read_fiducials(
         if owner and owner not in calibrations and owner not in marks:
             message = f"no plate names {quoted(owner)}, so its marks are ignored. Check the id."
             table.complain(row, "calibration", message, warning=True)
-        own = marks.setdefault(owner, {})
-        if mark in own:
+        of_owner = marks.setdefault(owner, {})
+        if mark in of_owner:
             table.complain(row, "point", f"{quoted(mark)} has a second row. Keep one.")
-        elif twin := next((other for other in own if own[other][:2] == (xi, eta)), None):
+        elif twin := next((name for name in of_owner if of_owner[name][:2] == (xi, eta)), None):
             table.complain(row, "xi", f"{quoted(mark)} has the place of {quoted(twin)}. Mend one.")
-        own[mark] = xi, eta, 0.0 if math.isnan(sigma) else sigma
+        of_owner[mark] = xi, eta, 0.0 if math.isnan(sigma) else sigma
     raise_errors(table.problems)
     return FiducialTable(marks, table.problems)

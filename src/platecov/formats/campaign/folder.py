@@ -101,8 +101,8 @@ class Shelf:
             self._by_lower_case = {stem.casefold(): f[0] for stem, f in self._files.items()}
         if similar := self._by_lower_case.get(identifier.casefold()):
             mend = f"{similar} differs in upper and lower case; rename it."
-        elif other := self._unread.get(identifier):
-            mend = f"{other} is of a kind that is not read. {_INSTEAD.get(self.prefix, _AS_CSV)}"
+        elif unread := self._unread.get(identifier):
+            mend = f"{unread} is of a kind that is not read. {_INSTEAD.get(self.prefix, _AS_CSV)}"
         return InputError(Problem(f"{self.prefix}{identifier}.csv", f"the file is missing. {mend}"))
 
     def strays(self, identifiers: Iterable[str]) -> list[Problem]:

@@ -41,15 +41,17 @@ _IN_FOLDERS = {
 
 def ignored_columns(folder: Path) -> dict[str, list[str]]:
     """The files that have each. Tables that cannot be read are passed over."""
-    found: dict[str, list[str]] = {}
+    files_of: dict[str, list[str]] = {}
     for file, schema in _tables(folder):
         with suppress(InputError, SetupError):
             data = source.read_bytes(folder, file)
-            own = stations.station_schema(file, data) if schema is stations.STATIONS else schema
-            own = directions.direction_schema(file, data) if own is directions.SCHEMA else own
-            for column in read_header(file, data, own).unknown:
-                found.setdefault(column, []).append(file)
-    return found
+            chosen = stations.station_schema(file, data) if schema is stations.STATIONS else schema
+            chosen = (
+                directions.direction_schema(file, data) if chosen is directions.SCHEMA else chosen
+            )
+            for column in read_header(file, data, chosen).unknown:
+                files_of.setdefault(column, []).append(file)
+    return files_of
 
 
 def _tables(folder: Path) -> list[tuple[str, Schema]]:

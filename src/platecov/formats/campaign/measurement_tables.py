@@ -55,8 +55,10 @@ def shares_by_plate(file: str, data: bytes, pixel_size: float | None) -> dict[st
     heading = names, header.unit, [text for _, text in table.comments]
     return {
         plate: Share(
-            [table.lines[row] for row in own],
-            hashlib.sha256(repr((heading, [cells[row] for row in own])).encode()).hexdigest(),
+            [table.lines[row] for row in plate_rows],
+            hashlib.sha256(
+                repr((heading, [cells[row] for row in plate_rows])).encode()
+            ).hexdigest(),
         )
-        for plate, own in rows.items()
+        for plate, plate_rows in rows.items()
     }

@@ -37,7 +37,7 @@ class Facts(NamedTuple):
 
 
 def read_facts(table: Table, pixel_size: float | None) -> Facts:
-    facts: dict[str, float] = {}
+    numbers: dict[str, float] = {}
     seen: dict[str, str] = {}
     unclear = []
     parts = ((line, part) for line, comment in table.comments for part in comment.split("#"))
@@ -62,9 +62,9 @@ def read_facts(table: Table, pixel_size: float | None) -> Facts:
                 raise ValueError("it is given twice. Keep one.")
             seen[key] = text
             if key == "sigma0":
-                facts[key] = _sigma0(f"{text} {match[2] or ''}".strip(), pixel_size)
+                numbers[key] = _sigma0(f"{text} {match[2] or ''}".strip(), pixel_size)
             elif key != "matrix":
-                facts[key] = _fact(key, text)
+                numbers[key] = _fact(key, text)
         except ValueError as error:
             table.problems.append(Problem(table.file, f"{key}: {error}", line))
     for line, key in unclear:
@@ -79,7 +79,7 @@ def read_facts(table: Table, pixel_size: float | None) -> Facts:
             "lines '# observations: n' and '# lpl: value' for the a-posteriori one."
         )
         table.problems.append(Problem(table.file, message))
-    return Facts(facts, kind, seen.get("lpl", ""))
+    return Facts(numbers, kind, seen.get("lpl", ""))
 
 
 def _kind(text: str) -> str | None:

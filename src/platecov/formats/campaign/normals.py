@@ -38,14 +38,14 @@ def read_normals(
 ) -> tuple[Normals, list[Problem]]:
     """The equations, and the warnings."""
     table = Table(file, data, SCHEMA)
-    facts = read_facts(table, pixel_size)
+    preamble = read_facts(table, pixel_size)
     row_of = _parameter_rows(table)
     names = [name for name in parameters.ALL if name in row_of]
     free = [name for name in names if name in table]
     scaled = [_approx(table, name, row_of[name], pixel_size) for name in names]
     rhs = table.numbers("rhs")
     by_column = [table.numbers(name) for name in free]
-    _check_columns(table, row_of, facts.kind)
+    _check_columns(table, row_of, preamble.kind)
     _check_angles(table, row_of)
     raise_errors(table.problems)
 
@@ -54,16 +54,16 @@ def read_normals(
     source = source_cells(table, given, free, rows)
     texts = np.array([table.text(name) for name in free], object).reshape(len(free), len(table))
     matrix, texts = given.take(source), texts[:, rows].T.take(source)
-    if facts.kind != "normals":  # a parameter that was held has zeros there
+    if preamble.kind != "normals":  # a parameter that was held has zeros there
         kept = np.flatnonzero(matrix.any(axis=0))
         matrix, texts = matrix[kept][:, kept], texts[kept][:, kept]
         free, rows = [free[k] for k in kept], [rows[k] for k in kept]
-    adjusted = [table.text("approx")[row] for row in rows if facts.kind != "normals"]
-    printed = printed_as(texts, [table.text("rhs")[row] for row in rows], adjusted, facts.lpl)
+    adjusted = [table.text("approx")[row] for row in rows if preamble.kind != "normals"]
+    printed = printed_as(texts, [table.text("rhs")[row] for row in rows], adjusted, preamble.lpl)
     if printed:  # the two triangles of a computed matrix may round apart
         is_rounding = np.abs(matrix - matrix.T) < 1.5 * printed.matrix
         matrix = np.where(is_rounding & is_rounding.T, matrix / 2 + matrix.T / 2, matrix)
-    (factor, approx), stated = np.array(scaled).T, facts.numbers
+    (factor, approx), stated = np.array(scaled).T, preamble.numbers
     pressure, temperature, humidity = (stated.get(c.name, math.nan) for c in columns.WEATHER)
     normals = Normals(
         names,
@@ -78,7 +78,7 @@ def read_normals(
         mirrored=bool(stated.get("mirrored")),
         weather=(pressure, temperature, humidity),
         reference_time=int(stated["referencetime"]) if "referencetime" in stated else None,
-        kind=facts.kind,
+        kind=preamble.kind,
         printed=printed,
     )
     return normals, table.problems
@@ -163,9 +163,9 @@ def _value(cell: str, factor: float, known: units.Units) -> float:
     if plain := cells.plain_numbers([cell]):
         return plain[0] * factor
     with_unit = re.fullmatch(r"(.*?[\d.])(?:\s*([^\W\d]+(?:/\S+)?)|\s+(1/\S+|mm\S+))", cell)
-    own_unit = units.usual_spelling(with_unit[2] or with_unit[3]) if with_unit else ""
-    if with_unit and own_unit in known:
-        cell, factor = with_unit[1], known[own_unit]
+    cell_unit = units.usual_spelling(with_unit[2] or with_unit[3]) if with_unit else ""
+    if with_unit and cell_unit in known:
+        cell, factor = with_unit[1], known[cell_unit]
     if "deg" in known and cells.is_sexagesimal(cell):
         return cells.angle(cell) * known["deg"]
     return cells.number(cell) * factor

@@ -120,11 +120,11 @@ def _refuse_collisions(table: Table, name: str, ids: Sequence[str], *, may_repea
         second = next((row for row in rows if ids[row] != ids[first]), rows[1])
         for row in rows:
             is_like_first = row == first or (may_repeat and ids[row] == ids[first])
-            other = second if is_like_first else first
+            rival = second if is_like_first else first
             fault = (
                 "stands also"
-                if ids[other] == ids[row]
-                else f"would share its file on a case-blind file system with {quoted(ids[other])}"
+                if ids[rival] == ids[row]
+                else f"would share its file on a case-blind file system with {quoted(ids[rival])}"
             )
-            message = f"{quoted(ids[row])} {fault} in line {table.lines[other]}. Mend one row."
+            message = f"{quoted(ids[row])} {fault} in line {table.lines[rival]}. Mend one row."
             table.complain(row, name, message)

@@ -23,9 +23,9 @@ def star_times(table: Table, given: int | None) -> list[int]:
     if "time" in table:
         return table.times("time")
     scales = table.statements.general(TIME_SCALE)
-    if given is not None and (other := [own for own in scales if not TIME_SCALE.is_usual(own)]):
+    if given is not None and (odd := [scale for scale in scales if not TIME_SCALE.is_usual(scale)]):
         message = (
-            f"{other[0]} holds only for this file's own times, and the plate table's star_time is "
+            f"{odd[0]} holds only for this file's own times, and the plate table's star_time is "
             "taken. State the scale of that time there, and remove it here."
         )
         table.problems.append(Problem(table.file, message, table.header_line, warning=True))
@@ -46,7 +46,7 @@ def epoch_of_places(table: Table) -> float:
     for _, comment in table.comments:
         if name in re.split(r"[\s,;]+", comment) and (match := _EPOCH_IN_TEXT.search(comment)):
             return float(match[1])
-    stated = [_YEAR.fullmatch(own) for own in table.stated("epoch", "ref_epoch")]
+    stated = [_YEAR.fullmatch(text) for text in table.stated("epoch", "ref_epoch")]
     if len(stated) == 1 and stated[0]:
         return float(stated[0][1])
     is_gaia = "sourceid" in map(key_of, table.header.cells)

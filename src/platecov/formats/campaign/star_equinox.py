@@ -24,13 +24,13 @@ _MEND = "Write it like B1950, J2000, FK4 or ICRS."
 _FIRST_FK5_YEAR = 1984  # as in FITS, for a bare year
 
 
-def in_icrs(table: Table, places: Array, is_own: Array) -> Catalogue:
+def in_icrs(table: Table, places: Array, is_listed: Array) -> Catalogue:
     """A star list's places, from the rows of a Catalogue whose epoch is NaN where not given.
 
-    Only the places that are `is_own` were read from the list, and have its equinox.
+    Only the places that are `is_listed` were read from the list, and have its equinox.
     """
     for rows, equinox, _ in _frames(table, takes_apparent=False):
-        rows &= is_own
+        rows &= is_listed
         if equinox is None:
             _doubt_epoch(table, places, rows)
         places[5, rows & np.isnan(places[5])] = (equinox or J2000).year
@@ -43,7 +43,9 @@ def directions_in_icrs(table: Table, angles: Array, time_ns: Array) -> Array:
     """ra and dec (2, n) in rad, of directions that hold for their own times."""
     angles = angles.copy()
     frames = list(_frames(table, takes_apparent=True))
-    has_other = any(is_apparent or own not in (None, J2000) for _, own, is_apparent in frames)
+    has_other = any(
+        is_apparent or equinox not in (None, J2000) for _, equinox, is_apparent in frames
+    )
     for rows, equinox, is_apparent in frames:
         (ra, dec), times = angles[:, rows], time_ns[rows]
         if has_other and not (equinox or is_apparent):
@@ -64,8 +66,8 @@ def _frames(table: Table, *, takes_apparent: bool) -> Iterator[tuple[Array, Equi
     """The rows of each frame, its equinox if one is stated, and whether the places are apparent."""
     general = " ; ".join(table.statements.general(FRAME))
     stated = list(zip(table.text("equinox"), table.text("frame"), strict=True))
-    for own in dict.fromkeys(stated):
-        texts = [general, *own]
+    for cells in dict.fromkeys(stated):
+        texts = [general, *cells]
         is_apparent = takes_apparent and any(map(_APPARENT.search, texts))
         try:
             if is_apparent:
@@ -76,25 +78,25 @@ def _frames(table: Table, *, takes_apparent: bool) -> Iterator[tuple[Array, Equi
                     )
             equinox = equinox_of(*texts)
         except ValueError as error:
-            if not any(own):
+            if not any(cells):
                 raise table.statements.refusal(FRAME, str(error)) from None
-            line, column = table.lines[stated.index(own)], "equinox" if own[0] else "frame"
+            line, column = table.lines[stated.index(cells)], "equinox" if cells[0] else "frame"
             raise InputError(
                 *table.problems, Problem(table.file, str(error), line, column)
             ) from None
-        if not (equinox or is_apparent) and own[1].isalpha():
-            message = f"{quoted(own[1])} is no known frame, so the ICRS is taken. {_MEND}"
-            table.complain(stated.index(own), "frame", message, warning=True)
-        yield np.array([other == own for other in stated]), equinox, is_apparent
+        if not (equinox or is_apparent) and cells[1].isalpha():
+            message = f"{quoted(cells[1])} is no known frame, so the ICRS is taken. {_MEND}"
+            table.complain(stated.index(cells), "frame", message, warning=True)
+        yield np.array([row_cells == cells for row_cells in stated]), equinox, is_apparent
 
 
 def equinox_of(general: str, equinox: str, frame: str) -> Equinox | None:
     """None where nothing is stated. A frame that is no system's name may number an image."""
     if _TOKEN.sub("", equinox).strip(" /,"):
         raise ValueError(f"{quoted(equinox)} is no equinox. {_MEND}")
-    other = _TOKEN.sub("", general).strip(" /,;(") and general
-    if other or re.search(rf"(?i)\b({APPARENT}|{OTHER_FRAMES}|ITR[SF]|ECEF)", frame):
-        raise ValueError(f"places in the frame {quoted(other or frame)} are not taken. {_MEND}")
+    unknown = _TOKEN.sub("", general).strip(" /,;(") and general
+    if unknown or re.search(rf"(?i)\b({APPARENT}|{OTHER_FRAMES}|ITR[SF]|ECEF)", frame):
+        raise ValueError(f"places in the frame {quoted(unknown or frame)} are not taken. {_MEND}")
     is_named = re.fullmatch(rf"(?i)(({STAR_SYSTEM}|[BJ]{YEAR})\W*)+", frame)
     tokens = _TOKEN.findall(f"{general} ; {equinox} ; {frame if is_named else ''}")
     kinds = {name[-1] == "4" for name, _, _ in tokens if name}

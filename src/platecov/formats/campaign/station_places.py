@@ -45,11 +45,11 @@ def read_places(table: Table) -> list[Place]:
         is_unknown = geoid is not None and math.isnan(geoid)
         height = given + (0 if is_unknown else geoid or 0)
         if datum and all(map(math.isfinite, site)):
-            is_own = not is_unknown and (geoid is None or _is_geoid_of(table, datum))
+            height_moves = not is_unknown and (geoid is None or _is_geoid_of(table, datum))
             try:
                 way = datums.transformation_at(datum, latitude, longitude)
                 latitude, longitude, moved = way.apply(latitude, longitude, height)
-                height, accuracy = moved if is_own else height, way.accuracy
+                height, accuracy = moved if height_moves else height, way.accuracy
                 used.setdefault((way.name, accuracy), []).append(table.text("station")[row])
             except ValueError as error:
                 table.complain(row, None, str(error))
@@ -69,28 +69,28 @@ def _datums(table: Table) -> list["CRS | None"]:
     statements = table.statements
     stated = list(zip(statements.by_row(DATUM), statements.by_row(ELLIPSOID), strict=True))
     general = tuple(statements.general(DATUM)), tuple(statements.general(ELLIPSOID))
-    found = {}
-    for own in dict.fromkeys(stated):
+    crs_of = {}
+    for names in dict.fromkeys(stated):
         try:
-            found[own] = datums.datum_of(*own)
+            crs_of[names] = datums.datum_of(*names)
         except ImportError:
             message = (
-                f"the datum {quoted(own[0][-1])} needs pyproj. Run 'pip install pyproj', or "
+                f"the datum {quoted(names[0][-1])} needs pyproj. Run 'pip install pyproj', or "
                 "convert the places to GRS80."
             )
             raise SetupError(Problem(table.file, message)) from None
         except ValueError as error:
-            if own == general:
-                raise statements.refusal(DATUM if own[0] else ELLIPSOID, str(error)) from None
-            line = table.lines[stated.index(own)]
+            if names == general:
+                raise statements.refusal(DATUM if names[0] else ELLIPSOID, str(error)) from None
+            line = table.lines[stated.index(names)]
             raise InputError(Problem(table.file, str(error), line)) from None
-    return [found[own] for own in stated]
+    return [crs_of[names] for names in stated]
 
 
 def _geoids(table: Table) -> list[float | None]:
     """None for an ellipsoidal height, and NaN for one above a sea level that is unknown."""
-    general, own = general_geoid(table), table.each("geoid", lambda c: _geoid(table, c), None)
-    geoids = [general if geoid is None else geoid for geoid in own]
+    general, by_row = general_geoid(table), table.each("geoid", lambda c: _geoid(table, c), None)
+    geoids = [general if geoid is None else geoid for geoid in by_row]
     stated = [{HEIGHTS.is_usual(s) for s in row} for row in _height_systems(table)]
     if {True, False} in stated:
         message = "the heights are said to be both ellipsoidal and above sea level. Keep one."
@@ -101,16 +101,16 @@ def _geoids(table: Table) -> list[float | None]:
     for row, (is_ellipsoidal, geoid) in enumerate(pairs):
         if geoid is None and is_ellipsoidal == {False} and not table.text("geoid")[row]:
             table.complain(row, "geoid", f"the cell is empty. Give it in m, or write {UNKNOWN}.")
-    if all(True in own for own in stated) and any(geoids):
+    if all(True in kinds for kinds in stated) and any(geoids):
         _warn(table, "the geoid is ignored, as the heights are said to be ellipsoidal. Remove one.")
-    geoids = [None if True in own else geoid for own, geoid in pairs]
+    geoids = [None if True in kinds else geoid for kinds, geoid in pairs]
     _doubt_heights(table, geoids, [row for row, pair in enumerate(pairs) if pair == (set(), None)])
     return geoids
 
 
 def _height_systems(table: Table) -> list[tuple[str, ...]]:
     stated = table.statements.by_row(HEIGHTS)
-    for name in {name for own in stated for name in own}:
+    for name in {name for names in stated for name in names}:
         if not HEIGHTS.value_in(name):
             message = (
                 f"the height system {quoted(name)} is not known. Write 'ellipsoidal' or 'above sea "
@@ -179,14 +179,16 @@ def _is_geoid_of(table: Table, datum: "CRS") -> bool:
 
 
 def _geocentric(table: Table, systems: list["CRS | None"]) -> list[tuple[float, float, float]]:
-    if not all(HEIGHTS.is_usual(name) for own in table.statements.by_row(HEIGHTS) for name in own):
+    if not all(
+        HEIGHTS.is_usual(name) for names in table.statements.by_row(HEIGHTS) for name in names
+    ):
         _warn(table, "x, y and z have no height system, so the one that is stated is ignored.")
     sites = []
     for row, xyz in enumerate(zip(*map(table.numbers, "xyz"), strict=True)):
         axis, eccentricity2 = _GRS80
-        if (datum := systems[row]) and (own := datum.ellipsoid):
-            axis = own.semi_major_metre
-            eccentricity2 = 1 - (own.semi_minor_metre / axis) ** 2
+        if (datum := systems[row]) and (figure := datum.ellipsoid):
+            axis = figure.semi_major_metre
+            eccentricity2 = 1 - (figure.semi_minor_metre / axis) ** 2
         sites.append(site := _geodetic(xyz, axis, eccentricity2))
         if abs(site[2]) > HEIGHT.high:
             message = (

@@ -95,8 +95,8 @@ class StationList(NamedTuple):
 
     def has_sea_level_heights(self) -> bool:
         """Whether the results' heights are above sea level, as those of a given station are."""
-        given = [own for own in self.stations.values() if not math.isnan(own.sigma)]
-        return any(own.is_above_sea_level for own in given or self.stations.values())
+        given = [station for station in self.stations.values() if not math.isnan(station.sigma)]
+        return any(station.is_above_sea_level for station in given or self.stations.values())
 
 
 class Baseline(NamedTuple):

@@ -71,9 +71,9 @@ class AdjustmentFile:
 
     def local_covariances(self) -> Array:
         """(S, 3, 3) in north, east and up, m²."""
-        count, own = len(self.xyz), np.arange(len(self.xyz))
+        count, stations = len(self.xyz), np.arange(len(self.xyz))
         return ellipsoid.local_covariances(
-            self.xyz, self.covariance.reshape(count, 3, count, 3)[own, :, own]
+            self.xyz, self.covariance.reshape(count, 3, count, 3)[stations, :, stations]
         )
 
     def sigmas(self) -> Array:
@@ -81,7 +81,7 @@ class AdjustmentFile:
 
     def reasons(self, status: str) -> dict[str, str]:
         rows = zip(*(self.plates[name] for name in ("id", "status", "reason")), strict=True)
-        return {plate: reason for plate, own, reason in rows if own == status and reason}
+        return {plate: reason for plate, state, reason in rows if state == status and reason}
 
     def moves(self) -> list[tuple[str, float, float]]:
         """Stations that moved by a millimetre or more, farthest first: in m and in sigmas."""

@@ -79,18 +79,18 @@ class StarListEntry(Entry):
 
     @property
     def normals(self) -> Normals:
-        own = Normals(**self.fields)
+        encoded = Normals(**self.fields)
         approx, matrix, rhs = (np.frombuffer(base64.b64decode(self.fields[n])) for n in _ARRAYS)
-        return own._replace(approx=approx, matrix=matrix.reshape(len(rhs), len(rhs)), rhs=rhs)
+        return encoded._replace(approx=approx, matrix=matrix.reshape(len(rhs), len(rhs)), rhs=rhs)
 
     @normals.setter
     def normals(self, formed: Normals) -> None:
         """The arrays are kept as their bytes, which are read far faster than decimals."""
         self.fields = {
-            name: base64.b64encode(own.tobytes()).decode()
+            name: base64.b64encode(part.tobytes()).decode()
             if name in _ARRAYS
-            else np.asarray(own).tolist()
-            for name, own in formed._asdict().items()
+            else np.asarray(part).tolist()
+            for name, part in formed._asdict().items()
         }
 
 
@@ -191,8 +191,8 @@ def stored(entries: list[CalibrationEntry], solved: Iterable[Calibration]) -> Ca
     row_of = {entry.id: row for row, entry in enumerate(entries)}
     y, cofactors = np.zeros((len(entries), _SIZE)), np.zeros((len(entries), _SIZE, _SIZE))
     for calibration in solved:
-        row, own = row_of[calibration.id], places_of(calibration.parameters)
-        y[row, own], cofactors[row, own[:, None], own] = calibration.y, calibration.Q_yy
+        row, places = row_of[calibration.id], places_of(calibration.parameters)
+        y[row, places], cofactors[row, places[:, None], places] = calibration.y, calibration.Q_yy
         for name in ("parameters", "sigma0", "weather", "mirrored", "redundancy", "condition"):
             setattr(entries[row], name, getattr(calibration, name))
         if calibration.reference_time is not None:
@@ -221,12 +221,12 @@ def calibrations_in(batch: CalibrationBatch, stars: StarBatch) -> dict[str, Cali
     for entry, y, cofactors in zip(batch.entries, *batch.columns, strict=True):
         if entry.is_sound:
             names, (pressure, temperature, humidity) = tuple(entry.parameters), entry.weather
-            own = places_of(names)
-            own_stars = fitted.get(entry.id, _UNSEEN if entry.is_from_stars else None)
+            places = places_of(names)
+            fitted_stars = fitted.get(entry.id, _UNSEEN if entry.is_from_stars else None)
             calibrations[entry.id] = Calibration(
-                entry.id, names, y[own], cofactors.take(own, 0).take(own, 1), entry.sigma0,
+                entry.id, names, y[places], cofactors.take(places, 0).take(places, 1), entry.sigma0,
                 (pressure, temperature, humidity), entry.mirrored, entry.redundancy,
-                entry.condition, own_stars, moment_of(entry.reference_time),
+                entry.condition, fitted_stars, moment_of(entry.reference_time),
                 StarTerms.from_lists(entry.terms),
             )  # fmt: skip
     return calibrations

@@ -82,7 +82,7 @@ class Blocks(ByPlate[Block]):
 
     def __getitem__(self, plate: str) -> Block:
         station, event, start, count = self._row[plate]
-        time, t, delta, rate = (own[start : start + count].copy() for own in self._points)
+        time, t, delta, rate = (column[start : start + count].copy() for column in self._points)
         matrix = self._file["blocks"][plate][()]
         time, rows = time.view("datetime64[ns]"), slice(2 * int(start), 2 * int(start + count))
         return Block(plate, station, event, time, t, delta, rate, rows, matrix)

@@ -145,7 +145,7 @@ class Campaign(ByPlate[Plate]):
         for k, name in enumerate(names):
             frame.insert(k, name, y[:, k])
         frame["reference_time"] = self._reference_times.view("datetime64[ns]")
-        frame["model"] = [model_of(names, *own) for own in zip(y, cofactors, strict=True)]
+        frame["model"] = [model_of(names, *solution) for solution in zip(y, cofactors, strict=True)]
         return frame
 
     @property

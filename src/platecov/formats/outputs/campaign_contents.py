@@ -50,7 +50,9 @@ class Contents:
 
     @cached_property
     def models(self) -> list[str]:
-        return [model_of(self.names, *own) for own in zip(self.y, self.cofactors, strict=True)]
+        return [
+            model_of(self.names, *solution) for solution in zip(self.y, self.cofactors, strict=True)
+        ]
 
     @property
     def version(self) -> int:
@@ -70,13 +72,13 @@ def contents_of(
     *, dense: bool,
 ) -> Contents:  # fmt: skip
     """Of these sound plates, and the calibrations that they use."""
-    found = {
+    by_id = {
         entry.id: (entry, batch.columns.y[row], batch.columns.Q_yy[row])
         for batch in (*inverted, with_given(NO_CALIBRATIONS, plates))
         for row, entry in enumerate(batch.entries)
     }
     used = list(dict.fromkeys(plate.calibration for plate in plates))
-    calibrations = [found[calibration][0] for calibration in used]
+    calibrations = [by_id[calibration][0] for calibration in used]
     names = parameters_of(calibrations)
     kept = np.array([parameters.INDEX[name] for name in names])
     stars_of = {
@@ -89,15 +91,15 @@ def contents_of(
         labels=labels,
         calibrations=calibrations,
         names=names,
-        y=np.array([found[calibration][1] for calibration in used])[:, kept],
-        cofactors=np.array([found[calibration][2] for calibration in used])[:, kept[:, None], kept],
+        y=np.array([by_id[calibration][1] for calibration in used])[:, kept],
+        cofactors=np.array([by_id[calibration][2] for calibration in used])[:, kept[:, None], kept],
         star_counts=[len(stars_of.get(calibration, NO_STARS).id) for calibration in used],
         stars=joined([stars_of[c] for c in used if c in stars_of], NO_STARS),
         rejected=rejected,
         warnings=[
             (plate.id, str(problem))
             for plate in plates
-            for problem in found[plate.calibration][0].problems + plate.problems
+            for problem in by_id[plate.calibration][0].problems + plate.problems
         ],
         dense=dense,
     )

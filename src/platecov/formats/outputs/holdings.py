@@ -38,13 +38,15 @@ def holdings(path: Path, files: ExitStack) -> Holdings:
     if path.is_dir():
         names = [Path(layout.CAMPAIGN), Path(layout.ADJUSTMENT_FILE)]
         # A campaign folder, its results/, or a folder of single files such as results/previous/.
-        places = [(own, own.relative_to(layout.RESULTS), Path(own.name)) for own in names]
-        found = [next((path / n for n in own if (path / n).is_file()), None) for own in places]
-        if not any(found):
+        places = [(name, name.relative_to(layout.RESULTS), Path(name.name)) for name in names]
+        present = [
+            next((path / n for n in choices if (path / n).is_file()), None) for choices in places
+        ]
+        if not any(present):
             raise PlatecovError(
                 f"{path} holds no results. Make them with 'platecov run' or 'adjust'."
             )
-        plates, stations = (holdings(file, files) if file else Holdings() for file in found)
+        plates, stations = (holdings(file, files) if file else Holdings() for file in present)
         return Holdings(plates.plates, stations.stations)
     kind = kind_of(path)
     if kind is None:
@@ -63,12 +65,14 @@ def _station_table(path: Path) -> Stations:
     table = read_stations(str(path), data)
     raise_errors(table.problems)
     latitude, longitude, height = np.reshape(
-        [own.site for own in table.stations.values()], (-1, 3)
+        [station.site for station in table.stations.values()], (-1, 3)
     ).T
     local = Table(str(path), data, _LOCAL_SIGMAS, may_be_empty=True)
     sigmas = np.array([local.numbers(f"sigma_{axis}") for axis in AXES]).T
     raise_errors(local.problems)
-    sigmas = np.where(np.isnan(sigmas), [[own.sigma] for own in table.stations.values()], sigmas)
+    sigmas = np.where(
+        np.isnan(sigmas), [[station.sigma] for station in table.stations.values()], sigmas
+    )
     axes, count = ellipsoid.horizon_axes(latitude, longitude), np.arange(len(sigmas))
     covariance = np.zeros((len(sigmas), 3, len(sigmas), 3))
     covariance[count, :, count] = np.einsum("ski,sk,skj->sij", axes, sigmas**2, axes)

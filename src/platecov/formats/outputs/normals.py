@@ -15,14 +15,14 @@ def format_normals(normals: Normals, omits: Sequence[str] = ()) -> str:
     `omits` names what their stars showed beyond the camera's parameters.
     """
     names, approx, free, matrix, rhs = normals[:5]
-    facts = {
+    preamble = {
         "observations": normals.observations,
         "lpl": normals.lpl,
         "mirrored": normals.mirrored or math.nan,
         "sigma0": normals.sigma0 or math.nan,
         **dict(zip(("pressure", "temperature", "humidity"), normals.weather, strict=True)),
     }
-    lines = [f"# {key}: {str(v).lower()}" for key, v in facts.items() if not math.isnan(v)]
+    lines = [f"# {key}: {str(v).lower()}" for key, v in preamble.items() if not math.isnan(v)]
     if normals.reference_time is not None:
         lines.append(f"# reference_time: {np.datetime64(normals.reference_time, 'ns')}")
     if omits:

@@ -34,7 +34,7 @@ def write_csv(path: Path, pieces: Iterable[Columns]) -> None:
 def write_parquet(path: Path, pieces: Iterable[Columns]) -> None:
     tables = _tables(pieces)
     first = next(tables)
-    text = [own.name for own in first.schema if pa.types.is_string(own.type)]
+    text = [field.name for field in first.schema if pa.types.is_string(field.type)]
     with (
         atomic.replacing(path) as temporary,
         pa.OSFile(str(temporary), "w") as sink,
@@ -58,8 +58,8 @@ def _write_behind(write: Callable[[pa.Table], object], tables: Iterable[pa.Table
 def _tables(pieces: Iterable[Columns]) -> Iterator[pa.Table]:
     waiting, rows = [], 0
     for piece in pieces:
-        count = next(len(own) for own in piece.values() if not isinstance(own, str))
-        waiting.append(pa.table({name: _column(own, count) for name, own in piece.items()}))
+        count = next(len(column) for column in piece.values() if not isinstance(column, str))
+        waiting.append(pa.table({name: _column(column, count) for name, column in piece.items()}))
         rows += len(waiting[-1])
         if rows >= _PIECE_ROWS:
             yield pa.concat_tables(waiting)

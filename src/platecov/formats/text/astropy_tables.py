@@ -69,7 +69,9 @@ def _from_ecsv(file: str, data: bytes) -> TextTable:
     comments = next((k for k, line in enumerate(lines) if not line.startswith("#")), len(lines))
     _require_size(file, len(lines) - comments, sum("name:" in line for line in lines[:comments]))
     table = Table.read(lines, format="ascii.ecsv")
-    columns = [own for name in table.colnames for own in _plain_columns(file, name, table[name])]
+    columns = [
+        column for name in table.colnames for column in _plain_columns(file, name, table[name])
+    ]
     return _table(columns, comments + 1, table.meta)
 
 
@@ -118,11 +120,11 @@ def _table(
     # Tabs part the names when they are matched; a quote or a '#' must not be taken for syntax.
     names = [" ".join(name.replace('"', "").split()).lstrip("#") or "-" for name in names]
     rows = [list(row) for row in zip(*(cells for _, _, cells in columns), strict=True)]
-    facts = [f"# {k}: {v}" for k, v in keywords.items() if isinstance(v, str | int | float)]
-    facts += [f"# {k}: {v.isoformat()}" for k, v in keywords.items() if hasattr(v, "isoformat")]
+    comments = [f"# {k}: {v}" for k, v in keywords.items() if isinstance(v, str | int | float)]
+    comments += [f"# {k}: {v.isoformat()}" for k, v in keywords.items() if hasattr(v, "isoformat")]
     remarks = keywords.get("comments") or keywords.get("COMMENT") or []
-    facts += [f"# {remark}" for remark in ([] if isinstance(remarks, str) else remarks)]
-    return TextTable(names, rows, header_line, facts)
+    comments += [f"# {remark}" for remark in ([] if isinstance(remarks, str) else remarks)]
+    return TextTable(names, rows, header_line, comments)
 
 
 def _require_size(file: str, rows: int, columns: int) -> None:

@@ -70,13 +70,13 @@ class Columns:
 
         A first one amid the rows leaves those above it without a value, which counts as ''.
         """
-        keys, found = set(map(key_of, names)), list[str]()
+        keys, values = set(map(key_of, names)), list[str]()
         for line, comment in self.comments:
             match = _STATEMENT.fullmatch(comment)
             if match and key_of(match[1]) in keys and (value := _value(match[3], match[2])):
-                is_late = not found and self.lines and self.lines[0] < line < self.lines[-1]
-                found += ["", value] if is_late else [value]
-        return list(dict.fromkeys(found))
+                is_late = not values and self.lines and self.lines[0] < line < self.lines[-1]
+                values += ["", value] if is_late else [value]
+        return list(dict.fromkeys(values))
 
     def each(
         self, name: str, parse: Callable[[str], _T], blank: _T, texts: Sequence[str] | None = None
@@ -112,12 +112,12 @@ class Columns:
         needed = 1 + max(self.header.position.values())
         if not (short := [(line, len(row)) for line, row in grid.rows if len(row) < needed]):
             return
-        (line, count), others = short[0], len(short) - 1
-        found = f"the row has {count} cells and the header {len(self.header.cells)}"
+        (line, count), more = short[0], len(short) - 1
+        fault = f"the row has {count} cells and the header {len(self.header.cells)}"
         if line == grid.last_line and len(grid.rows) > 2:
-            message = f"{found}, and the file ends here as if cut off. Complete the row."
+            message = f"{fault}, and the file ends here as if cut off. Complete the row."
             self.problems.append(Problem(self.file, message, line))
             return
-        found += f" ({counted(others, 'more row')} short)" if others else ""
-        message = f"{found}, so the last are taken as empty. If that is meant, add the separators."
+        fault += f" ({counted(more, 'more row')} short)" if more else ""
+        message = f"{fault}, so the last are taken as empty. If that is meant, add the separators."
         self.problems.append(Problem(self.file, message, line, warning=True))

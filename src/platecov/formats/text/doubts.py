@@ -53,7 +53,7 @@ def _ignored_columns(table: Columns) -> Iterator[Problem]:
             yield warning(
                 [cell], f"this column is ignored. If it is meant to be {meant}, rename it."
             )
-        elif (look := _look(table, cell)) and not (schema.triangular and look == "a sigma"):
+        elif (look := _resemblance(table, cell)) and not (schema.triangular and look == "a sigma"):
             alike.setdefault(look, []).append(cell)
         elif cell == header.cells[0] and schema.required[0] not in table:
             message = "this column is ignored, and the rows are numbered. If it holds their ids,"
@@ -71,7 +71,7 @@ def _ignored_columns(table: Columns) -> Iterator[Problem]:
         yield warning(cells, message)._replace(line=line)
 
 
-def _look(table: Columns, cell: str) -> str | None:
+def _resemblance(table: Columns, cell: str) -> str | None:
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name_and_unit(cell)[0])
     words = " ".join(map(key_of, re.split(r"[\W_]+", name))).strip()
     if not any(table.under(cell)):
@@ -102,15 +102,15 @@ def _conventions(table: Columns) -> Iterator[Problem]:
 
 
 def _assumed_letters(table: Columns, code_page: str) -> Iterator[Problem]:
-    other = _OTHER_PAGE[code_page]
+    rival = _OTHER_PAGE[code_page]
     for name in table.header.position:
         if table.schema.by_name[name].units or table.schema.triangular:
             continue
         for line, cell in zip(table.lines, table.text(name), strict=True):
-            if (there := cell.encode(code_page, "replace").decode(other, "replace")) != cell:
+            if (there := cell.encode(code_page, "replace").decode(rival, "replace")) != cell:
                 message = (
                     f"the file is not Unicode, so {code_page} was assumed, which gives "
-                    f"{quoted(cell)}; {other} gives {quoted(there)}. Save it as UTF-8 to be sure."
+                    f"{quoted(cell)}; {rival} gives {quoted(there)}. Save it as UTF-8 to be sure."
                 )
                 yield Problem(table.file, message, line, name, warning=True)
                 return

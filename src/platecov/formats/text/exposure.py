@@ -114,8 +114,10 @@ def _middle(
     for moment in loose:
         _agreed([firm[0], min((moved(moment, p) for p in _HALVES), key=_distance_from(firm[0]))])
     # A start to the millisecond is better than an end to the second.
-    finer = [own for m in loose if (own := moved(m, "start")).rounding * 10 <= firm[0].rounding]
-    return _agreed([*firm, *(own for own in finer if own.agrees(firm[0]))])
+    finer = [
+        middle for m in loose if (middle := moved(m, "start")).rounding * 10 <= firm[0].rounding
+    ]
+    return _agreed([*firm, *(middle for middle in finer if middle.agrees(firm[0]))])
 
 
 def _distance_from(moment: _Moment) -> Callable[[_Moment], int]:
@@ -125,11 +127,11 @@ def _distance_from(moment: _Moment) -> Callable[[_Moment], int]:
 def _agreed(middles: list[_Moment]) -> int:
     """The one with the most digits."""
     best = min(middles, key=lambda moment: moment.rounding)
-    for other in middles:
-        if not best.agrees(other):
+    for middle in middles:
+        if not best.agrees(middle):
             raise ValueError(
-                f"{best.keywords} and {other.keywords} put the middle of the exposure "
-                f"{abs(best.time - other.time) / 1e9:.3g} s apart. {_MEND}"
+                f"{best.keywords} and {middle.keywords} put the middle of the exposure "
+                f"{abs(best.time - middle.time) / 1e9:.3g} s apart. {_MEND}"
             )
     return best.time
 
@@ -138,7 +140,7 @@ def _moments(table: StatedColumns, keywords: dict[str, str]) -> Iterator[_Moment
     scale = scale_of(table.statements.general(TIME_SCALE))
     zones = stated_zones(table, table.statements)
     for key, of_clock in keywords.items():
-        text, clock = _one(table, key), _one(table, of_clock) if of_clock else ""
+        text, clock = _keyword(table, key), _keyword(table, of_clock) if of_clock else ""
         if not text or MOMENT.value_in(text) or TIME_SCALE.value_in(text):
             continue
         if key == "DATE-OBS" and not clock and re.fullmatch(r"[\d./-]{1,10}", text):
@@ -154,10 +156,10 @@ def _moments(table: StatedColumns, keywords: dict[str, str]) -> Iterator[_Moment
             text = " ".join([text, *zones])
         elif any(moments.zone_of(zone) != moments.zone_of("UTC") for zone in zones):
             _warn(table, f"{key} is not taken as local time. If it is, write it as '# time: ...'.")
-        own = moments.without_scale(text)[1]
-        if own and table.statements.general(TIME_SCALE):
-            scale_of([own, scale])
-        time = moments.time(text if own or scale == "UTC" else f"{text} {scale}")
+        suffix = moments.without_scale(text)[1]
+        if suffix and table.statements.general(TIME_SCALE):
+            scale_of([suffix, scale])
+        time = moments.time(text if suffix or scale == "UTC" else f"{text} {scale}")
         yield _Moment(key, time, 10**9 // 10 ** min(_decimals(text.rpartition(":")[2]), 9))
 
 
@@ -166,7 +168,7 @@ def _decimals(text: str) -> int:
     return len(match[1]) if match else 0
 
 
-def _one(table: StatedColumns, *keys: str) -> str:
+def _keyword(table: StatedColumns, *keys: str) -> str:
     if len(values := table.stated(*keys)) > 1:
         raise ValueError(f"{keys[0]} is stated twice. Keep one, or add a column time.")
     return "".join(values)
@@ -194,7 +196,7 @@ def _needed_length(table: StatedColumns) -> int:
 def _stated_length(table: StatedColumns) -> int | None:
     """In ns."""
     texts = table.stated(*EXPOSURE_NAMES)
-    lengths = [_length(text, _one(table, "TIMEUNIT")) for text in texts]
+    lengths = [_length(text, _keyword(table, "TIMEUNIT")) for text in texts]
     if lengths and max(lengths) - min(lengths) > _SLACK_NS:
         raise ValueError(f"the exposure is stated as {' and as '.join(texts)}. {_MEND}")
     return lengths[0] if lengths else None

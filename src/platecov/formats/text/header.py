@@ -136,21 +136,21 @@ def name_and_unit(cell: str) -> tuple[str, str]:
 @lru_cache(maxsize=256)
 def match_header(schema: Schema, cells: tuple[str, ...]) -> Header:
     header = Header(cells)
-    found: dict[str, list[tuple[int, int, str]]] = {}
+    by_column: dict[str, list[tuple[int, int, str]]] = {}
     familiar = set()
     for position, cell in enumerate(cells):
         if named := _naming(schema, cell):
-            found.setdefault(named.column.name, []).append((named.rank, position, named.unit))
+            by_column.setdefault(named.column.name, []).append((named.rank, position, named.unit))
             familiar |= {position} if named.rank < _FOREIGN else set()
-    for name, candidates in found.items():
+    for name, candidates in by_column.items():
         # A column's own name outranks an alias, which then counts as an extra column.
-        (rank, position, unit), *others = sorted(candidates)
-        if others and others[0][0] == rank < _FOREIGN:
-            header.doubled.append((name, cells[position], cells[others[0][1]]))
+        (rank, position, unit), *outranked = sorted(candidates)
+        if outranked and outranked[0][0] == rank < _FOREIGN:
+            header.doubled.append((name, cells[position], cells[outranked[0][1]]))
         header.position[name], header.unit[name] = position, unit
         header.foreign |= {name} if rank >= _FOREIGN else set()
-    header.missing = [name for name in schema.needed if name not in found]
-    header.is_makeshift = any(n not in found or n in header.foreign for n in schema.required)
+    header.missing = [name for name in schema.needed if name not in by_column]
+    header.is_makeshift = any(n not in by_column or n in header.foreign for n in schema.required)
     _find_companions(schema, header)
     taken = {*familiar, *header.position.values(), *header.companions.values()}
     _find_statements(schema, header, taken)
@@ -176,9 +176,9 @@ def _find_companions(schema: Schema, header: Header) -> None:
 
 def _find_statements(schema: Schema, header: Header, taken: set[int]) -> None:
     has_times = any(schema.by_name[name].is_time for name in header.position)
-    own = [TIME_SCALE] * has_times + [DATUM, ELLIPSOID, HEIGHTS] * header.has_sites
+    subjects = [TIME_SCALE] * has_times + [DATUM, ELLIPSOID, HEIGHTS] * header.has_sites
     for position, cell in enumerate(header.cells):
-        for subject in own if position not in taken else ():
+        for subject in subjects if position not in taken else ():
             if subject.is_key(cell):
                 header.stating[position] = subject
 

@@ -177,12 +177,12 @@ def _month_and_day(match: re.Match[str], day_first: bool | None) -> tuple[int, i
     if "month" in match.re.groupindex:
         month = match["month"]
         return int(month) if month.isdigit() else _MONTH_OF.get(month.lower(), 0), int(match["day"])
-    first, other = int(match["first"]), int(match["other"])
-    if day_first is None and first != other and max(first, other) <= 12:
+    first, second = int(match["first"]), int(match["other"])
+    if day_first is None and first != second and max(first, second) <= 12:
         raise ValueError(
             f"{quoted(match[0])} is not an unambiguous date. Write it like 1968-03-21T22:15:07.25."
         )
-    return (other, first) if (first > 12 if day_first is None else day_first) else (first, other)
+    return (second, first) if (first > 12 if day_first is None else day_first) else (first, second)
 
 
 def _seconds_east(cell: str, moment: datetime, zone: tzinfo) -> int:

@@ -65,9 +65,9 @@ def text_and_code_page(file: str, data: bytes) -> tuple[str, str]:
             line = data.count(b"\n", 0, error.start) + 1
             message = "the text is damaged or mixes encodings. Save the file again as UTF-8."
             raise InputError(Problem(file, message, line)) from None
-        if b"\0" not in data and (other := _OTHER_SCRIPT.search(data)):
+        if b"\0" not in data and (foreign := _OTHER_SCRIPT.search(data)):
             message = "the text is neither Unicode nor Windows-1252. Save the file as UTF-8."
-            line = data.count(b"\n", 0, other.start()) + 1
+            line = data.count(b"\n", 0, foreign.start()) + 1
             raise InputError(Problem(file, message, line)) from None
         code_page = "Windows-1250" if _CENTRAL_EUROPEAN.search(data) else "Windows-1252"
         text = data.decode(code_page, errors="replace")

@@ -34,21 +34,21 @@ def with_stated_units(table: Columns) -> dict[str, str]:
     """The unit of each column; empty for its usual one. A header's own unit always holds."""
     if not table.comments and "unit" not in table.header.companions:
         return table.header.unit
-    found = _Units(table)
+    reader = _Units(table)
     if (cells := table.companion("unit")) and (named := sorted(set(cells) - {""})):
         if len(named) > 1:
             message = "the rows' units differ. Convert them to one, and name it in the header."
             raise InputError(Problem(table.file, message, table.header_line, "unit"))
-        found.state_for_all(named, table.header_line)
+        reader.state_for_all(named, table.header_line)
     unread = [
         (line, text)
         for line, text in table.comments
-        if not found.read(text[:LONGEST_COMMENT], line)
+        if not reader.read(text[:LONGEST_COMMENT], line)
         and not is_aside(text)
         and not re.match(r"(?i)\W*(exp|belichtung)", text)
     ]
-    found.doubt_the_rest(unread)
-    return found.unit
+    reader.doubt_the_rest(unread)
+    return reader.unit
 
 
 def _fits(column: Column, unit: str) -> bool:
@@ -76,7 +76,7 @@ class _Units:
             stated = re.split(r"\s*,\s*|\s+and\s+", match[1])
             if named and all(named) and len(stated) == 1:
                 self._state(
-                    [c for own in named for c in own if c in self._present], stated[0], line
+                    [c for columns in named for c in columns if c in self._present], stated[0], line
                 )
             elif not named and _KEYS.intersection(words):
                 self.state_for_all(stated, line, may_warn=not is_aside(text))
@@ -90,16 +90,16 @@ class _Units:
         for unit in stated:
             fitting = [column for column in self._present if _fits(column, unit)]
             bare = [column for column in fitting if not self._table.header.unit[column.name]]
-            others = [column for column in bare if not self._has(column, unit)]
+            differing = [column for column in bare if not self._has(column, unit)]
             if not any(self._has(column, unit) for column in fitting):
                 if not fitting and may_warn:
                     self._warn(line, f"no column here can be in {quoted(unit)}, so this is ignored")
-                if any(_fits(c, own) for own in stated if own != unit for c in bare):
+                if any(_fits(c, rival) for rival in stated if rival != unit for c in bare):
                     message = "which column has which unit? Name each one's in the header."
                     raise InputError(Problem(self._table.file, message, line))
                 self._state(bare or fitting, unit, line)
-            elif others and may_warn:
-                self._warn_of_bare(line, unit, others)
+            elif differing and may_warn:
+                self._warn_of_bare(line, unit, differing)
 
     def doubt_the_rest(self, comments: list[tuple[int, str]]) -> None:
         for column, line in self._stated_at.items():
@@ -129,13 +129,13 @@ class _Units:
 
     def _state(self, columns: list[Column], unit: str, line: int) -> None:
         for column in columns:
-            own = self.unit[column.name]
-            if own and not self._has(column, unit):
-                message = f"this says {unit}, but {column.name} is said to be in {own} as well"
+            current = self.unit[column.name]
+            if current and not self._has(column, unit):
+                message = f"this says {unit}, but {column.name} is said to be in {current} as well"
                 if column in self._stated_at:
                     raise InputError(Problem(self._table.file, f"{message}. Keep one.", line))
                 self._warn(line, f"{message}, and the header holds")
-            elif not own:
+            elif not current:
                 self.unit[column.name], self._stated_at[column] = unit, line
 
     def _columns_called(self, word: str) -> list[Column]:
@@ -147,8 +147,8 @@ class _Units:
         return [c for c in self._measures if word == "sigmas" and c.name.startswith("sigma")]
 
     def _has(self, column: Column, unit: str) -> bool:
-        own = self.unit[column.name] or next(iter(column.units or ()))
-        return units.usual_spelling(own) == units.usual_spelling(unit)
+        current = self.unit[column.name] or next(iter(column.units or ()))
+        return units.usual_spelling(current) == units.usual_spelling(unit)
 
     def _bare(self) -> list[Column]:
         return [column for column in self._present if not self.unit[column.name]]
@@ -162,6 +162,6 @@ class _Units:
         )
         self._table.problems.append(Problem(self._table.file, message, line, warning=True))
 
-    def _warn(self, line: int, found: str) -> None:
-        message = f"{found}. Name each unit in its column's header, and remove this."
+    def _warn(self, line: int, doubt: str) -> None:
+        message = f"{doubt}. Name each unit in its column's header, and remove this."
         self._table.problems.append(Problem(self._table.file, message, line, warning=True))

@@ -72,18 +72,20 @@ class Statements:
 
     def general(self, subject: Subject) -> list[str]:
         """The different values that are stated for the whole file."""
-        return list(dict.fromkeys(own.value for own in self._general if own.subject is subject))
+        return list(dict.fromkeys(said.value for said in self._general if said.subject is subject))
 
     def by_row(self, subject: Subject) -> list[tuple[str, ...]]:
         """All that is stated for each row."""
         general = tuple(self.general(subject))
         if subject not in self._columns:
             return [general] * len(self._table)
-        return [(*general, *filter(None, own)) for own in zip(*self._columns[subject], strict=True)]
+        return [
+            (*general, *filter(None, cells)) for cells in zip(*self._columns[subject], strict=True)
+        ]
 
     def refusal(self, subject: Subject, message: str) -> InputError:
         """At the last line that states the subject for the whole file, or at the header."""
-        lines = [own.line for own in self._general if own.subject is subject]
+        lines = [said.line for said in self._general if said.subject is subject]
         return InputError(
             Problem(self._table.file, message, lines[-1] if lines else self._table.header_line)
         )
@@ -93,11 +95,11 @@ class Statements:
         for name, position in header.position.items():
             if name == "geoid":  # its header speaks of the geoid alone
                 continue
-            text, own = f"{header.cells[position]} {header.unit[name]}", _qualifying(name)
+            text, stated = f"{header.cells[position]} {header.unit[name]}", _qualifying(name)
             if table.schema.by_name[name].is_time:
                 has_dates = "date" in header.companions
-                own, text = [TIME_SCALE], f"{text} {has_dates and table.companion_name('date')}"
-            for subject in own:
+                stated, text = [TIME_SCALE], f"{text} {has_dates and table.companion_name('date')}"
+            for subject in stated:
                 for value in re.findall(subject.in_header, text, re.IGNORECASE):
                     yield Statement(subject, value.strip(), table.header_line)
 
@@ -198,10 +200,10 @@ def _qualifying(column: str) -> list[Subject]:
 
 
 def _not_understood(subject: Subject, value: str = "") -> str:
-    found = f"the {subject.name} {quoted(value)}"
-    found = found if value else f"this comment may name the {subject.name}, but it"
+    opening = f"the {subject.name} {quoted(value)}"
+    opening = opening if value else f"this comment may name the {subject.name}, but it"
     return (
-        f"{found} is not understood, and is ignored. Write a line like "
+        f"{opening} is not understood, and is ignored. Write a line like "
         f"'# {subject.example}'; if nothing is meant, begin it with 'note'."
     )
 

@@ -122,10 +122,10 @@ class Table(StatedColumns):
         if self._marks == {"."} and "," not in cell:
             return cell
         mark, doubtful = cells.decimal_mark(cell)
-        if doubtful and (other := self._marks - {mark}):
+        if doubtful and (rivals := self._marks - {mark}):
             raise ValueError(
                 f"in {quoted(cell)} the {_MARK_NAMES[mark]} may mark decimals or thousands, as the "
-                f"file also has the decimal {_MARK_NAMES[other.pop()]}. Use one mark throughout."
+                f"file also has the decimal {_MARK_NAMES[rivals.pop()]}. Use one mark throughout."
             )
         return cell
 
@@ -138,16 +138,16 @@ class Table(StatedColumns):
         }
         if not any(limit_of.values()):
             return
-        found = []
+        suspects = []
         for name in filter(limit_of.__getitem__, limit_of):
             for row, cell in enumerate(self.text(name)):
                 mark, doubtful = cells.decimal_mark(cell)
                 if mark and not (doubtful and abs(cells.number(cell)) < limit_of[name]):
                     return
-                found += [(name, row, mark)] if mark else []
-        if not found or len(self._marks_seen) > 1:
+                suspects += [(name, row, mark)] if mark else []
+        if not suspects or len(self._marks_seen) > 1:
             return
-        name, row, mark = found[0]
+        name, row, mark = suspects[0]
         is_usual = mark == "." and separator != ";"
         message = (
             f"in {quoted(self.text(name)[row])} (line {self.lines[row]}) and all like it, the "

@@ -41,11 +41,13 @@ def read_times(
         texts, ends = map(list, zip(*map(moments.without_scale, texts), strict=True))
     read = _counted if style.counted else partial(_dated, date_suffices=date_suffices)
     readings, has_zone = read(table, statements, name, texts, style)
-    if not any(ends) and all(TIME_SCALE.is_usual(scale) for own in set(stated) for scale in own):
+    if not any(ends) and all(
+        TIME_SCALE.is_usual(scale) for names in set(stated) for scale in names
+    ):
         return readings
     scales = [
-        (*own, *filter(None, [end, _scale_of_zone(moments.zone_in(text)), "UTC" * has_zone]))
-        for own, end, text in zip(stated, ends, texts, strict=True)
+        (*names, *filter(None, [end, _scale_of_zone(moments.zone_in(text)), "UTC" * has_zone]))
+        for names, end, text in zip(stated, ends, texts, strict=True)
     ]
     return in_utc(table, name, readings, scales)
 
@@ -69,8 +71,8 @@ def _dated(
         return [moments.NO_TIME] * len(table), False
 
     def parse(cell: str, zone: str = "") -> int:
-        own = _zone(zone) if zone else style.zone
-        return moments.time(cell, date_suffices=date_suffices, zone=own, day_first=day_first)
+        row_zone = _zone(zone) if zone else style.zone
+        return moments.time(cell, date_suffices=date_suffices, zone=row_zone, day_first=day_first)
 
     if zones is None:
         return table.each(name, parse, moments.NO_TIME, texts), style.zone not in (None, _UTC)
@@ -99,10 +101,10 @@ def _with_dates(table: Columns, texts: list[str], style: TimeStyle) -> tuple[lis
     alone = [row for row, cell in enumerate(texts) if cell in clocks]
     if (dates := table.companion("date")) is not None:
         unit = name_and_unit(table.companion_name("date"))[1]
-        if (own := style_of(unit)) is None:
+        if (date_style := style_of(unit)) is None:
             raise _Unsettled(unknown_style(unit))
-        day_first = style.day_first if own.day_first is None else own.day_first
-        style = style._replace(day_first=day_first, zone=style.zone or own.zone)
+        day_first = style.day_first if date_style.day_first is None else date_style.day_first
+        style = style._replace(day_first=day_first, zone=style.zone or date_style.zone)
     elif len(stated := table.stated("date", "datum")) == 1:
         dates = stated * len(table)
     else:
@@ -125,9 +127,9 @@ def _refuse_numbers(texts: Sequence[str], date_suffices: bool) -> None:
 
 def _day_first(texts: Sequence[str]) -> bool | None:
     """The order of dates like 21/03/1968, where the column allows only one."""
-    found = [match for match in map(moments.YEAR_LAST.match, dict.fromkeys(texts)) if match]
+    dates = [match for match in map(moments.YEAR_LAST.match, dict.fromkeys(texts)) if match]
     by_day, by_month = (
-        next((match[0] for match in found if int(match[part]) > 12), None)
+        next((match[0] for match in dates if int(match[part]) > 12), None)
         for part in ("first", "other")
     )
     if by_day and by_month and by_day != by_month:
@@ -136,7 +138,7 @@ def _day_first(texts: Sequence[str]) -> bool | None:
         )
     if by_day or by_month:
         return bool(by_day)
-    if doubtful := next((m[0] for m in found if int(m["first"]) != int(m["other"])), None):
+    if doubtful := next((m[0] for m in dates if int(m["first"]) != int(m["other"])), None):
         raise _Unsettled(
             f"{quoted(doubtful)} is not an unambiguous date. Head the column "
             "'time [DD/MM/YYYY]' or 'time [MM/DD/YYYY]'."
@@ -156,7 +158,7 @@ def _zones(
     if zones and key_of(table.companion_name("zone")) == "zone" and not _are_time_zones(zones):
         _pass_over_zone(table, "it may be a catalogue's zone; for a time zone, head it time_zone")
     elif zones and any(zones):
-        return [next(filter(None, zones))] * len(zones) if _is_one(zones) else zones
+        return [next(filter(None, zones))] * len(zones) if _is_one_zone(zones) else zones
     stated = stated_zones(table, statements)
     if len(stated) > 1:
         raise _Unsettled("no one time zone stands above all rows. Give them in a column time_zone.")
@@ -177,16 +179,20 @@ def stated_zones(table: Columns, statements: Statements) -> list[str]:
     return list(dict.fromkeys(keyed + statements.general(TIME_ZONE)))
 
 
-def _pass_over_zone_line(table: Columns, statements: Statements, own: tzinfo | None) -> None:
-    if other := [z for z in stated_zones(table, statements) if z and moments.zone_of(z) != own]:
+def _pass_over_zone_line(
+    table: Columns, statements: Statements, header_zone: tzinfo | None
+) -> None:
+    if differing := [
+        z for z in stated_zones(table, statements) if z and moments.zone_of(z) != header_zone
+    ]:
         message = (
-            f"a comment names the zone {quoted(other[0])}, but the header of the times says "
+            f"a comment names the zone {quoted(differing[0])}, but the header of the times says "
             "otherwise, and holds. Remove one."
         )
         table.problems.append(Problem(table.file, message, table.header_line, warning=True))
 
 
-def _is_one(zones: Sequence[str]) -> bool:
+def _is_one_zone(zones: Sequence[str]) -> bool:
     return len(set(zones) - {""}) == 1
 
 

@@ -35,15 +35,15 @@ def in_utc(
 ) -> list[int]:
     """`stated` is what each row's scale is called. A fault costs the whole table."""
     rows_of: dict[tuple[str, ...], list[int]] = {}
-    for row, own in enumerate(stated):
+    for row, names in enumerate(stated):
         if readings[row] != moments.NO_TIME:
-            rows_of.setdefault(own, []).append(row)
+            rows_of.setdefault(names, []).append(row)
     times = list(readings)
-    for own, rows in rows_of.items():
+    for names, rows in rows_of.items():
         try:
-            if not own:
+            if not names:
                 raise ValueError("this time names no scale, though others do. Add it.")
-            converted = moments.utc_of([readings[row] for row in rows], scale_of(own))
+            converted = moments.utc_of([readings[row] for row in rows], scale_of(names))
         except ValueError as error:
             first = error.__cause__.finding.row if isinstance(error.__cause__, Refusal) else None
             raise InputError(

@@ -26,8 +26,8 @@ def with_unit_row(
             continue
         bare = " " * mark.end() + line[mark.end() :] if mark else line
         is_aside = bool(mark) or number < header_line
-        if found := _units_in(bare, split, header, schema, is_aside):
-            return _merged(file, number, header, found, schema), number
+        if row_units := _units_in(bare, split, header, schema, is_aside):
+            return _merged(file, number, header, row_units, schema), number
         is_past_rows |= not mark
     return header, 0
 
@@ -66,14 +66,16 @@ def _fits(column: Column, unit: str) -> bool:
     return units.usual_spelling(unit) in units.with_pixels(column.units or {}, 1)
 
 
-def _merged(file: str, line: int, header: Header, found: dict[str, str], schema: Schema) -> Header:
+def _merged(
+    file: str, line: int, header: Header, row_units: dict[str, str], schema: Schema
+) -> Header:
     merged = dict(header.unit)
-    for name, unit in found.items():
-        own = header.unit[name]
+    for name, unit in row_units.items():
+        in_header = header.unit[name]
         if schema.by_name[name].is_time:
-            unit = f"{own} {unit}".strip()
-        elif own and units.usual_spelling(own) != units.usual_spelling(unit):
-            message = f"this row says {quoted(unit)}, and the header {quoted(own)}. Keep one."
+            unit = f"{in_header} {unit}".strip()
+        elif in_header and units.usual_spelling(in_header) != units.usual_spelling(unit):
+            message = f"this row says {quoted(unit)}, and the header {quoted(in_header)}. Keep one."
             raise InputError(Problem(file, message, line, name))
         merged[name] = unit
     return replace(header, unit=merged)

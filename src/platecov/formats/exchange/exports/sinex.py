@@ -107,7 +107,7 @@ def sinex_text(result: AdjustmentFile) -> str:
         *_block(
             "SOLUTION/EPOCHS",
             "CODE PT SOLN T _DATA_START_ __DATA_END__ _MEAN_EPOCH_",
-            (f"{period} {_middle(*own)}" for period, own in zip(periods, span, strict=True)),
+            (f"{period} {_middle(*ends)}" for period, ends in zip(periods, span, strict=True)),
         ),
         *_block(
             "SOLUTION/ESTIMATE",

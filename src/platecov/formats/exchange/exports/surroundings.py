@@ -41,8 +41,8 @@ class Surroundings:
             return Weather(0.0, 15.0, 0.0)
         if site is None:
             return weather.completed_by(Weather.of(self.air))
-        own = self.stations[plate.station].weather
-        return weather.completed_by(station_weather(own, self.air, site[2]))
+        at_station = self.stations[plate.station].weather
+        return weather.completed_by(station_weather(at_station, self.air, site[2]))
 
     def clock_offset(self, plate: Plate) -> float:
         """The known one, in s; positive if fast."""

@@ -120,8 +120,8 @@ def _surroundings(table: Tables, air: Air) -> tuple[Surroundings, list[Problem],
     around, of_stations = Surroundings({}, air, orientation), list[Problem]()
     try:
         if file := table("stations"):
-            own = read_stations(*file)
-            around.stations, of_stations = own.stations, own.problems
+            station_table = read_stations(*file)
+            around.stations, of_stations = station_table.stations, station_table.problems
     except InputError as error:
         of_stations = error.problems
     return around, errors_in(of_stations), errors_in(of_orientation)

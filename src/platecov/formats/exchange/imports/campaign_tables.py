@@ -72,17 +72,17 @@ class CampaignTables:
         filled = {n: pointing[s] for n, s in zip(table.lines, names, strict=True) if s in pointing}
         data = extended(self._station_file, self._station_data, table.schema, rows, filled)
         try:
-            found = self._stations(data)
+            reread = self._stations(data)
         except InputError:
             raise cannot_extend(self._station_file) from None
         is_kept = all(
-            name in found
-            and repr(found[name]._replace(pointing_sigma=old.pointing_sigma)) == repr(old)
+            name in reread
+            and repr(reread[name]._replace(pointing_sigma=old.pointing_sigma)) == repr(old)
             for name, old in self.stations.items()
         )
         is_added = all(
-            name in found
-            and math.dist(ellipsoid.cartesian(*found[name].site), self._xyz(site)) < 0.01
+            name in reread
+            and math.dist(ellipsoid.cartesian(*reread[name].site), self._xyz(site)) < 0.01
             for name, site in sites.items()
         )
         if not (is_kept and is_added):
@@ -98,7 +98,7 @@ class CampaignTables:
         table = self._station_table
         if "z" in table:
             return dict(zip("xyz", self._xyz(site), strict=True))
-        said = {HEIGHTS.is_usual(own) for own in table.statements.general(HEIGHTS)}
+        said = {HEIGHTS.is_usual(system) for system in table.statements.general(HEIGHTS)}
         has_geoid = "geoid" in table or self._stated_geoid is not None or False in said
         if True in said or not (has_geoid or self._geoid is None):
             return site._replace(height=site.height + (self._geoid or 0))._asdict()
@@ -114,20 +114,20 @@ class CampaignTables:
         filled = {self.plates[p].line: {"event": e} for p, e in events.items() if p in self.plates}
         data = extended(self._plate_file, self._plate_data, plates.SCHEMA, added, filled)
         try:
-            found = self._plates(data)
+            reread = self._plates(data)
         except InputError:
             raise cannot_extend(self._plate_file) from None
         is_kept = all(
-            found.get(name) == old._replace(event=events.get(name, old.event))
+            reread.get(name) == old._replace(event=events.get(name, old.event))
             for name, old in self.plates.items()
         )
-        if not (is_kept and all(_says(found.get(name), row) for name, row in rows.items())):
+        if not (is_kept and all(_says(reread.get(name), row) for name, row in rows.items())):
             raise cannot_extend(self._plate_file)
         return {self._plate_file: data}
 
     def _plates(self, data: bytes) -> dict[str, plates.PlateRow]:
         table = plates.read_plates(self._plate_file, data, self._pixel_size)
-        raise_errors([problem for own in table.rejected.values() for problem in own])
+        raise_errors([problem for problems in table.rejected.values() for problem in problems])
         return {row.id: row for row in table.rows}
 
     def _stations(self, data: bytes) -> dict[str, stations.Station]:

@@ -96,19 +96,23 @@ def _matches(tracks: Sequence[Track], new: set[str]) -> Iterator[Match]:
             )
     near = {track.plate for pair in pairs if new & {t.plate for t in pair} for track in pair}
     for one, other in pairs:
-        if one.plate in near and other.plate in near and (found := link(one, other)):
-            yield Match(one, other, found)
+        if one.plate in near and other.plate in near and (pair_link := link(one, other)):
+            yield Match(one, other, pair_link)
 
 
 def _with_doubts(matches: list[Match]) -> list[Match]:
     """Two clocks keep their offset through a night, which a chance match does not."""
     seen: dict[tuple[str, str], list[tuple[float, float]]] = {}
-    for one, other, found, _ in matches:
-        seen.setdefault((one.station, other.station), []).append((one.outline.start, found.offset))
-        seen.setdefault((other.station, one.station), []).append((one.outline.start, -found.offset))
+    for one, other, pair_link, _ in matches:
+        seen.setdefault((one.station, other.station), []).append(
+            (one.outline.start, pair_link.offset)
+        )
+        seen.setdefault((other.station, one.station), []).append(
+            (one.outline.start, -pair_link.offset)
+        )
 
     def doubt(match: Match) -> str:
-        one, other, found, _ = match
+        one, other, pair_link, _ = match
         offsets = [
             offset
             for time, offset in seen[one.station, other.station]
@@ -116,9 +120,11 @@ def _with_doubts(matches: list[Match]) -> list[Match]:
         ]
         usual = median(offsets)
         witnesses = sum(abs(offset - usual) < _CLOCK_WANDER_S for offset in offsets)
-        if witnesses < _CLOCK_WITNESSES or abs(found.offset - usual) <= _CLOCK_WANDER_S:
+        if witnesses < _CLOCK_WITNESSES or abs(pair_link.offset - usual) <= _CLOCK_WANDER_S:
             return ""
-        return f"their clocks would differ by {found.offset:+.1f} s, not the usual {usual:+.1f} s"
+        return (
+            f"their clocks would differ by {pair_link.offset:+.1f} s, not the usual {usual:+.1f} s"
+        )
 
     return [match._replace(clock_doubt=doubt(match)) for match in matches]
 
@@ -128,7 +134,9 @@ def _merged(match: Match, group_of: Mapping[str, Group]) -> Group:
     first = group_of[one] or {one: Place(0.0, match.link.ranges[0])}
     second = group_of[other] or {other: Place(0.0, match.link.ranges[1])}
     shift = first[one].clock + match.link.offset - second[other].clock
-    return first | {plate: own._replace(clock=own.clock + shift) for plate, own in second.items()}
+    return first | {
+        plate: place._replace(clock=place.clock + shift) for plate, place in second.items()
+    }
 
 
 def _misfit(match: Match, tracks: list[Track], group: Group) -> float:

@@ -55,8 +55,8 @@ class Extension:
             self._note(record.camera, _Version(record.outline, plate in self._ledger.manual, plate))
         # A manual reduction has the stars of the automatic one, and so their error.
         self._camera_errors: dict[str, float] = {}
-        for own in sorted(detections, key=lambda detection: detection.pointing_sigma):
-            self._camera_errors[own.camera] = float(f"{own.pointing_sigma:.3g}")
+        for detection in sorted(detections, key=lambda detection: detection.pointing_sigma):
+            self._camera_errors[detection.camera] = float(f"{detection.pointing_sigma:.3g}")
         self._pointing_sigmas: dict[str, float] = {}  # by station
         for detection in sorted(detections, key=copies.rank):
             self._add(detection)
@@ -87,7 +87,7 @@ class Extension:
         names = _numbered(f"{detection.camera}_{stamp(detection.time[0])}")
         plate = next(name for name in names if name.casefold() not in self._names)
         self._names.add(plate.casefold())
-        (own, text), *others = plate_files.files_of(plate, detection).items()
+        (plate_file, text), *star_files = plate_files.files_of(plate, detection).items()
         present = self._shelves["measurements"].files(plate) + self._shelves["directions"].files(
             plate
         )
@@ -95,12 +95,14 @@ class Extension:
             self._account.pass_over(detection.place, "a trail that the campaign has already")
             self._record(plate, detection, outline)
             return
-        if present and (present != [own] or (self._folder / own).read_bytes() != text.encode()):
+        if present and (
+            present != [plate_file] or (self._folder / plate_file).read_bytes() != text.encode()
+        ):
             message = f"its plate would replace {present[0]}. Move that away, or give it a row."
             self._account.faults.append(Problem(detection.file, message, detection.line))
             return
-        self._files[own] = text
-        for file, stars in others:
+        self._files[plate_file] = text
+        for file, stars in star_files:
             if not self._shelves["stars"].files(Path(file).stem) and not os.path.lexists(
                 self._folder / file
             ):
@@ -131,19 +133,19 @@ class Extension:
 
     def _repetition(self, detection: Detection, outline: Outline) -> str | None:
         hour = int(outline.start // 3600)
-        near = (self._seen.get((detection.camera, own), []) for own in (hour - 1, hour, hour + 1))
-        for other in sorted(chain(*near), key=lambda version: not version.is_manual):
-            is_one_manual = detection.is_manual or other.is_manual
-            if not copies.is_same_trail(outline, other.outline, is_one_manual=is_one_manual):
+        near = (self._seen.get((detection.camera, key), []) for key in (hour - 1, hour, hour + 1))
+        for seen in sorted(chain(*near), key=lambda version: not version.is_manual):
+            is_one_manual = detection.is_manual or seen.is_manual
+            if not copies.is_same_trail(outline, seen.outline, is_one_manual=is_one_manual):
                 continue
-            if not other.plate:
-                is_worse = other.is_manual and not detection.is_manual
+            if not seen.plate:
+                is_worse = seen.is_manual and not detection.is_manual
                 return "a trail that was also measured by hand" if is_worse else _TWICE
-            if other.is_manual or not detection.is_manual:
+            if seen.is_manual or not detection.is_manual:
                 return "a trail that was imported before"
-            if other.plate.casefold() in self._listed:
+            if seen.plate.casefold() in self._listed:
                 self._account.doubts.append(
-                    f"{detection.place} is a manual reduction of the plate {other.plate}. To take "
+                    f"{detection.place} is a manual reduction of the plate {seen.plate}. To take "
                     "it instead, delete that plate's row and file, and import again."
                 )
                 return "a trail that was imported before"

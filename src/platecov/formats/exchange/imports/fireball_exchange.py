@@ -92,7 +92,9 @@ def read_exchange(file: str, data: bytes, account: Account) -> Detection:
         file, None, camera, site, time, places, (scatter or half_pixel) / ARCSEC,
         max(half_pixel, _CONVENTIONS) / ARCSEC,
         is_manual=_value(head, "origin") == "SkyFit2",
-        own_sigmas={name: np.maximum(own, scatter or 0) / ARCSEC for name, own in stated.items()},
+        own_sigmas={
+            name: np.maximum(sigma, scatter or 0) / ARCSEC for name, sigma in stated.items()
+        },
     )  # fmt: skip
 
 
@@ -111,7 +113,9 @@ def _refuse_other_systems(table: Table, head: str) -> None:
     """The standard fixes these, so a file that names others is no sound one."""
     stated = [(FRAME, value) for value in table.statements.general(FRAME)]
     for key, value in re.findall(r"(?m)^#[ -]*\{? *([\w -]+): *([^}\n]+)", head):
-        stated += [(own, value.strip("'\" ")) for own in (DATUM, HEIGHTS) if own.is_key(key)]
+        stated += [
+            (subject, value.strip("'\" ")) for subject in (DATUM, HEIGHTS) if subject.is_key(key)
+        ]
     for subject, value in stated:
         # The standard's heights are above sea level, and platecov's usual ones ellipsoidal.
         if value and subject.is_usual(value) == (subject is HEIGHTS):
@@ -226,10 +230,10 @@ def _places(
             return mean_frame.places_of(local, time)
         misses = norms(local - mean_frame.rays_of(angles["ra"], time))
         miss = np.median(np.nan_to_num(misses))
-        found = f"ra and dec lie {np.degrees(miss):.2g}° from azimuth and altitude"
+        mismatch = f"ra and dec lie {np.degrees(miss):.2g}° from azimuth and altitude"
         if miss > _CONTRADICTION:
             mend = "Check the station's coordinates and that the times are UTC, or remove one pair."
-            raise InputError(Problem(file, f"{found}. {mend}"))
+            raise InputError(Problem(file, f"{mismatch}. {mend}"))
         if miss > 2 * _CONVENTIONS:
-            account.doubts.append(f"{file}: {found}, and are taken. Check that they are J2000.")
+            account.doubts.append(f"{file}: {mismatch}, and are taken. Check that they are J2000.")
     return np.array([angles["ra"][0] % 360, angles["ra"][1]])

@@ -37,7 +37,7 @@ def read_ledger(folder: Path) -> Ledger:
     try:
         content = json.loads((folder / FILE).read_bytes())
         plates = {name: _record(*fields) for name, fields in content["plates"].items()}
-        manual = {name for name, own in plates.items() if "_manual" in Path(own.source).name}
+        manual = {name for name, record in plates.items() if "_manual" in Path(record.source).name}
         return Ledger(
             {name: Site(*map(float, site)) for name, site in content["stations"].items()},
             plates,

@@ -86,14 +86,14 @@ def _aligned(
     high = min(second.end - first.start - _LEAST_OVERLAP * shorter, MAX_OFFSET_S)
     if low > high:
         return 0.0, np.inf, np.empty(0)
-    own, others = first.seconds, second.seconds
+    times, other_times = first.seconds, second.seconds
     for _ in range(3):
         offsets = low + (high - low) * _TRIALS
         start = np.maximum(first.start, second.start - offsets)
         overlap = np.minimum(first.end, second.end - offsets) - start
         seconds = start[:, None] + overlap[:, None] * _SHARES
-        misses = np.interp(seconds, own, turn)
-        misses -= np.interp(seconds + offsets[:, None], others, other_turn)
+        misses = np.interp(seconds, times, turn)
+        misses -= np.interp(seconds + offsets[:, None], other_times, other_turn)
         squares = (misses * misses).mean(axis=1)
         # A path in the plane of the baseline fits at any offset; then the overlap decides.
         best = int((squares - overlap / shorter).argmin())

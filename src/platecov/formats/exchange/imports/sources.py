@@ -30,28 +30,30 @@ _UNKNOWN = (
 
 
 def detections_in(paths: Sequence[Path], account: Account) -> list[Detection]:
-    found: list[Detection] = []
+    detections: list[Detection] = []
     files = _files(paths, account)
     nights = Counter(file.parent for file, kind in files.items() if kind == "trails")
     for file, kind in files.items():
         try:
             if kind == "exchange":
-                found.append(fireball_exchange.read_exchange(str(file), _bytes(file), account))
+                detections.append(fireball_exchange.read_exchange(str(file), _bytes(file), account))
             elif kind == "trails":
-                found += _rms_detections(file, account, is_alone=nights[file.parent] == 1)
+                detections += _rms_detections(file, account, is_alone=nights[file.parent] == 1)
         except InputError as error:
             account.faults += [problem for problem in error.problems if not problem.warning]
-        if len(found) > limits.IMPORTED_TRAILS:
+        if len(detections) > limits.IMPORTED_TRAILS:
             raise PlatecovError(
                 f"these files hold more than {limits.IMPORTED_TRAILS:,} trails. Import a part."
             )
-    return [detection for detection in found if _is_trail(detection, account)]
+    return [detection for detection in detections if _is_trail(detection, account)]
 
 
 def _rms_detections(file: Path, account: Account, *, is_alone: bool) -> list[Detection]:
     trails, faults = ftp_detectinfo.read_trails(str(file), data := _bytes(file))
     beside = _platepars_in(file.parent, account) if trails else {}
-    if not is_alone and copies.is_cams_copy(trails, {own.camera for own in beside.values()}):
+    if not is_alone and copies.is_cams_copy(
+        trails, {platepar.camera for platepar in beside.values()}
+    ):
         account.pass_over(str(file), "the copy that RMS writes for CAMS")
         return []
     account.faults += faults
@@ -114,16 +116,16 @@ def _kind(file: Path, account: Account) -> str | None:
 
 
 def _platepars_in(folder: Path, account: Account) -> dict[str, platepars.Platepar]:
-    found: dict[str, platepars.Platepar] = {}
+    by_name: dict[str, platepars.Platepar] = {}
     for file in sorted(folder.iterdir()):
         if not copies.is_side_copy(file, "platepars") and _kind(file, Account()) == "platepars":
             try:
-                own, faults = platepars.read_platepars(str(file), _bytes(file))
-                found = own | found
+                in_file, faults = platepars.read_platepars(str(file), _bytes(file))
+                by_name = in_file | by_name
             except InputError as error:
                 faults = error.problems
             account.faults += faults
-    return found
+    return by_name
 
 
 def _bytes(file: Path) -> bytes:

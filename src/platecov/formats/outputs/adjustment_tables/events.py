@@ -49,27 +49,27 @@ class EventPass:
 
     def targets(self) -> Iterator[Columns]:
         events, flights = self._result.solution.events, {}
-        for own, found in zip(events, mapped(self._event, events), strict=True):
-            stations, time = own.event.stations, found.targets["time"]
+        for solved, summary in zip(events, mapped(self._event, events), strict=True):
+            stations, time = solved.event.stations, summary.targets["time"]
             self.span[stations, 0] = np.fmin(self.span[stations, 0], np.fmin.reduce(time))
             self.span[stations, 1] = np.fmax(self.span[stations, 1], np.fmax.reduce(time))
-            if found.flight:
-                flights[len(self.rows)] = found.flight
-            self.rows.append(found.row)
-            self.tracks += found.tracks
-            self.clocks |= found.clocks
-            self.unchecked += [own.event.name] * found.is_unchecked
-            self.shortened += [own.event.name] * found.is_shortened
-            yield found.targets
+            if summary.flight:
+                flights[len(self.rows)] = summary.flight
+            self.rows.append(summary.row)
+            self.tracks += summary.tracks
+            self.clocks |= summary.clocks
+            self.unchecked += [solved.event.name] * summary.is_unchecked
+            self.shortened += [solved.event.name] * summary.is_shortened
+            yield summary.targets
         if flights:
             columns = flight_columns(list(flights.values()), self._orientation)
             for k, row in enumerate(flights):
                 self.rows[row] |= {name: values[k] for name, values in columns.items()}
 
-    def _event(self, own: EventSolution) -> _Event:
-        result, event, covariance = self._result, own.event, own.covariance()
-        path = adjusted_path(own, covariance, result.solution.decisions)
-        targets = result.targets_on(path, own)
+    def _event(self, solved: EventSolution) -> _Event:
+        result, event, covariance = self._result, solved.event, solved.covariance()
+        path = adjusted_path(solved, covariance, result.solution.decisions)
+        targets = result.targets_on(path, solved)
         place = ellipsoid.place_columns(targets.xyz, ellipsoid.local_covariances(*targets[2:4]))
         time, time_sigma = targets.time, round(targets.time_sigma, 7)
         row = {
@@ -87,7 +87,7 @@ class EventPass:
         for end, k in (("begin", first), ("end", last)):
             row |= {f"{end}_{name}": place[name][k] for name in ("latitude", "longitude", "height")}
             row |= {f"{end}_time": time[k], f"{end}_sigma": round(float(sigma[k]), 4)}
-        velocity = velocity_at_begin(path, own, targets, first, last)
+        velocity = velocity_at_begin(path, solved, targets, first, last)
         if velocity and velocity[0].any():
             flight = Flight(*velocity, targets.xyz[first], time[first])
         tracks = [
@@ -95,17 +95,17 @@ class EventPass:
             for k in np.linspace(first, last, min(count, _TRACK_POINTS)).round().astype(int)
         ]
         of_clocks = covariance[event.clock_pairs].sum(axis=1)[:, event.clock_pairs].sum(axis=2)
-        each = zip(event.plates, own.clocks, np.sqrt(of_clocks.diagonal()), strict=True)
+        by_plate = zip(event.plates, solved.clocks, np.sqrt(of_clocks.diagonal()), strict=True)
         known = result.network.clock_offset
-        clocks = {plate.id: (known[plate.station] + value, s) for plate, value, s in each}
+        clocks = {plate.id: (known[plate.station] + value, s) for plate, value, s in by_plate}
         columns = {"event": event.name, "time": time, "point": targets.point, **place}
         columns["sigma_time"] = np.full(len(time), time_sigma)
-        is_unchecked = self._is_unchecked(own, of_clocks, targets.speed)
+        is_unchecked = self._is_unchecked(solved, of_clocks, targets.speed)
         return _Event(columns, row, tracks, flight, clocks, is_unchecked, bool(count < len(time)))
 
-    def _is_unchecked(self, own: EventSolution, of_clocks: Array, speed: float) -> bool:
+    def _is_unchecked(self, solved: EventSolution, of_clocks: Array, speed: float) -> bool:
         """Whether the geometry can hardly check the clocks. The best-timed pair decides."""
-        result, event = self._result, own.event
+        result, event = self._result, solved.event
         apart = np.add.outer(of_clocks.diagonal(), of_clocks.diagonal()) - 2 * of_clocks
         doubt = apart[~np.eye(len(apart), dtype=bool)].min()
         if not result.options.estimates_errors:

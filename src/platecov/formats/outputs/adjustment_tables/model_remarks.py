@@ -50,7 +50,7 @@ def on_coverage(
                 f"{listing(restated)}, so that of the error model has lapsed."
             )
     for kind, text in _ON_PLATES.items():
-        if plates := [plate for plate, own in standing.items() if own is kind]:
+        if plates := [plate for plate, state in standing.items() if state is kind]:
             yield text.format(listing(plates))
 
 
@@ -62,19 +62,19 @@ def on_kept_model(result: Adjustment, kept: ErrorModel) -> Iterator[str]:
     stations = {network.names[plate.station] for plate in plates}
     standing = {plate.id: verdicts.standing[plate.id] for plate in plates}
     yield from on_coverage(kept, network, result.options, stations, standing)
-    decisions, found = result.solution.decisions, list[str]()
+    decisions, conflicts = result.solution.decisions, list[str]()
     if result.options.estimates_errors:
-        found += [*_on_clocks(result, model), *_on_noise(result), *_on_components(result)]
+        conflicts += [*_on_clocks(result, model), *_on_noise(result), *_on_components(result)]
     if late := [p for p in standing if p in decisions.loose_clocks.keys() - verdicts.clocks.keys()]:
-        found.append(f"the clock of plate {listing(late)} is off")
+        conflicts.append(f"the clock of plate {listing(late)} is off")
     if wrong := [
         plate
         for plate, reason in decisions.excluded.items()
         if reason.cause.is_gross and reason.cause is not Cause.BY_MODEL and plate in kept.plates
     ]:
-        found.append(f"plate {listing(wrong)} is grossly wrong")
-    if found:
-        yield f"The plates contradict the error model: {listing(found, 8, '; ')}. {_RENEW}"
+        conflicts.append(f"plate {listing(wrong)} is grossly wrong")
+    if conflicts:
+        yield f"The plates contradict the error model: {listing(conflicts, 8, '; ')}. {_RENEW}"
 
 
 def _on_clocks(result: Adjustment, model: ErrorModel) -> Iterator[str]:

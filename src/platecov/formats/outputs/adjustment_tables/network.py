@@ -17,7 +17,7 @@ def chord_rows(result: Adjustment) -> list[dict[str, Any]]:
     """Of each pair of stations that saw an event together."""
     solution, names, rows = result.solution, result.network.names, []
     blocks = solution.xyz_covariance.reshape(len(names), 3, len(names), 3)
-    events = [own.event for own in solution.events]
+    events = [solved.event for solved in solution.events]
     pairs = Counter(pair for event in events for pair in combinations(sorted(event.stations), 2))
     for (a, b), count in sorted(pairs.items()):
         line = solution.xyz[b] - solution.xyz[a]

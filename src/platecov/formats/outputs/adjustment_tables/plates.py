@@ -66,9 +66,9 @@ def residual_tables(result: Adjustment) -> Iterator[Columns]:
             )
             if strays := result.solution.decisions.points_of(plate.header.id).strays:
                 point, time, on_sky, reasons = zip(*strays.values(), strict=True)
-                own = point, np.array(time, "M8[ns]"), np.array(on_sky)
+                columns = point, np.array(time, "M8[ns]"), np.array(on_sky)
                 nothing = np.full((len(point), 2), np.nan)
-                yield _residual_table(names, *own, nothing, list(map(words, reasons)))
+                yield _residual_table(names, *columns, nothing, list(map(words, reasons)))
 
 
 def _residual_table(

@@ -54,7 +54,7 @@ def publish(result: Adjustment, campaign: Campaign, output: Path, around: Circum
         "chords": network.chord_rows(result),
         "datum": network.datum_rows(result),
     }
-    tables = {name: _columns(name, own) for name, own in rows.items()}
+    tables = {name: _columns(name, table_rows) for name, table_rows in rows.items()}
     solution, names = result.solution, list(result.network.names)
     content = AdjustmentFile(
         stations=names,
@@ -65,7 +65,7 @@ def publish(result: Adjustment, campaign: Campaign, output: Path, around: Circum
         span=events.span,
         shift=solution.xyz - _previous_xyz(around.previous, names),
         tables=tables,
-        observations=sum(own.event.observations for own in solution.events)
+        observations=sum(solved.event.observations for solved in solution.events)
         + sum(
             len(t.residual) for t in result.constraint_tests if t.sigma and t.constraint.unit == "m"
         ),
@@ -80,7 +80,9 @@ def publish(result: Adjustment, campaign: Campaign, output: Path, around: Circum
         ],
     )
     stations = {"station": names, **place_columns(content.xyz, content.local_covariances())}
-    renamed = {("plate" if name == "id" else name): own for name, own in tables["plates"].items()}
+    renamed = {
+        ("plate" if name == "id" else name): column for name, column in tables["plates"].items()
+    }
     renamed["pointing_error"] = renamed["pointing_error"] / ARCSEC
     for name, table in {**tables, "plates": renamed, "stations": stations}.items():
         if name != "tracks":

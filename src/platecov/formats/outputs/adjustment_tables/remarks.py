@@ -99,23 +99,26 @@ def _on_origin(result: Adjustment) -> Iterator[str]:
 def _on_constraints(result: Adjustment) -> Iterator[str]:
     constraints, contradicted = result.solution.constraints, result.solution.decisions.contradicted
     for number, test in enumerate(result.constraint_tests):
-        own, found = test.constraint, contradicted.get(number)
+        given, conflict = test.constraint, contradicted.get(number)
         is_doubtful = test.chi_square > upper_quantile(_DOUBTFUL_CHANCE, test.freedom)
-        if not found and is_doubtful and can_be_blamed(own, result.plate_tests):
-            found = Contradiction(test.error, test.chi_square**0.5)
-        if found and not np.isnan(found.size):
-            others = (
-                f"the {constraints[k].kind} {constraints[k].name}" for k in found.alternatives
+        if not conflict and is_doubtful and can_be_blamed(given, result.plate_tests):
+            conflict = Contradiction(test.error, test.chi_square**0.5)
+        if conflict and not np.isnan(conflict.size):
+            suspects = (
+                f"the {constraints[k].kind} {constraints[k].name}" for k in conflict.alternatives
             )
-            doubt = f", or else {' or '.join(others)} is wrong" if found.alternatives else ""
-            kind = "fixed station" if own.kind == "station" and not test.sigma else own.kind
+            doubt = f", or else {' or '.join(suspects)} is wrong" if conflict.alternatives else ""
+            kind = "fixed station" if given.kind == "station" and not test.sigma else given.kind
             yield (
-                f"By the plates, the {kind} {own.name} is {found.size:.3g} {own.unit} "
-                f"({found.sigmas:.{int(found.sigmas < 10)}f} sigma) from its given value{doubt}. "
-                "Check it."
+                f"By the plates, the {kind} {given.name} is {conflict.size:.3g} {given.unit} "
+                f"({conflict.sigmas:.{int(conflict.sigmas < 10)}f} sigma) from its given "
+                f"value{doubt}. Check it."
             )
-        if test.sigma > own.sigma:
-            yield f"The sigma of the {own.kind} {own.name} is taken as {test.sigma:.3g} {own.unit}."
+        if test.sigma > given.sigma:
+            yield (
+                f"The sigma of the {given.kind} {given.name} is taken as "
+                f"{test.sigma:.3g} {given.unit}."
+            )
 
 
 def _on_stations(result: Adjustment) -> Iterator[str]:
@@ -123,18 +126,18 @@ def _on_stations(result: Adjustment) -> Iterator[str]:
     for station in variances.odd_stations:
         name, clock = result.network.names[station], variances.own[station, 0] ** 0.5
         arcsec = variances.common_to_a_plate(station) ** 0.5 / ARCSEC
-        found = (
+        remark = (
             f"The plates of station {name} have errors of their own, {1000 * clock:.2g} ms and "
             f"{arcsec:.2g} arcsec, and count less for that."
         )
         if move := move_of(result.solution, station):
             yield (
-                f"{found} They disagree before and from event {move.event} on, as if the station "
+                f"{remark} They disagree before and from event {move.event} on, as if the station "
                 f"had moved by {move.metres:,.0f} m. If it did, give it a second name from then on."
             )
         else:
             yield (
-                f"{found} Check its clock and its mount, and whether it has a rolling shutter: "
+                f"{remark} Check its clock and its mount, and whether it has a rolling shutter: "
                 "each point's time must be that of its own row of pixels."
             )
 
