@@ -31,8 +31,8 @@ def measure(scratch: Path, _: Namespace) -> list[list[str]]:
     rows = [[*header.split(", "), "χ²/f without `/shared`"]]
     with ProcessPoolExecutor() as pool:
         for effect, stagger in product(("none", "all"), (0, 40)):
-            found = pool.map(_scores, repeat(scratch), repeat(effect), repeat(stagger), SEEDS)
-            shifts, ratios, *squares = map(np.array, zip(*found, strict=True))
+            scores = pool.map(_scores, repeat(scratch), repeat(effect), repeat(stagger), SEEDS)
+            shifts, ratios, *squares = map(np.array, zip(*scores, strict=True))
             trails = "staggered" if stagger else "simultaneous"
             figures = f"{shifts.max():.2f}", f"{ratios.mean():.2f}"
             spread = f"{ratios.min():.2f} to {ratios.max():.2f}"
@@ -48,7 +48,7 @@ def _scores(
     world_campaign(folder, effect, seed, stagger)
     command = [*PLATECOV, "blocks", str(folder), "--cores", "1"]
     subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    ours = read_adjustment(folder / layout.ADJUSTMENT_FILE)
+    adjustment = read_adjustment(folder / layout.ADJUSTMENT_FILE)
     xyz, covariance, square = _triangulated(scratch, folder)
     with h5py.File(folder / layout.BLOCKS, "r+") as file:
         del file["shared"]
@@ -56,17 +56,17 @@ def _scores(
     shutil.rmtree(folder)
     sigma, our_sigma = (
         np.sqrt(matrix.diagonal()[3:].reshape(-1, 3).sum(axis=1))
-        for matrix in (covariance, ours.covariance)
+        for matrix in (covariance, adjustment.covariance)
     )
-    return norms(xyz - ours.xyz)[1:] / our_sigma, sigma / our_sigma, square, without_shared
+    return norms(xyz - adjustment.xyz)[1:] / our_sigma, sigma / our_sigma, square, without_shared
 
 
 def _triangulated(scratch: Path, folder: Path) -> tuple[Array, Array, float]:
     """The stations, their covariance, and χ²/f of their true errors."""
     sys.argv = ["", str(folder / layout.BLOCKS)]
     with redirect_stdout(StringIO()):
-        found = runpy.run_path(str(scratch / "triangulate.py"))
-    found["file"].close()
-    error, covariance = (found["xyz"] - WORLD["XYZ"]).ravel()[3:], found["covariance"]
+        namespace = runpy.run_path(str(scratch / "triangulate.py"))
+    namespace["file"].close()
+    error, covariance = (namespace["xyz"] - WORLD["XYZ"]).ravel()[3:], namespace["covariance"]
     square = error @ np.linalg.solve(covariance[3:, 3:], error) / len(error)
-    return found["xyz"], covariance, float(square)
+    return namespace["xyz"], covariance, float(square)

@@ -42,14 +42,19 @@ def cost_of(*command: object) -> Cost:
 
 def measure(scratch: Path, options: Namespace) -> list[list[str]]:
     rows = [["plates of 300 points", "run", "seconds", "/ baseline", "/ full run", "peak MB"]]
-    other = {options.against: platecov_at(options.against, scratch)} if options.against else {}
+    revisions = {options.against: platecov_at(options.against, scratch)} if options.against else {}
     for plates in options.plates:
         folder = scratch / str(plates)
         cost_of(*PLATECOV, "simulate", folder, "--plates", plates, "--points", 300)
-        rounds = [_round(folder, plates, other) for _ in range(options.repeats)]
-        seconds = {run: statistics.median(own[run].seconds for own in rounds) for run in rounds[0]}
+        rounds = [_round(folder, plates, revisions) for _ in range(options.repeats)]
+        seconds = {
+            run: statistics.median(costs[run].seconds for costs in rounds) for run in rounds[0]
+        }
         for run, median in seconds.items():
-            ratio, peak = median / seconds["baseline"], max(own[run].megabytes for own in rounds)
+            ratio, peak = (
+                median / seconds["baseline"],
+                max(costs[run].megabytes for costs in rounds),
+            )
             full = seconds["full run" + "".join(run.partition(",")[1:])]
             figures = f"{median:.2f}", f"{ratio:.3f}", f"{median / full:.2f}", f"{peak:.0f}"
             rows.append([f"{plates:,}", run, *figures])
@@ -57,13 +62,13 @@ def measure(scratch: Path, options: Namespace) -> list[list[str]]:
     return rows
 
 
-def _round(folder: Path, plates: int, other: dict[str, tuple[str, ...]]) -> dict[str, Cost]:
-    theirs = folder / "baseline.h5"
+def _round(folder: Path, plates: int, revisions: dict[str, tuple[str, ...]]) -> dict[str, Cost]:
+    baseline_file = folder / "baseline.h5"
     script = Path(__file__).with_name("baseline.py")
-    costs = {"baseline": cost_of(sys.executable, script, folder, theirs)}
-    costs |= _commands(PLATECOV, folder, plates, theirs)
-    theirs.unlink()
-    for revision, platecov in other.items():
+    costs = {"baseline": cost_of(sys.executable, script, folder, baseline_file)}
+    costs |= _commands(PLATECOV, folder, plates, baseline_file)
+    baseline_file.unlink()
+    for revision, platecov in revisions.items():
         costs |= {f"{run}, {revision}": c for run, c in _commands(platecov, folder, plates).items()}
     return costs
 

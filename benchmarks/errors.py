@@ -51,7 +51,9 @@ def world_campaign(folder: Path, effect: str, seed: int, stagger: int = 0) -> An
     truth = WORLD["campaign"](
         folder, seed, effects, stagger=stagger, config=["dense_blocks: never"]
     )
-    sizes = {name: own[2] * ("phase" in effects) for name, own in WORLD["SATELLITES"].items()}
+    sizes = {
+        name: satellite[2] * ("phase" in effects) for name, satellite in WORLD["SATELLITES"].items()
+    }
     lines = "".join(f"{name},{radius},specular\n" for name, radius in sizes.items())
     (folder / "satellites.csv").write_text(f"satellite,radius,surface\n{lines}")
     return truth

@@ -44,9 +44,9 @@ def measure(scratch: Path, _: Namespace) -> list[list[str]]:
         )
         for task, ways in (("covariance", _covariances(plate, xy)), ("solve", _solves(plate))):
             times = {way: best_ms(work) for way, work in ways.items()}
-            ours = next(iter(times.values()))
+            platecov_ms = next(iter(times.values()))
             rows += [
-                [f"{points:,}", task, way, f"{ms:,.2f}", f"{ms / ours:,.1f}"]
+                [f"{points:,}", task, way, f"{ms:,.2f}", f"{ms / platecov_ms:,.1f}"]
                 for way, ms in times.items()
             ]
     return rows
@@ -67,9 +67,9 @@ def _covariances(plate: platecov.Plate, xy: Array) -> dict[str, Callable[[], Arr
         return platecov.reduce(xy, calibration, READING_SIGMA).covariance()
 
     def dense() -> Array:
-        (by_point, by_y), own = jacobians(), np.arange(count)
+        (by_point, by_y), points = jacobians(), np.arange(count)
         by_points = np.zeros((count, 2, count, 2))
-        by_points[own, :, own] = by_point.transpose(2, 0, 1)
+        by_points[points, :, points] = by_point.transpose(2, 0, 1)
         jacobian = np.hstack([by_points.reshape(2 * count, -1), by_y.reshape(2 * count, -1)])
         inputs = np.eye(2 * count + 8) * READING_SIGMA**2
         inputs[-8:, -8:] = calibration.covariance

@@ -45,7 +45,8 @@ def _campaign(scratch: Path, options: Namespace) -> list[list[str]]:
     names = [f"{run}, {name}" for name in commands for run in runs]
     names += ["storing a file of that size", *(f"{run}, no dense blocks" for run in runs)]
     costs = [
-        list(map(statistics.median, zip(*own, strict=True))) for own in zip(*rounds, strict=True)
+        list(map(statistics.median, zip(*repeats, strict=True)))
+        for repeats in zip(*rounds, strict=True)
     ]
     return [
         [

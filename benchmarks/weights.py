@@ -22,7 +22,7 @@ def measure(scratch: Path, _: Namespace) -> list[list[str]]:
         folder = scratch / "campaign"
         cost_of(*PLATECOV, "simulate", folder, *_CAMPAIGN.split(), "--seed", seed)
         truth = read_stations("truth", (folder / layout.TRUE_STATIONS).read_bytes()).stations
-        for weights, own in results.items():
+        for weights, scores in results.items():
             (folder / "config.yaml").write_text(
                 f"weights: {weights}\nerrors: stated\nplate_significance: 0\n"
             )
@@ -31,12 +31,14 @@ def measure(scratch: Path, _: Namespace) -> list[list[str]]:
             true_xyz = [cartesian(*truth[station].site) for station in result.stations]
             error, covariance = (result.xyz - true_xyz).ravel()[3:], result.covariance[3:, 3:]
             chi_square = error @ np.linalg.solve(covariance, error)
-            own.append((chi_square / len(error), (error**2).mean(), covariance.diagonal().mean()))
+            scores.append(
+                (chi_square / len(error), (error**2).mean(), covariance.diagonal().mean())
+            )
         shutil.rmtree(folder)
     rows = [["weights", "χ²/f of the true errors", "true rms error [m]", "reported sigma [m]"]]
-    for weights, own in results.items():
-        ratio, squared, variance = np.mean(own, axis=0)
-        spread = np.std(own, axis=0, ddof=1)[0] / np.sqrt(_CAMPAIGNS)
+    for weights, scores in results.items():
+        ratio, squared, variance = np.mean(scores, axis=0)
+        spread = np.std(scores, axis=0, ddof=1)[0] / np.sqrt(_CAMPAIGNS)
         rows.append(
             [weights, f"{ratio:.2f} ± {spread:.2f}", f"{squared**0.5:.2f}", f"{variance**0.5:.2f}"]
         )

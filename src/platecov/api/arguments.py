@@ -77,8 +77,8 @@ def fiducials_of(marks: Mapping[Any, ArrayLike] | None, model: str) -> Fiducials
     if not marks:
         return NO_FIDUCIALS
     places, sigmas = [], []
-    for mark, own in marks.items():
-        xi, eta, *sigma = numbers(f"fiducial {mark}", own, (2 + (np.size(own) > 2),)).tolist()
+    for mark, place in marks.items():
+        xi, eta, *sigma = numbers(f"fiducial {mark}", place, (2 + (np.size(place) > 2),)).tolist()
         if min(sigma, default=0) < 0:
             raise ValueError(f"fiducial {mark} has a negative sigma")
         places.append((xi, eta))

@@ -89,9 +89,9 @@ def reduce(
         else:
             points, findings = averaged(points)
         cameras = Cameras([len(points.id)], [calibration if len(points.id) else None])
-        directions, (found,) = directions_of(points, cameras)
-        follow_stars(directions.t, points.time, cameras, [found])
-        report(findings + found)
+        directions, (of_directions,) = directions_of(points, cameras)
+        follow_stars(directions.t, points.time, cameras, [of_directions])
+        report(findings + of_directions)
         factors = factors_of(
             points.covariance, directions, cameras, calibration.parameters, common,
             exact=options.jacobian == "exact",

@@ -33,11 +33,11 @@ def say_tables(folder: Path, result: AdjustmentFile) -> None:
     if truth:
         say(f"The true error is adjusted less {layout.TRUE_STATIONS}.")
     if moves := result.moves():
-        each = (
+        phrases = (
             f"{name} {significant(metres)} m ({sigmas:.2f} sigma)" for name, metres, sigmas in moves
         )
         moved = counted(len(moves), "station")
-        say(f"Since the previous adjustment {moved} moved: {listing(each, 4)}.")
+        say(f"Since the previous adjustment {moved} moved: {listing(phrases, 4)}.")
     elif not np.isnan(result.shift).all():
         say("Since the previous adjustment no station moved.")
 

@@ -13,9 +13,9 @@ def execute(options: Namespace) -> int:
     with supervisor_for(options) as supervisor:
         outcome = supervisor.make("blocks")
     summary, manifest = finished(folder, outcome)
-    found, events = manifest.findings, summary["recomputed_events"]
-    plates = counted(found["plates"], "plate")
-    say(f"Blocks of {plates}, with {counted(found['directions'], 'direction')}.")
+    findings, events = manifest.findings, summary["recomputed_events"]
+    plates = counted(findings["plates"], "plate")
+    say(f"Blocks of {plates}, with {counted(findings['directions'], 'direction')}.")
     if events:
         say(f"Recomputed {counted(len(events), 'event')}: {listing(events, 6)}.")
     else:
@@ -25,7 +25,9 @@ def execute(options: Namespace) -> int:
             f"The error model was estimated. To keep it, copy {folder / layout.ERROR_MODEL} into "
             f"{folder}."
         )
-    for remark in found["remarks"]:
+    for remark in findings["remarks"]:
         say(remark)
-    status = say_plates(found["unused"], found["removed"], found["mended"], folder / layout.BLOCKS)
-    return say_closing(folder, summary, layout.BLOCKS, found["remarks"]) or status
+    status = say_plates(
+        findings["unused"], findings["removed"], findings["mended"], folder / layout.BLOCKS
+    )
+    return say_closing(folder, summary, layout.BLOCKS, findings["remarks"]) or status

@@ -15,6 +15,6 @@ def execute(options: Namespace) -> int:
     for column, files in ignored_columns(options.folder).items():
         say(f"note: the column {quoted(column)} is not used, in {listing(files, 2)}")
     errors = len(errors_in(problems))
-    found = f"{counted(errors, 'error')}, {counted(len(problems) - errors, 'warning')}"
-    say(f"Checked {counted(plates, 'plate')}: {found if problems else 'no problems'}.")
+    tally = f"{counted(errors, 'error')}, {counted(len(problems) - errors, 'warning')}"
+    say(f"Checked {counted(plates, 'plate')}: {tally if problems else 'no problems'}.")
     return FAILED if errors else DONE

@@ -56,8 +56,8 @@ def execute(options: Namespace) -> int:
         _say_plates(tables["plates"])
     if "stations" in tables:
         _say_stations(tables["stations"], transformation)
-        for letter, own in (("A", first.stations), ("B", second.stations)):
-            if own and (alone := [n for n in own.names if n not in tables["stations"]["station"]]):
+        for letter, net in (("A", first.stations), ("B", second.stations)):
+            if net and (alone := [n for n in net.names if n not in tables["stations"]["station"]]):
                 say(f"Only in {letter}, and so not compared: {listing(alone, 20)}")
     for folder in (path for path in paths if path.is_dir() and Shelf(path).files("plates")):
         is_adjusted = "stations" in tables and (folder / layout.ADJUSTMENT_FILE).exists()

@@ -34,16 +34,16 @@ def execute(options: Namespace) -> int:
     require_campaign(folder)
     output = _checked_output(folder, options.output) if options.output else None
     try:
-        done = _export_to(output, options, request) if output else _publish(options, request)
+        export = _export_to(output, options, request) if output else _publish(options, request)
     except PlatecovError as error:
         if options.corrected and _lacks_adjustment(folder, request):
             way_out = "With --target-height KM, --corrected needs no adjustment."
             raise PlatecovError(f"{error}\n{way_out}") from None
         raise
-    status, said = _say_adjustment(folder) if done.is_adjusted else (DONE, [])
-    for note in done.notes:
+    status, remarks = _say_adjustment(folder) if export.is_adjusted else (DONE, [])
+    for note in export.notes:
         say(note)
-    return say_closing(folder, done.summary, done.file, said) or status
+    return say_closing(folder, export.summary, export.file, remarks) or status
 
 
 def _publish(options: Namespace, request: dict[str, Any]) -> _Exported:
@@ -81,10 +81,10 @@ def _export_to(output: Path, options: Namespace, request: dict[str, Any]) -> _Ex
     if manifests != [plan.published(folder, rule) for rule in sources]:
         Path(file).unlink()
         raise changed
-    found = gathered.findings
+    findings = gathered.findings
     summary = {
-        **found,
-        "warnings": plan.warnings + found["warnings"],
+        **findings,
+        "warnings": plan.warnings + findings["warnings"],
         "outdated": [],
         "shifts": {},
         "removed": [],

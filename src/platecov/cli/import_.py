@@ -28,13 +28,13 @@ def execute(options: Namespace) -> int:
     with Lock(folder):
         extension = Extension(folder, detections, options.geoid, account)
         extension.write()
-        taken = list(_taken(extension))
+        summary = list(_summary(extension))
         with open(folder / _LOG, "a", encoding="utf-8") as log:
-            whole = list(taken)
+            whole = list(summary)
             for title, lines in _sections(account, 10**9).items():
                 whole += [title, *(f"  {line}" for line in lines)] if lines else []
             log.writelines(f"{printable(line)}\n" for line in [*whole, ""])
-    for line in taken:
+    for line in summary:
         say(line)
     for title, lines in _sections(account, 2).items():
         say_list(title, lines, _SHOWN, str(folder / _LOG))
@@ -43,7 +43,7 @@ def execute(options: Namespace) -> int:
     return PLATES_LEFT_OUT if account.faults else DONE
 
 
-def _taken(extension: Extension) -> Iterator[str]:
+def _summary(extension: Extension) -> Iterator[str]:
     rows, events = extension.rows, extension.events
     if not rows:
         yield "There is no new trail; the campaign is as it was."

@@ -63,11 +63,11 @@ def _say_campaign(campaign: Campaign, sites: Sites) -> None:
     rows = (
         [
             plate,
-            *own,
-            *(f"{s:.2f}" for s in both),
-            *camera_cells(campaign.calibration(own[1]), sites.get(own[0])),
+            *cells,
+            *(f"{s:.2f}" for s in pair),
+            *camera_cells(campaign.calibration(cells[1]), sites.get(cells[0])),
         ]
-        for plate, own, both in zip(campaign, labels, sigmas, strict=True)
+        for plate, cells, pair in zip(campaign, labels, sigmas, strict=True)
     )
     header = ["plate", "station", "calibration", "event", "points", "measuring", "calibration"]
     say_table([*header, "model", "c [mm]", "azimuth", "altitude", "mirrored"], rows, text_columns=4)

@@ -26,7 +26,7 @@ def legendre_rows(x: Array, degree: int) -> Array:
 def from_powers(degree: int) -> Array:
     """One row a polynomial, one column a power."""
     rows = (legendre.leg2poly(row) for row in np.eye(degree + 1))
-    return np.array([np.pad(own, (0, degree + 1 - len(own))) for own in rows])
+    return np.array([np.pad(row, (0, degree + 1 - len(row))) for row in rows])
 
 
 @cache

@@ -76,5 +76,5 @@ def moment_of(time_ns: int | None) -> np.datetime64 | None:
 def model_of(names: Sequence[str], y: Floats, cofactors: Floats) -> str:
     if len(names) == len(PAPER):
         return "naebauer"
-    each = zip(names, y.tolist(), cofactors.diagonal().tolist(), strict=True)
-    return model_with([name for name, value, cofactor in each if value or cofactor])
+    terms = zip(names, y.tolist(), cofactors.diagonal().tolist(), strict=True)
+    return model_with([name for name, value, cofactor in terms if value or cofactor])

@@ -26,8 +26,8 @@ class Cameras:
         self._has = np.zeros(y.shape, dtype=bool)
         for plate, calibration in enumerate(calibrations):
             if calibration:
-                own = places_of(calibration.parameters)
-                y[plate, own], self._has[plate, own] = calibration.y, True
+                columns = places_of(calibration.parameters)
+                y[plate, columns], self._has[plate, columns] = calibration.y, True
         self.of_plates = Camera.of(y, np.array([bool(c and c.mirrored) for c in calibrations]))
         self._plate_of_point = np.repeat(np.arange(len(counts)), counts)
 

@@ -39,45 +39,48 @@ def directions_of(points: Readings, cameras: Cameras) -> tuple[Directions, list[
     xi, eta, t, delta, radius, sigma = np.empty((6, len(points.xy)))
     with np.errstate(all="ignore"):
         for rows, plate in cameras.pieces():
-            own = cameras.of_plates.take(plate)
-            x, y = camera.centred(own, *points.xy[rows].T)
-            xi[rows], eta[rows] = distortion.undistort(own.lens, fold[plate], x, y)
-            t[rows], delta[rows] = camera.direction(own, xi[rows], eta[rows])
-            radius[rows] = np.sqrt(x * x + y * y) / own["c"]
+            optics = cameras.of_plates.take(plate)
+            x, y = camera.centred(optics, *points.xy[rows].T)
+            xi[rows], eta[rows] = distortion.undistort(optics.lens, fold[plate], x, y)
+            t[rows], delta[rows] = camera.direction(optics, xi[rows], eta[rows])
+            radius[rows] = np.sqrt(x * x + y * y) / optics["c"]
             variances = points.covariance[rows]
-            sigma[rows] = np.sqrt(np.maximum(variances[:, 0], variances[:, 2])) / own["c"]
+            sigma[rows] = np.sqrt(np.maximum(variances[:, 0], variances[:, 2])) / optics["c"]
 
     suspect = ~((radius <= MAX_RADIUS) & (np.abs(delta) < POLE) & (sigma <= LARGE_SIGMA))
     outside = np.zeros(len(points.xy), dtype=bool)
     hulls: dict[Calibration, Array] = {}
     findings: list[list[Finding]] = []
     for rows, calibration in zip(cameras.rows, cameras.calibrations, strict=True):
-        findings.append(found := [])
+        findings.append(of_plate := [])
         if calibration and suspect[rows].any():
-            found += _faults(points.id[rows], calibration, radius[rows], delta[rows], sigma[rows])
-        if calibration and calibration.stars and all(finding.warning for finding in found):
+            of_plate += _faults(
+                points.id[rows], calibration, radius[rows], delta[rows], sigma[rows]
+            )
+        if calibration and calibration.stars and all(finding.warning for finding in of_plate):
             if calibration not in hulls:
                 hulls[calibration] = hull.convex_hull(calibration.stars.xy[calibration.stars.used])
             outside[rows] = hull.outside(hulls[calibration], points.xy[rows])
-            found += _against_stars(points.covariance[rows], calibration, outside[rows])
+            of_plate += _against_stars(points.covariance[rows], calibration, outside[rows])
         if calibration and calibration.reference_time is not None:
-            found += _far_in_time(points.time[rows], calibration)
+            of_plate += _far_in_time(points.time[rows], calibration)
     return Directions(xi, eta, t, delta, outside), findings
 
 
 def _against_stars(covariance: Array, calibration: Calibration, outside: Array) -> list[Finding]:
     messages = []
     # Trail and stars were measured alike, so very different sigmas betray a wrong unit.
-    own, of_stars = np.sqrt(covariance[:, 0].mean()), calibration.sigma0
-    if not 1 / _UNLIKE_STARS < own / of_stars < _UNLIKE_STARS:
+    of_points, of_stars = np.sqrt(covariance[:, 0].mean()), calibration.sigma0
+    if not 1 / _UNLIKE_STARS < of_points / of_stars < _UNLIKE_STARS:
         messages.append(
-            f"a point's sigma is {own:.2g} mm, but the stars fit to {of_stars:.2g} mm. Check that "
-            "the headers of readings, sigmas and stars name their units."
+            f"a point's sigma is {of_points:.2g} mm, but the stars fit to {of_stars:.2g} mm. "
+            "Check that the headers of readings, sigmas and stars name their units."
         )
-    elif of_stars > _ROUGH_STARS * own:
+    elif of_stars > _ROUGH_STARS * of_points:
         messages.append(
-            f"the stars scatter by {of_stars:.2g} mm, far above a point's sigma of {own:.2g} mm. "
-            f"Either that sigma is too small, or the model {calibration.model} does not fit."
+            f"the stars scatter by {of_stars:.2g} mm, far above a point's sigma of "
+            f"{of_points:.2g} mm. Either that sigma is too small, or the model "
+            f"{calibration.model} does not fit."
         )
     # The fisheye model's priors make its sigmas grow there.
     if (count := int(outside.sum())) and calibration.model != "fisheye":
@@ -129,8 +132,8 @@ def _faults(
     def note(failing: Array, message: str, *, warning: bool = False) -> None:
         if failing.any():
             row, others = int(failing.argmax()), int(failing.sum()) - 1
-            who = quoted(ids[row].decode()) + (f" (and {others} more)" if others else "")
-            findings.append(Finding(f"point {who} {message}", row, warning=warning))
+            label = quoted(ids[row].decode()) + (f" (and {others} more)" if others else "")
+            findings.append(Finding(f"point {label} {message}", row, warning=warning))
 
     far = radius > _plausible_radius(calibration)
     note(

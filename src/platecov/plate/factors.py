@@ -44,7 +44,7 @@ def factors_of(
             if not have.all():
                 by_y = np.where(have[plate].T, by_y, 0.0)
             by_parameters[rows] = by_y.transpose(2, 0, 1)
-        own = np.zeros((count, 2, max((e.own.shape[2] for e in common.values()), default=0)))
+        by_common = np.zeros((count, 2, max((e.own.shape[2] for e in common.values()), default=0)))
         for number, errors in common.items():
             rows = cameras.rows[number]
             by_point = derivatives.direction_derivatives(
@@ -52,17 +52,19 @@ def factors_of(
                 directions.eta[rows], (), exact=exact,
             )[0].transpose(2, 0, 1)  # fmt: skip
             by_parameters[rows] += by_point @ errors.by_camera[:, :, places_of(tuple(names))]
-            own[rows, :, : errors.own.shape[2]] = by_point @ errors.own
-    return Factors(blocks, by_parameters, own)
+            by_common[rows, :, : errors.own.shape[2]] = by_point @ errors.own
+    return Factors(blocks, by_parameters, by_common)
 
 
 def rms_sigmas(delta: Array, factors: Factors, c_yy: Array) -> tuple[float, float]:
     """One plate's sigmas on the sky from measuring, Z included, and from the calibration, rad."""
-    cos_delta, (blocks, by_y, own) = np.cos(delta), factors
+    cos_delta, (blocks, by_y, by_common) = np.cos(delta), factors
     along_t, along_delta = by_y[:, 0] * cos_delta[:, None], by_y[:, 1]
     measuring = float((blocks[:, 0, 0] * cos_delta * cos_delta + blocks[:, 1, 1]).sum())
-    if own.size:
-        measuring += float(((own[:, 0] * cos_delta[:, None]) ** 2 + own[:, 1] ** 2).sum())
+    if by_common.size:
+        measuring += float(
+            ((by_common[:, 0] * cos_delta[:, None]) ** 2 + by_common[:, 1] ** 2).sum()
+        )
     calibration = float(((along_t.T @ along_t + along_delta.T @ along_delta) * c_yy).sum())
     if not (measuring > 0 and math.isfinite(measuring + calibration)):
         raise Refusal("the covariance is not finite. Check the calibration's exponents and units.")

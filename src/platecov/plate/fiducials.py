@@ -20,7 +20,7 @@ class Fiducials(NamedTuple):
         import numpy as np  # the planner loads this module, and starts faster without
 
         number = {mark.encode(): k for k, mark in enumerate(self.ids)}
-        return np.array([number.get(own, -1) for own in ids.tolist()], dtype=int)
+        return np.array([number.get(point_id, -1) for point_id in ids.tolist()], dtype=int)
 
 
 NO_FIDUCIALS = Fiducials((), (), ())

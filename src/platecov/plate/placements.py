@@ -54,9 +54,9 @@ def adjusted(seen: Observations, start: Array, freedom: Freedom, held_errors: Ar
     """Raises LinAlgError if the readings do not determine the unknowns."""
     point, transforms = np.unique(seen.point, return_inverse=True)[1], start
     for _ in range(_ITERATIONS):
-        own = transforms[seen.placement]
-        places = applied(own, seen.xy)
-        covariance = matrices_of(propagated(own, seen.covariance))
+        of_readings = transforms[seen.placement]
+        places = applied(of_readings, seen.xy)
+        covariance = matrices_of(propagated(of_readings, seen.covariance))
         weight = np.linalg.inv(covariance)
         of_mean = np.linalg.inv(sums_by(point, weight))[point]
         offsets = _from_mean(places[:, :, None], point, of_mean @ weight)
@@ -93,7 +93,7 @@ def _changes(places: Array, freedom: Freedom, placements: int) -> Array:
     """(placements, 2, 3, unknowns), about the middle of the places and scaled to their spread."""
     middle, radius = places.mean(axis=0), max(float(places.std(axis=0).max()), 1e-9)
     centring = np.array([[1, 0, -middle[0]], [0, 1, -middle[1]], [0, 0, radius]]) / radius
-    unknowns = [([own], change) for own in freedom.free for change in _SIMILARITY]
+    unknowns = [([placement], change) for placement in freedom.free for change in _SIMILARITY]
     unknowns += [(list(group), change) for group in freedom.affine_groups for change in _AFFINITY]
     changes = np.zeros((placements, 2, 3, len(unknowns)))
     for k, (members, change) in enumerate(unknowns):

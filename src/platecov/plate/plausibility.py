@@ -35,11 +35,11 @@ def beside_readings(calibration: Calibration, measuring: float, own: float) -> l
     if _TOO_GOOD < ratio < _TOO_BAD and own < _ABSURD and not looks_inverted(calibration):
         return []
     name = f"calibration {calibration.id}" if calibration.id else "the calibration"
-    found = f"{name} gives the points a sigma of {_angle(own)}, against {_angle(measuring)} from "
-    found += "their readings."
+    symptom = f"{name} gives the points a sigma of {_angle(own)}, against {_angle(measuring)} from "
+    symptom += "their readings."
     if calibration.stars:
         mend = "Measure stars around the trail, or hold terms under 'fixed' in config.yaml."
-        return [Finding(f"{found} {mend}", warning=True)] if own > _ABSURD else []
+        return [Finding(f"{symptom} {mend}", warning=True)] if own > _ABSURD else []
     is_absurd = own > _ABSURD and ratio > _TOO_BAD
     if looks_inverted(calibration):
         mend = LOOKS_INVERTED
@@ -57,7 +57,7 @@ def beside_readings(calibration: Calibration, measuring: float, own: float) -> l
         )
     else:
         return []  # the orientation was declared to be exact
-    return [Finding(f"{found} {mend}", warning=not is_absurd)]
+    return [Finding(f"{symptom} {mend}", warning=not is_absurd)]
 
 
 def _angle(sigma: float) -> str:

@@ -53,13 +53,13 @@ def printed_as(
     plain = [text if _NUMBER.fullmatch(text) else "" for text in adjusted or [""] * len(rhs)]
     others = _last_digits(rhs, min(digits, 3)), _last_digits(plain, 4), _last_digits([lpl], 2)
     (_, of_rhs), (_, of_approx), (_, of_lpl) = others
-    digits = min(digits, *(own or digits for own, _ in others))
+    digits = min(digits, *(count or digits for count, _ in others))
     return Printed(digits, of_matrix.reshape(matrix.shape), of_rhs, of_approx, float(of_lpl[0]))
 
 
 def verdict(damage: Damage, digits: int, has_step: bool) -> list[Finding]:
     """A warning or a refusal, with the digits that would do."""
-    excess = max(own / limit for own, limit in zip(damage, _DOUBTFUL, strict=True))
+    excess = max(harm / limit for harm, limit in zip(damage, _DOUBTFUL, strict=True))
     if not 1 < excess < math.inf:
         return []
     shift = f"{damage.shift:.1f}" if damage.shift < 10 else f"{damage.shift:,.0f}"
@@ -74,7 +74,7 @@ def verdict(damage: Damage, digits: int, has_step: bool) -> list[Finding]:
     if has_step and damage.variance <= _DOUBTFUL[1]:
         message += ", or form the equations again at the adjusted values"
         message += ". If approx has those already, look for a slip in rhs"
-    if any(own > limit for own, limit in zip(damage, _FATAL, strict=True)):
+    if any(harm > limit for harm, limit in zip(damage, _FATAL, strict=True)):
         raise Refusal(f"{message}.")
     return [Finding(f"{message}.", warning=True)]
 

@@ -57,16 +57,18 @@ def carried(
         raise Refusal("every row is a fiducial mark. Add the trail, under other ids.")
     tied = _tied(placed, fiducials, calibration, is_star_plate)
     rows = np.flatnonzero(is_point)
-    own, transforms = readings.take(rows), tied.transforms[placed.placement[rows]]
+    trail, transforms = readings.take(rows), tied.transforms[placed.placement[rows]]
     moves = np.concatenate([tied.inherited, tied.errors], axis=3)[placed.placement[rows]]
-    moves = displacements(moves, own.xy)
-    own = own._replace(
-        xy=applied(transforms, own.xy), covariance=propagated(transforms, own.covariance), row=rows
+    moves = displacements(moves, trail.xy)
+    trail = trail._replace(
+        xy=applied(transforms, trail.xy),
+        covariance=propagated(transforms, trail.covariance),
+        row=rows,
     )
-    points, findings, kept = screened(own)
+    points, findings, kept = screened(trail)
     findings = [f if f.row is None else f._replace(row=int(rows[f.row])) for f in findings]
     findings += _unnamed_marks(points, fiducials, tied)
-    moves = _means(points, own.take(kept), moves[kept])
+    moves = _means(points, trail.take(kept), moves[kept])
 
     fitted = tied.inherited.shape[3]
     with_camera, independent = moves[:, :, :fitted], [moves[:, :, fitted:]]
@@ -94,7 +96,7 @@ def _tied(
 ) -> Tie:
     """By the placements that the plate shares with its stars, or else by its marks."""
     terms = calibration.terms
-    fitted = next((own.errors.shape[-1] for own in (terms.frame, terms.creep) if own), BY_CAMERA)
+    fitted = next((term.errors.shape[-1] for term in (terms.frame, terms.creep) if term), BY_CAMERA)
     frame = terms.frame or ListFrame([""], False, IDENTITY[None], np.zeros((1, 2, 3, fitted)))
     has_marks = bool((fiducials.numbers_of(placed.readings.id) >= 0).any())
     shared, doubts = dict[int, int](), []
@@ -131,7 +133,9 @@ def _tied(
         fiducials = NO_FIDUCIALS  # any marks tie the placements as other points do
     errors = np.zeros((len(placed.labels), 2, 3, fitted))
     errors[list(shared)] = frame.errors[list(shared.values())]
-    tied = tie(placed, fiducials, {own: frame.transforms[k] for own, k in shared.items()}, errors)
+    tied = tie(
+        placed, fiducials, {number: frame.transforms[k] for number, k in shared.items()}, errors
+    )
     return tied._replace(findings=[Finding(text, warning=True) for text in doubts] + tied.findings)
 
 
@@ -193,15 +197,15 @@ def _namesakes(labels: Sequence[str], of_stars: Sequence[str]) -> dict[int, int]
 def _unmoved(placed: Placed, fiducials: Fiducials, frame: ListFrame) -> dict[int, int]:
     """The placements whose marks lie as in the star list's of the same label."""
     mark, shared = fiducials.numbers_of(placed.readings.id), {}
-    for own, label in enumerate(placed.labels):
+    for placement, label in enumerate(placed.labels):
         if label not in frame.labels:
             continue
-        k, rows = frame.labels.index(label), (placed.placement == own) & (mark >= 0)
+        k, rows = frame.labels.index(label), (placed.placement == placement) & (mark >= 0)
         marks = placed.readings.take(rows)
         misses = norms(applied(frame.transforms[k], marks.xy) - np.array(fiducials.xy)[mark[rows]])
         variance = marks.covariance[:, [0, 2]].sum(axis=1) + np.square(fiducials.sigma)[mark[rows]]
         if (misses < GROSS_SIGMAS * np.sqrt(variance)).all() and (label or rows.any()):
-            shared[own] = k
+            shared[placement] = k
     return shared
 
 

@@ -72,10 +72,10 @@ def refuse_second_placement(readings: Readings, rows: Array) -> None:
     if abs(abs(np.linalg.det(like.transform[:, :2])) - 1) > 0.1:
         return  # no placement changes the plate's size
     turn = abs(math.degrees(turn_of(like.transform)))
-    how = f"turned by {turn:.0f}°" if turn > 0.5 else f"moved by {apart:.2g} mm"
-    how = "mirrored" if is_mirrored(like.transform) else how
+    motion = f"turned by {turn:.0f}°" if turn > 0.5 else f"moved by {apart:.2g} mm"
+    motion = "mirrored" if is_mirrored(like.transform) else motion
     raise Refusal(
-        f"the later readings are the first ones {how}, so the plate was measured in a second "
+        f"the later readings are the first ones {motion}, so the plate was measured in a second "
         "placement. Give each row's placement in a column 'placement', such as I and II.",
         int(rows[last.min()]),
     )

@@ -40,7 +40,7 @@ class Creep(NamedTuple):
         if self.is_steady:
             return np.column_stack([1 - place, place])
         knots = self._place(self.epochs)
-        return np.column_stack([np.interp(place, knots, own) for own in np.eye(len(knots))])
+        return np.column_stack([np.interp(place, knots, unit) for unit in np.eye(len(knots))])
 
     def wander(self, time: Array) -> Array:
         """(n, 3, k): errors of unit variance for what the camera did while no star was taken.

@@ -72,8 +72,8 @@ def tie(
             "one label to all rows that were read without moving the plate.",
             column="placement",
         )
-    for own in range(len(placed.labels)):
-        rows = np.flatnonzero(placed.placement == own)
+    for placement in range(len(placed.labels)):
+        rows = np.flatnonzero(placed.placement == placement)
         refuse_second_placement(placed.readings.take(rows), rows)
     if held_errors is None:
         held_errors = np.zeros((len(placed.labels), 2, 3, 0))
@@ -147,39 +147,44 @@ class _Tying:
         seen, transforms = self.seen, np.empty((self.frame + 1, 2, 3))
         known = np.full((seen.point.max() + 1, 2), np.nan)
 
-        def settle(own: int, transform: Array) -> None:
-            rows = (seen.placement == own) & np.isnan(known[seen.point, 0])
-            transforms[own], known[seen.point[rows]] = transform, applied(transform, seen.xy[rows])
+        def settle(placement: int, transform: Array) -> None:
+            rows = (seen.placement == placement) & np.isnan(known[seen.point, 0])
+            transforms[placement], known[seen.point[rows]] = (
+                transform,
+                applied(transform, seen.xy[rows]),
+            )
 
-        def shared(own: int) -> Array:
-            return np.flatnonzero((seen.placement == own) & np.isfinite(known[seen.point, 0]))
+        def shared(placement: int) -> Array:
+            return np.flatnonzero((seen.placement == placement) & np.isfinite(known[seen.point, 0]))
 
-        for own in sorted(self.held, reverse=True):
-            settle(own, self.held[own])
-        left = [own for own in range(self.frame) if own not in self.held]
+        for placement in sorted(self.held, reverse=True):
+            settle(placement, self.held[placement])
+        left = [placement for placement in range(self.frame) if placement not in self.held]
         while left:
-            left.remove(own := max(left, key=lambda own: len(set(seen.point[shared(own)]))))
-            rows = shared(own)
+            left.remove(placement := max(left, key=lambda k: len(set(seen.point[shared(k)]))))
+            rows = shared(placement)
             if len(set(seen.point[rows[self.is_mark[rows]]])) > 3:
                 rows = rows[self.is_mark[rows]]  # a trail may be too straight to show a mirroring
-            settle(own, self._similarity(own, rows, known[seen.point[rows]]))
+            settle(placement, self._similarity(placement, rows, known[seen.point[rows]]))
         return transforms
 
-    def _similarity(self, own: int, rows: Array, targets: Array) -> Array:
+    def _similarity(self, placement: int, rows: Array, targets: Array) -> Array:
         count, by_marks = len(set(self.seen.point[rows])), self.is_mark[rows].all()
         is_enough = count >= (2 if by_marks else 3)
         if not (is_enough and (like := likeness(self.seen.xy[rows], targets, self.sigma))):
-            found = counted(count, "mark" if by_marks and self.has_marks else "point")
+            ties = counted(count, "mark" if by_marks and self.has_marks else "point")
             raise Refusal(
-                f"{self._name(own)} is tied to the frame by {found} only. It needs two marks, or "
-                "three stars or points that another placement has under the same ids.",
-                int(np.argmax(self.seen.placement == own)),
+                f"{self._name(placement)} is tied to the frame by {ties} only. It needs two "
+                "marks, or three stars or points that another placement has under the same ids.",
+                int(np.argmax(self.seen.placement == placement)),
             )
         if like.mirror_image is not None:
-            others = self.seen.xy[np.setdiff1d(np.flatnonzero(self.seen.placement == own), rows)]
+            others = self.seen.xy[
+                np.setdiff1d(np.flatnonzero(self.seen.placement == placement), rows)
+            ]
             gap = norms(applied(like.transform, others) - applied(like.mirror_image, others))
             if (gap > 2 * GROSS_SIGMAS * max(like.miss, self.sigma)).any():
-                doubt = f"cannot show whether {self._name(own)} was read through the glass"
+                doubt = f"cannot show whether {self._name(placement)} was read through the glass"
                 if not by_marks:
                     raise Refusal(f"the common points lie on a line, and {doubt}. Add one off it.")
                 message = f"the marks {doubt}; it is taken as not. Read a mark off their line."
@@ -188,10 +193,14 @@ class _Tying:
 
     def _freedom(self) -> Freedom:
         free, model = (
-            [own for own in range(self.frame) if own not in self.held],
+            [placement for placement in range(self.frame) if placement not in self.held],
             self.fiducials.model,
         )
-        affine = [own for own in free if self._fixes_affinity(own, 3 if model == "affine" else 4)]
+        affine = [
+            placement
+            for placement in free
+            if self._fixes_affinity(placement, 3 if model == "affine" else 4)
+        ]
         if model == "affine" and self.has_marks and len(free) == self.frame and not affine:
             raise Refusal(
                 "fiducial_model is affine, which needs three marks off one line in a placement. "
@@ -200,11 +209,11 @@ class _Tying:
         if model == "similarity" or not affine:
             return Freedom(free, [])
         # The film is the same in a placement that has too few marks to show its shrinkage.
-        first = [affine[0], *(own for own in free if own not in affine)]
-        return Freedom(free, [first, *([own] for own in affine[1:])])
+        first = [affine[0], *(placement for placement in free if placement not in affine)]
+        return Freedom(free, [first, *([placement] for placement in affine[1:])])
 
-    def _fixes_affinity(self, own: int, needed: int) -> bool:
-        marks = np.unique(self.seen.point[self.is_mark & (self.seen.placement == own)])
+    def _fixes_affinity(self, placement: int, needed: int) -> bool:
+        marks = np.unique(self.seen.point[self.is_mark & (self.seen.placement == placement)])
         if len(marks) < needed:
             return False
         given = self.seen.xy[self.count + marks]
@@ -234,13 +243,13 @@ class _Tying:
 
     def _leave_out_mark(self, fit: Adjusted, worst: int) -> None:
         row, deviation = self.rows[worst], fit.deviation[worst]
-        own = self.seen.placement[row]
-        beside = self.is_mark[self.rows] & (self.seen.placement[self.rows] == own)
+        placement = self.seen.placement[row]
+        beside = self.is_mark[self.rows] & (self.seen.placement[self.rows] == placement)
         # Rounding aside, a gross error makes equal suspects of readings that check only each other.
         is_suspect = fit.deviation**2 > 0.99 * deviation**2 - _SEPARABLE
         suspects = self.rows[beside & is_suspect]
         if len(set(self.mark[suspects])) > 1:
-            row = self._least_like(own, self.rows[beside], suspects, deviation)
+            row = self._least_like(placement, self.rows[beside], suspects, deviation)
         self.used[row] = False
         self.misread.add(int(row))
         name = quoted(self.fiducials.ids[self.mark[row]])
@@ -250,12 +259,14 @@ class _Tying:
         )
         self.findings.append(Finding(message, int(row), warning=True))
 
-    def _least_like(self, own: int, marks: Array, suspects: Array, deviation: float) -> np.intp:
+    def _least_like(
+        self, placement: int, marks: Array, suspects: Array, deviation: float
+    ) -> np.intp:
         """The suspect without which the marks keep their shape.
 
         Four marks show a slip to an affine fit, but not whose it is.
         """
-        places = applied(self.start[own], self.seen.xy[marks])
+        places = applied(self.start[placement], self.seen.xy[marks])
         given, misfit = self.seen.xy[self.count + self.mark[marks]], {}
         for row in suspects:
             others = self.mark[marks] != self.mark[row]
@@ -265,9 +276,9 @@ class _Tying:
             return np.intp(row)
         names = listing(quoted(self.fiducials.ids[mark]) for mark in misfit)
         raise Refusal(
-            f"the marks {names} of {self._name(own)} miss their given places by {deviation:.0f} "
-            "sigma, and do not show which is wrong. Check their ids and readings, their given "
-            "places and sigmas, and fiducial_model.",
+            f"the marks {names} of {self._name(placement)} miss their given places by "
+            f"{deviation:.0f} sigma, and do not show which is wrong. Check their ids and readings, "
+            "their given places and sigmas, and fiducial_model.",
             int(suspects[0]),
         )
 
@@ -307,7 +318,7 @@ class _Tying:
 
     def _doubts(self, fit: Adjusted) -> Iterator[str]:
         scales = np.linalg.svd(fit.transforms[self.freedom.free, :, :2], compute_uv=False).ravel()
-        if abs((scale := max(scales, key=lambda own: abs(own - 1), default=1)) - 1) > _SHRINKAGE:
+        if abs((scale := max(scales, key=lambda size: abs(size - 1), default=1)) - 1) > _SHRINKAGE:
             yield (
                 f"the readings fit the frame only when scaled by {scale:.4g}, which is more than "
                 "a film shrinks. Check the units of the readings, and the marks' given places."
@@ -326,15 +337,17 @@ class _Tying:
         seen, transforms = self.seen, fit.transforms if fit else self.start
         marks = []
         for row in np.flatnonzero(self.is_mark).tolist():
-            own, mark = seen.placement[row], self.mark[row]
-            xi, eta = (applied(transforms[own], seen.xy[row]) - seen.xy[self.count + mark]).tolist()
+            placement, mark = seen.placement[row], self.mark[row]
+            xi, eta = (
+                applied(transforms[placement], seen.xy[row]) - seen.xy[self.count + mark]
+            ).tolist()
             name = self.fiducials.ids[mark]
-            marks.append(MarkFit(name, self.labels[own], xi, eta, row not in self.misread))
+            marks.append(MarkFit(name, self.labels[placement], xi, eta, row not in self.misread))
         placements = []
-        for own, (label, transform) in enumerate(zip(self.labels, transforms, strict=False)):
+        for placement, (label, transform) in enumerate(zip(self.labels, transforms, strict=False)):
             common, scatter = 0, math.nan
             if fit:
-                common = int((rows := seen.placement[self.rows] == own).sum())
+                common = int((rows := seen.placement[self.rows] == placement).sum())
                 if (redundancy := fit.redundancy[rows].sum()) > 0.1:
                     # A residual is shorter than the reading's error by its share of redundancy.
                     scatter = math.sqrt((fit.residuals[rows] ** 2).sum() / redundancy)
@@ -342,5 +355,7 @@ class _Tying:
             placements.append(PlacementFit(label, turn, mirrored, common, scatter))
         return Agreement(marks, placements)
 
-    def _name(self, own: int) -> str:
-        return f"placement {quoted(self.labels[own])}" if self.labels[own] else "the plate"
+    def _name(self, placement: int) -> str:
+        return (
+            f"placement {quoted(self.labels[placement])}" if self.labels[placement] else "the plate"
+        )

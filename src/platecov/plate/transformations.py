@@ -64,9 +64,9 @@ def likeness(source: Array, target: Array, sigma: float) -> Likeness | None:
 
     `sigma` is that of a reading in the target. None if the points coincide.
     """
-    here, there = source @ [1, 1j], target @ [1, 1j]
-    if (direct := _robust(here, there)) is None or (
-        mirrored := _robust(here.conj(), there)
+    source_z, target_z = source @ [1, 1j], target @ [1, 1j]
+    if (direct := _robust(source_z, target_z)) is None or (
+        mirrored := _robust(source_z.conj(), target_z)
     ) is None:
         return None
     miss = float(min(_typical(direct[1]), _typical(mirrored[1])))
@@ -80,25 +80,25 @@ def likeness(source: Array, target: Array, sigma: float) -> Likeness | None:
 
 def similarity_misfit(source: Array, target: Array) -> float:
     """The sum of squares that the best similarity leaves, without a mirroring."""
-    here, there = source @ [1, 1j], target @ [1, 1j]
-    slope, offset = _regression(here, there)
-    return float((np.abs(slope * here + offset - there) ** 2).sum())
+    source_z, target_z = source @ [1, 1j], target @ [1, 1j]
+    slope, offset = _regression(source_z, target_z)
+    return float((np.abs(slope * source_z + offset - target_z) ** 2).sum())
 
 
-def _robust(here: Array, there: Array) -> tuple[Array, Array] | None:
+def _robust(source: Array, target: Array) -> tuple[Array, Array] | None:
     """The transform and its misses, by least median over pairs and then least squares."""
-    first, second = _pairs(len(here))
-    is_apart = (here[first] != here[second]) & (there[first] != there[second])
+    first, second = _pairs(len(source))
+    is_apart = (source[first] != source[second]) & (target[first] != target[second])
     if not is_apart.any():
         return None
     first, second = first[is_apart], second[is_apart]
-    slopes = (there[first] - there[second]) / (here[first] - here[second])
-    misses = np.abs(there[first, None] + slopes[:, None] * (here - here[first, None]) - there)
+    slopes = (target[first] - target[second]) / (source[first] - source[second])
+    misses = np.abs(target[first, None] + slopes[:, None] * (source - source[first, None]) - target)
     best = misses[np.argmin(_typical(misses))]
     agree = best <= _OUTLYING * _typical(best)
-    slope, offset = _regression(here[agree], there[agree])
+    slope, offset = _regression(source[agree], target[agree])
     rows = [[slope.real, -slope.imag, offset.real], [slope.imag, slope.real, offset.imag]]
-    return np.array(rows), np.abs(slope * here + offset - there)
+    return np.array(rows), np.abs(slope * source + offset - target)
 
 
 def _typical(misses: Array) -> Array:
@@ -107,10 +107,10 @@ def _typical(misses: Array) -> Array:
     return np.sort(misses)[..., min(max(count // 2, 2), count - 1)]
 
 
-def _regression(here: Array, there: Array) -> tuple[complex, complex]:
-    arm = here - here.mean()
-    slope = (arm.conj() * there).sum() / max((np.abs(arm) ** 2).sum(), 1e-300)
-    return slope, there.mean() - slope * here.mean()
+def _regression(source: Array, target: Array) -> tuple[complex, complex]:
+    arm = source - source.mean()
+    slope = (arm.conj() * target).sum() / max((np.abs(arm) ** 2).sum(), 1e-300)
+    return slope, target.mean() - slope * source.mean()
 
 
 @lru_cache(maxsize=64)

@@ -51,7 +51,7 @@ def topics(
     # A repeated row is not used either, but its star is.
     is_repeat = stars.duplicated(["calibration", "xi", "eta", "residual_xi", "residual_eta"])
     removed = stars[~stars["used"] & ~is_repeat].groupby("calibration", sort=False)["star"]
-    others = [("", text) for text in circumstances.warnings] + [
+    of_input = [("", text) for text in circumstances.warnings] + [
         (plate, text)
         for plate, texts in warnings.items()
         for text in texts
@@ -67,15 +67,15 @@ def topics(
         return plate_of[name], text if name == plate_of[name] else f"{text}, in calibration {name}"
 
     candidates = [
-        Topic(WRONG, "Warnings about the input", "A slip here changes the results.", others),
+        Topic(WRONG, "Warnings about the input", "A slip here changes the results.", of_input),
         *_of_adjustment(adjustment, circumstances.adjustment_is_outdated),
         Topic(
             WRONG,
             "Plates with points outside the star field",
             "The lens model is extrapolated there. The largest share first.",
             [
-                (plate, "all points" if own.all() else f"{own.sum()} of {len(own)} points")
-                for plate, own in sorted(outside.items(), key=lambda item: -item[1].mean())
+                (plate, "all points" if mask.all() else f"{mask.sum()} of {len(mask)} points")
+                for plate, mask in sorted(outside.items(), key=lambda pair: -pair[1].mean())
             ],
         ),
         Topic(
@@ -135,8 +135,8 @@ def _harm_of(warning: str) -> str:
 
 def _of_adjustment(adjustment: AdjustmentFile | None, is_outdated: bool) -> list[Topic]:
     if adjustment is None:
-        items = [("", "It was made from earlier input and is not shown.")] * is_outdated
-        return [Topic(WRONG, "Outdated adjustment", "Run 'platecov adjust'.", items)]
+        notes = [("", "It was made from earlier input and is not shown.")] * is_outdated
+        return [Topic(WRONG, "Outdated adjustment", "Run 'platecov adjust'.", notes)]
     doubts = adjustment.remarks + ([] if adjustment.passes() else [adjustment.verdict()])
     moves = [
         ("", f"{station} by {significant(metres)} m ({sigmas:.2g} σ)")
@@ -160,7 +160,7 @@ def _of_adjustment(adjustment: AdjustmentFile | None, is_outdated: bool) -> list
 def _changes(changes: dict[str, Any]) -> list[tuple[str, str]]:
     if changes["is_first"]:
         return []
-    shifts = sorted(changes["shifts"].items(), key=lambda item: -item[1]["sigmas"])
+    shifts = sorted(changes["shifts"].items(), key=lambda pair: -pair[1]["sigmas"])
     text = "moved by up to {arcsec:.3g}″ ({sigmas:.2g} σ); its σ is {sigma_ratio:.3f} times the old"
     return [
         *((plate, text.format(**shift)) for plate, shift in shifts),

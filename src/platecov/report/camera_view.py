@@ -37,7 +37,7 @@ def camera_facts(calibration: Calibration, site: Sequence[float] | None) -> list
 
     # The model counts η0 on the unmirrored plate; people look for it in their own coordinates.
     centre = f"ξ {length('xi0')}, η {length('eta0', -1 if calibration.mirrored else 1)} mm"
-    facts = [
+    rows = [
         ("model", calibration.model),
         ("camera constant", f"{length('c')} mm"),
         ("principal point", centre),
@@ -45,13 +45,13 @@ def camera_facts(calibration: Calibration, site: Sequence[float] | None) -> list
         ("mirrored", "yes" if calibration.mirrored else "no"),
     ]
     if (reference := calibration.reference_time) is not None:
-        facts.append(("mount", f"sidereal; the pointing is that of {reference.astype('M8[s]')}"))
+        rows.append(("mount", f"sidereal; the pointing is that of {reference.astype('M8[s]')}"))
     if stars := calibration.stars:
         scatter = float(np.sqrt((stars.residual[stars.used] ** 2).mean()))
         on_sky = significant(scatter / values["c"] / ARCSEC)
         used = f"{stars.used.sum()} of {counted(len(stars.used), 'star')}"
-        facts.append(("stars", f"{used}, scatter {significant(1000 * scatter)} µm or {on_sky}″"))
-    return facts
+        rows.append(("stars", f"{used}, scatter {significant(1000 * scatter)} µm or {on_sky}″"))
+    return rows
 
 
 def camera_cells(calibration: Calibration, site: Sequence[float] | None) -> list[str]:
@@ -98,11 +98,11 @@ def _pointing(calibration: Calibration, covariance: Array, site: Sequence[float]
 
 def trail_on_plate(plate: Plate, rows: Array) -> Array:
     """Where these points were measured, (m, 2) in mm."""
-    own = camera.Camera.of(
+    plate_camera = camera.Camera.of(
         Cameras([1], [plate.calibration]).of_plates.y[:, 0], plate.calibration.mirrored
     )
     t = plate.t[rows]
     if (reference := plate.calibration.reference_time) is not None:
         t = t + turn_since(int(reference.astype(np.int64)), plate.time[rows].view(np.int64))
     rays = unit_vectors(t, plate.delta[rows])
-    return camera.measured(own, *camera.pinhole(own, rays))
+    return camera.measured(plate_camera, *camera.pinhole(plate_camera, rays))

@@ -18,7 +18,7 @@ def near(longitude: Array, middle: float) -> Array:
 
 def coastlines(longitude: Array, latitude: Array) -> list[list[list[float]]]:
     """Lines of longitude and latitude that fill any square map of these places; degrees."""
-    middle = np.array([own.min() + own.max() for own in (longitude, latitude)]) / 2
+    middle = np.array([angles.min() + angles.max() for angles in (longitude, latitude)]) / 2
     squeeze = max(np.cos(np.radians(middle[1])), 0.02)
     reach = max(np.ptp(longitude) * squeeze, np.ptp(latitude), 2.0) * np.array([1 / squeeze, 1])
     topology = json.loads(
@@ -34,7 +34,7 @@ def coastlines(longitude: Array, latitude: Array) -> list[list[list[float]]]:
         rows = np.flatnonzero(is_coast & (np.abs(points - middle) < reach).all(axis=1))
         is_break = (np.diff(rows) > 1) | (np.abs(np.diff(points[rows, 0])) > 180)
         lines += [
-            own for own in np.split(points[rows], np.flatnonzero(is_break) + 1) if len(own) > 1
+            line for line in np.split(points[rows], np.flatnonzero(is_break) + 1) if len(line) > 1
         ]
     step = 1 + sum(map(len, lines)) // _MOST_POINTS
     return [

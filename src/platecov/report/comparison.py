@@ -62,8 +62,8 @@ def difference_table(
     columns = [stations[prefix + axis] for prefix in prefixes for axis in _AXES]
     header = ["station", "B - A [m] N", "E", "U", "sigma N", "E", "U", "residual N", "E", "U"]
     rows = [
-        [name, *(f"{value:z.2f}" for value in own)]
-        for name, *own in zip(stations["station"], *columns, strict=True)
+        [name, *(f"{value:z.2f}" for value in differences)]
+        for name, *differences in zip(stations["station"], *columns, strict=True)
     ]
     if transformation:
         return TextTable(header, rows, [], minor_columns=tuple(range(1, 7)))
@@ -78,8 +78,10 @@ def formula(stations: Mapping[str, Any]) -> str:
 
 def parameter_table(transformation: Transformation) -> TextTable:
     parameters, factor, redundancy = transformation
-    each = zip(*(parameters[name] for name in ("parameter", "unit", "value", "sigma")), strict=True)
-    rows = [[name, unit, plus_minus(value, sigma)] for name, unit, value, sigma in each]
+    cells = zip(
+        *(parameters[name] for name in ("parameter", "unit", "value", "sigma")), strict=True
+    )
+    rows = [[name, unit, plus_minus(value, sigma)] for name, unit, value, sigma in cells]
     if math.isnan(factor):
         notes = ["Neither has sigmas, so those of the parameters come from the residuals."]
     else:

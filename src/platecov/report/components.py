@@ -34,14 +34,19 @@ def component_table(result: AdjustmentFile) -> TextTable | None:
         for name, meaning in _MEANINGS.items()
         if name in groups[""]
     ]
-    own = [f"station {station}" for station in groups if station]
+    headings = [f"station {station}" for station in groups if station]
     notes = [
         "These are the sigmas of errors that the stated covariance lacks; all results allow for "
         "them. In brackets is how much larger a sigma may well be, at one standard deviation."
     ]
-    if own:
+    if headings:
         notes.append("A station has its own column where its plates are unlike the others'.")
-    header = ["component", "is the sigma of", "other stations" if own else "all stations", *own]
+    header = [
+        "component",
+        "is the sigma of",
+        "other stations" if headings else "all stations",
+        *headings,
+    ]
     return TextTable(header, rows, notes, 2, minor_columns=(0,), prose_columns=(1,))
 
 
@@ -56,8 +61,12 @@ def component_sentences(result: AdjustmentFile) -> list[str]:
             "shape": '" in the shape of its trail',
             "stretch": '" in its stretch',
         }
-        each = (significant(sigma[name], 2) + text for name, text in words.items() if name in sigma)
-        sentences.append(f"Common to a plate{f' of {station}' * bool(station)}: {', '.join(each)}.")
+        phrases = (
+            significant(sigma[name], 2) + text for name, text in words.items() if name in sigma
+        )
+        sentences.append(
+            f"Common to a plate{f' of {station}' * bool(station)}: {', '.join(phrases)}."
+        )
         if pointing := sigma.get("station_pointing"):
             owner = station or "a station"
             sentences.append(

@@ -38,7 +38,7 @@ def event_facts(event: dict[str, Any]) -> list[tuple[str, str]]:
     azimuth, slope = _angles(event)
     ra, dec = (_with_sigma(event, name) for name in ("radiant_ra", "radiant_dec"))
     begin_speed = _with_sigma(event, "begin_speed", 1000)
-    facts = [
+    rows = [
         ("begins [UTC]", cells["begins [UTC]"]),
         ("lasts", cells["seconds"] and f"{cells['seconds']} s"),
         *(
@@ -55,7 +55,7 @@ def event_facts(event: dict[str, Any]) -> list[tuple[str, str]]:
         ("slope", slope and f"{slope}°"),
         ("apparent radiant, J2000", ra and f"RA {ra}°, Dec {dec}°"),
     ]
-    return [(name, value) for name, value in facts if value]
+    return [(name, value) for name, value in rows if value]
 
 
 def _angles(event: dict[str, Any]) -> list[str]:
@@ -63,4 +63,4 @@ def _angles(event: dict[str, Any]) -> list[str]:
 
 
 def _with_sigma(event: dict[str, Any], name: str, unit: float = 1) -> str:
-    return plus_minus(*(event.get(own, math.nan) / unit for own in (name, f"sigma_{name}")))
+    return plus_minus(*(event.get(key, math.nan) / unit for key in (name, f"sigma_{name}")))

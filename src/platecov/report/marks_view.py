@@ -28,15 +28,15 @@ class Fits(NamedTuple):
 
 def fits_by_plate(campaign: Campaign) -> dict[str, Fits]:
     """Of the plates that have marks or placements."""
-    owned: dict[tuple[str, str], Fits] = defaultdict(lambda: Fits([], []))
+    by_owner: dict[tuple[str, str], Fits] = defaultdict(lambda: Fits([], []))
     for k, table in enumerate((campaign.marks, campaign.placements)):
         for row in table.itertuples():
-            owned[str(row.plate), str(row.calibration)][k].append(row)
+            by_owner[str(row.plate), str(row.calibration)][k].append(row)
     fits = {}
-    for plate, calibration in campaign.plates["calibration"].items() if owned else ():
-        own, stars = owned[str(plate), calibration], owned["", calibration]
-        if any((*own, *stars)):
-            fits[str(plate)] = Fits(own.marks + stars.marks, own.placements + stars.placements)
+    for plate, calibration in campaign.plates["calibration"].items() if by_owner else ():
+        trail, stars = by_owner[str(plate), calibration], by_owner["", calibration]
+        if any((*trail, *stars)):
+            fits[str(plate)] = Fits(trail.marks + stars.marks, trail.placements + stars.placements)
     return fits
 
 
@@ -79,13 +79,13 @@ def fit_tables(fits: Fits) -> list[TextTable]:
 def fit_overview(fits: dict[str, Fits]) -> TextTable | None:
     """A line for each plate. Those with left-out marks come first, then the largest residuals."""
     ranked = []
-    for plate, own in fits.items():
-        sizes = [math.hypot(xi, eta) for _, xi, eta in own.residuals()]
+    for plate, fit in fits.items():
+        sizes = [math.hypot(xi, eta) for _, xi, eta in fit.residuals()]
         rms = math.hypot(*sizes) / math.sqrt(2 * len(sizes)) if sizes else math.nan
-        scatters = [1000 * row.scatter for row in own.placements if math.isfinite(row.scatter)]
-        left_out = sum(not row.used for row in own.marks)
-        placements = len({row.placement for row in own.placements})
-        row = [plate, str(len(own.marks)), str(left_out), significant(rms, 2)]
+        scatters = [1000 * row.scatter for row in fit.placements if math.isfinite(row.scatter)]
+        left_out = sum(not row.used for row in fit.marks)
+        placements = len({row.placement for row in fit.placements})
+        row = [plate, str(len(fit.marks)), str(left_out), significant(rms, 2)]
         row += [significant(max(sizes, default=math.nan), 2), str(placements)]
         row.append(significant(max(scatters, default=math.nan), 2))
         ranked.append((-left_out, -max(sizes + scatters, default=0), row))

@@ -25,12 +25,14 @@ def network_content(adjustment: AdjustmentFile) -> dict[str, Any]:
     plates = pd.DataFrame(adjustment.plates)
     seen_by = plates[plates["status"].isin(["used", "suspect"])].groupby("event")["station"]
     row_of = {station: row for row, station in enumerate(adjustment.stations)}
-    observers = {event: sorted({row_of[station] for station in own}) for event, own in seen_by}
+    observers = {
+        event: sorted({row_of[station] for station in stations}) for event, stations in seen_by
+    }
     columns = latitude, longitude, adjustment.local_covariances()
     errors, components = tables.error_table(adjustment), component_table(adjustment)
     # With all stations fixed, the paths are the result, and what joins the stations is not.
     are_fixed = (adjustment.given_sigma == 0).all()
-    links = {pair for own in observers.values() for pair in combinations(own, 2)}
+    links = {pair for rows in observers.values() for pair in combinations(rows, 2)}
     return {
         "summary": f"{adjustment.headline()} {adjustment.verdict()}",
         "stations": list(zip(adjustment.stations, *(c.tolist() for c in columns), strict=True)),

@@ -91,7 +91,7 @@ def _details(
         "blocks": packed(view.covariance.blocks),
         "factor": packed(view.covariance.factor),
         "sigmas": [
-            [float(f"{sigma:.3g}") for sigma in own] for own in (view.of_point, view.of_mean)
+            [float(f"{sigma:.3g}") for sigma in sigmas] for sigmas in (view.of_point, view.of_mean)
         ],
         "notes": notes[:_NOTES],
     }

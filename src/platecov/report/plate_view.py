@@ -22,24 +22,24 @@ def view_of(plate: Plate, most: int) -> PlateView:
     scale = np.full((count, 2, 1), 1 / ARCSEC)
     scale[:, 0, 0] *= np.cos(plate.delta)
     factor = plate.Y.reshape(2 * count, -1) @ root * scale.reshape(-1, 1)
-    own = plate.Z.reshape(2 * count, plate.Z.shape[2]) * scale.reshape(-1, 1)
+    common = plate.Z.reshape(2 * count, plate.Z.shape[2]) * scale.reshape(-1, 1)
     noise = float(plate.D.diagonal(0, 1, 2).ravel() @ scale.ravel() ** 2) / (2 * count)
     drawn = min(count, most)
     rows = (np.arange(drawn) * ((count - 1) / max(drawn - 1, 1))).round().astype(int)
     t = plate.t[rows]
     t[1:] -= 2 * np.pi * ((t[1:] - t[:-1]) / (2 * np.pi)).round().cumsum()
     blocks = plate.D[rows] * scale[rows] * scale[rows].swapaxes(1, 2)
-    both = np.hstack([factor, own])
+    both = np.hstack([factor, common])
     both = both.reshape(count, 2, both.shape[1])[rows].reshape(2 * drawn, both.shape[1])
     if both.shape[1] > len(both):  # the same product from fewer columns
         both = np.linalg.qr(both.T).R.T
-    (own_of_point, own_of_mean), (of_point, of_mean) = _variances(own), _variances(factor)
+    (common_of_point, common_of_mean), (of_point, of_mean) = _variances(common), _variances(factor)
     return PlateView(
         rows,
         np.degrees([t, plate.delta[rows]]).T,
         FactoredCovariance(blocks, both),
-        ((noise + own_of_point) ** 0.5, of_point**0.5),
-        ((noise / count + own_of_mean) ** 0.5, of_mean**0.5),
+        ((noise + common_of_point) ** 0.5, of_point**0.5),
+        ((noise / count + common_of_mean) ** 0.5, of_mean**0.5),
     )
 
 

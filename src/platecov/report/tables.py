@@ -24,8 +24,8 @@ class TextTable(NamedTuple):
 def station_table(result: AdjustmentFile, truth: Mapping[str, Array]) -> TextTable:
     header, rows = ["station", "latitude", "longitude", "height", "sigma N", "E", "U"], []
     has_moved = bool(result.moves())
-    each = zip(result.stations, result.xyz, result.sigmas(), norms(result.shift), strict=True)
-    for station, xyz, sigmas, shift in each:
+    stations = zip(result.stations, result.xyz, result.sigmas(), norms(result.shift), strict=True)
+    for station, xyz, sigmas, shift in stations:
         latitude, longitude, height = ellipsoid.geodetic(xyz)
         row = [station, f"{math.degrees(latitude):.6f}", f"{math.degrees(longitude):.6f}"]
         row += [f"{value:z.2f}" for value in (height, *sigmas)]
@@ -55,8 +55,8 @@ def error_table(result: AdjustmentFile) -> TextTable | None:
                 row["station"],
                 f"{row['plates']:.0f}",
                 plus_minus(1000 * row["clock_offset"], 1000 * sigma, signed=True),
-                *(significant(own["sigma"]) for own in noise),
-                *(f"{own['over_stated']:.2f}" for own in noise),
+                *(significant(component["sigma"]) for component in noise),
+                *(f"{component['over_stated']:.2f}" for component in noise),
             ]
         )
     header = ["station", "plates", "clock [ms]", 'noise along ["]', "across"]
@@ -100,7 +100,7 @@ def event_cells(event: dict[str, Any]) -> dict[str, str]:
 def chord_table(result: AdjustmentFile) -> TextTable:
     """Without the chords between two fixed stations, which only repeat the input."""
     fixed = {
-        name for name, own in zip(result.stations, result.given_sigma, strict=True) if own == 0
+        name for name, sigma in zip(result.stations, result.given_sigma, strict=True) if sigma == 0
     }
     rows = [
         [

@@ -29,8 +29,8 @@ class Errors:
 
     def clock_ns(self, station: int) -> int:
         """By how much a plate's clock is fast, in whole microseconds."""
-        own = self._random.normal(0, _PLATE_CLOCK_S) * ("clocks" in self._kinds)
-        return 1000 * round(1e6 * float(self.station_clock[station] + own))
+        plate_clock = self._random.normal(0, _PLATE_CLOCK_S) * ("clocks" in self._kinds)
+        return 1000 * round(1e6 * float(self.station_clock[station] + plate_clock))
 
     def displaced(self, xy: Array, camera_constant: float) -> Array:
         """A trail's readings, moved as a whole against the stars and with a few slips."""

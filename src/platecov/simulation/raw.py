@@ -50,7 +50,7 @@ class RawPlate:
 
 def write_instruments(folder: Path, calibrations: list[str]) -> None:
     """The marks of these calibrations, and the comparator's errors."""
-    marks = (f"{m},{x},{y},{own}\n" for own in calibrations for m, (x, y) in _MARKS.items())
+    marks = (f"{m},{x},{y},{name}\n" for name in calibrations for m, (x, y) in _MARKS.items())
     (folder / "fiducials.csv").write_text("point,xi,eta,calibration\n" + "".join(marks))
     (folder / "comparators.csv").write_text(
         "comparator,scale_xi [ppm],scale_eta [ppm],skew [arcsec]\n"
@@ -58,8 +58,8 @@ def write_instruments(folder: Path, calibrations: list[str]) -> None:
     )
     rows = (
         f"{axis},{reading:g},{1000 * correction:z.3f}\n"
-        for axis, own in _CORRECTIONS.items()
-        for reading, correction in zip(_READINGS, own, strict=True)
+        for axis, corrections in _CORRECTIONS.items()
+        for reading, correction in zip(_READINGS, corrections, strict=True)
     )
     (folder / "comparators").mkdir()
     table = "axis,reading,correction [um]\n" + "".join(rows)
@@ -70,5 +70,7 @@ def _shown(xy: Array) -> Array:
     """What the comparator reads at true places on its stage."""
     y = xy[:, 1] / (1 + 1e-6 * _SCALE_PPM[1])
     x = (xy[:, 0] - _SKEW_ARCSEC * ARCSEC * y) / (1 + 1e-6 * _SCALE_PPM[0])
-    each = zip((x, y), _CORRECTIONS.values(), strict=True)
-    return np.column_stack([true - np.interp(true, _READINGS + own, own) for true, own in each])
+    axes = zip((x, y), _CORRECTIONS.values(), strict=True)
+    return np.column_stack(
+        [true - np.interp(true, _READINGS + table, table) for true, table in axes]
+    )

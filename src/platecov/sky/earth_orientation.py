@@ -17,7 +17,7 @@ START_OF_UTC = 36_934  # 1960-01-01
 _FIRST_RATE = 0.001_296  # s a day
 # The columns of finals2000A: the MJD, and x, y and UT1 - UTC, each with its sigma.
 _BULLETIN_A = [
-    slice(*own) for own in ((7, 15), (18, 27), (27, 36), (37, 46), (46, 55), (58, 68), (68, 78))
+    slice(*ends) for ends in ((7, 15), (18, 27), (27, 36), (37, 46), (46, 55), (58, 68), (68, 78))
 ]
 _SUPPLY_A_TABLE = (
     "put earth_orientation.csv (time, ut1_utc in s, x and y in arcsec) into the campaign folder, "
@@ -101,7 +101,7 @@ def provisional_at(time_ns: Array, supplied: EarthOrientation | None) -> Provisi
         if series.sigmas is not None:
             day = np.floor(mjd[rows].max())
             # The day's end has its largest error, and gives the plates of a night one remark.
-            spin, pole = (float(np.interp(day + 1, series.mjd, own)) for own in series.sigmas)
+            spin, pole = (float(np.interp(day + 1, series.mjd, sigmas)) for sigmas in series.sigmas)
             source = "the IERS's rapid series"
             if day + 1 >= series.predicted:
                 source = f"a prediction by the IERS from {_day(series.predicted - 1)}"
@@ -148,7 +148,7 @@ def _rapid_series() -> EarthOrientation:
         lines = [line for line in file if line[57:58] in ("I", "P")]
     start = min(final_series().mjd[-1], float(lines[-1][_BULLETIN_A[0]]))
     lines = [line for line in lines if float(line[_BULLETIN_A[0]]) >= start]
-    table = np.array([[float(line[own]) for own in _BULLETIN_A] for line in lines])
+    table = np.array([[float(line[field]) for field in _BULLETIN_A] for line in lines])
     mjd, x, sigma_x, y, sigma_y, ut1_utc, sigma_ut1 = table.T
     predicted = mjd[["P" in (line[16], line[57]) for line in lines]].min(initial=np.inf)
     sigmas = np.array([sigma_ut1 * EARTH_RATE, np.maximum(sigma_x, sigma_y) * ARCSEC])

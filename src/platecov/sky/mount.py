@@ -24,19 +24,21 @@ def follow_stars(t: Array, time_ns: Array, cameras: Cameras, findings: list[list
 
     The derivatives of t and δ stay as they are.
     """
-    for rows, calibration, found in zip(cameras.rows, cameras.calibrations, findings, strict=True):
+    for rows, calibration, of_plate in zip(
+        cameras.rows, cameras.calibrations, findings, strict=True
+    ):
         if not calibration or calibration.reference_time is None:
             continue
-        reference, own = int(calibration.reference_time.astype(np.int64)), time_ns[rows]
-        if (own == NO_TIME).any():
+        reference, times = int(calibration.reference_time.astype(np.int64)), time_ns[rows]
+        if (times == NO_TIME).any():
             message = "on a sidereal mount every point needs its time. Give it."
-            found.append(Finding(message, int((own == NO_TIME).argmax()), "time"))
-        elif (late := np.abs(own / 1e9 - reference / 1e9) > _LONGEST_S).any():
+            of_plate.append(Finding(message, int((times == NO_TIME).argmax()), "time"))
+        elif (late := np.abs(times / 1e9 - reference / 1e9) > _LONGEST_S).any():
             message = (
                 "this is over 12 hours from the calibration's reference time, "
                 f"{calibration.reference_time.astype('datetime64[s]')}. Check both."
             )
-            found.append(Finding(message, int(late.argmax()), "time"))
+            of_plate.append(Finding(message, int(late.argmax()), "time"))
         else:
-            turned = t[rows] - turn_since(reference, own)
+            turned = t[rows] - turn_since(reference, times)
             t[rows] = angles_of(np.cos(turned), np.sin(turned), np.zeros(len(turned)))[0]

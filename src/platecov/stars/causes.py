@@ -37,12 +37,12 @@ def refuse_if_rival_fits(
 
 
 def _beats(rival: StarFit, outcome: StarFit) -> bool:
-    ours, theirs = outcome.fit, rival.fit
-    gained = int(theirs.trial.used.sum() - ours.trial.used.sum())
-    if gained >= LEAST_STARS and theirs.sigma0 < 1.5 * ours.sigma0:
+    fit, rival_fit = outcome.fit, rival.fit
+    gained = int(rival_fit.trial.used.sum() - fit.trial.used.sum())
+    if gained >= LEAST_STARS and rival_fit.sigma0 < 1.5 * fit.sigma0:
         return True
-    is_simpler = len(theirs.trial.free) < len(ours.trial.free)
-    return gained >= -1 and theirs.sigma0 < (1.0 if is_simpler else 0.6) * ours.sigma0
+    is_simpler = len(rival_fit.trial.free) < len(fit.trial.free)
+    return gained >= -1 and rival_fit.sigma0 < (1.0 if is_simpler else 0.6) * fit.sigma0
 
 
 class Exposures:
@@ -64,11 +64,13 @@ class Exposures:
         fit, used = outcome.fit, outcome.fit.trial.used
         kept = np.bincount(self.number, used)
         for lost in np.flatnonzero((self.counts >= LEAST_STARS) & (kept <= self.counts / 4)):
-            found = f"{self.counts[lost] - kept[lost]:.0f} of the {self._stars_of(int(lost))} fail"
+            symptom = (
+                f"{self.counts[lost] - kept[lost]:.0f} of the {self._stars_of(int(lost))} fail"
+            )
             # With sound exposures before and after it, the camera stood still.
             if kept[:lost].any() and kept[lost + 1 :].any():
-                return Finding(f"{found}. Check that time.", warning=True)
-            return Finding(f"{found} together, {_MOVED}")
+                return Finding(f"{symptom}. Check that time.", warning=True)
+            return Finding(f"{symptom} together, {_MOVED}")
         pattern = patterns.between_exposures(self.xy[used], fit.residuals[used], self.number[used])
         if pattern.chance > patterns.UNLIKELY:
             return None
@@ -80,8 +82,8 @@ class Exposures:
         if len(self.counts) < 2:
             return
         for exposure in np.argsort(-self.counts)[:2]:
-            own = self.number == exposure
-            if isinstance((yield from attempt(self.xy[own], directions[own], options)), Refusal):
+            rows = self.number == exposure
+            if isinstance((yield from attempt(self.xy[rows], directions[rows], options)), Refusal):
                 return
         raise Refusal(f"the exposures fit one by one but not together, {_MOVED}")
 

@@ -38,17 +38,17 @@ def fit_creep(
     inner = [int(np.median(time[exposures.number == k] - ends[0])) + ends[0] for k in large[1:-1]]
     best = None
     for epochs in [ends, np.unique([*ends, *inner])][: 1 + bool(inner)]:
-        found = yield from _along(epochs, outcome, exposures, options)
-        if not found or exposures.judge(found.outcome):
+        candidate = yield from _along(epochs, outcome, exposures, options)
+        if not candidate or exposures.judge(candidate.outcome):
             continue
-        best, fit = found, found.outcome.fit
+        best, fit = candidate, candidate.outcome.fit
         used = fit.trial.used
         left = patterns.between_exposures(
             fit.trial.xy[used], fit.residuals[used], exposures.number[used]
         )
         if left.chance > _FITS:
-            is_steady = len(epochs) == 2 and _rules_out_jerks(fit, found.further, exposures)
-            return found._replace(creep=found.creep._replace(is_steady=is_steady))
+            is_steady = len(epochs) == 2 and _rules_out_jerks(fit, candidate.further, exposures)
+            return candidate._replace(creep=candidate.creep._replace(is_steady=is_steady))
     return best
 
 

@@ -72,18 +72,18 @@ def with_further(
     design = further.design[used].reshape(len(by_camera), count)
     residuals, removed = fit.residuals[used].ravel(), further.removed[used].ravel()
     misses = residuals + removed
-    own = design.T @ design + np.diag(sigma**2 * further.has_prior)
-    root = np.linalg.inv(np.linalg.cholesky(own))
-    cross, own_rhs = root @ design.T @ by_camera, root @ design.T @ misses
+    matrix = design.T @ design + np.diag(sigma**2 * further.has_prior)
+    root = np.linalg.inv(np.linalg.cholesky(matrix))
+    cross, white_rhs = root @ design.T @ by_camera, root @ design.T @ misses
     normals = normals._replace(
         matrix=normals.matrix - cross.T @ cross,
-        rhs=fit.rhs + by_camera.T @ removed - cross.T @ own_rhs,
-        lpl=float(fit.cost - residuals @ residuals + misses @ misses - own_rhs @ own_rhs),
+        rhs=fit.rhs + by_camera.T @ removed - cross.T @ white_rhs,
+        lpl=float(fit.cost - residuals @ residuals + misses @ misses - white_rhs @ white_rhs),
         observations=normals.observations - int((~further.has_prior).sum()),
     )
     scale = np.diag(fit.matrix) ** -0.5
     step = scale * np.linalg.solve(normals.matrix * scale * scale[:, None], normals.rhs * scale)
-    values = root.T @ (own_rhs - cross @ step)
+    values = root.T @ (white_rhs - cross @ step)
     errors = np.hstack([np.zeros((count, BY_CAMERA)), sigma * root.T])
     errors[:, places_of(fit.trial.free)] = -root.T @ cross
 

@@ -91,8 +91,8 @@ def normals_from(
     outcome, moved, findings = yield from _diagnosed_fit(stars, sky, options)
     yield from pause()
     fit, trial, placements = outcome.fit, outcome.fit.trial, images.further
-    own = {*parameters.MODELS[outcome.model], *trial.free, *options.fixed}
-    names = [name for name in parameters.ALL if name in own]
+    in_model = {*parameters.MODELS[outcome.model], *trial.free, *options.fixed}
+    names = [name for name in parameters.ALL if name in in_model]
     stated = None if remarks.contradicts(fit, options.star_sigma) else options.star_sigma
     normals = Normals(
         names,
@@ -107,9 +107,9 @@ def normals_from(
         weather=Weather(*sky.weather.mean(axis=1).tolist()) if air.refraction else NO_WEATHER,
         reference_time=sky.reference_time if station.is_sidereal else None,
     )
-    found = waves_in(outcome)
+    pattern = waves_in(outcome)
     terms = StarTerms(
-        images.frame, moved.creep if moved else None, found.waves if found else None,
+        images.frame, moved.creep if moved else None, pattern.waves if pattern else None,
         sky.span if station.is_sidereal else None,
     )  # fmt: skip
     if terms.frame or terms.creep:
@@ -120,7 +120,7 @@ def normals_from(
     messages = [
         *sky.daylight(),
         *remarks.on_repeats([given.names[row] for row in np.flatnonzero(~is_first).tolist()]),
-        *remarks.on_fit(stars.names, outcome, options, found.size if found else None),
+        *remarks.on_fit(stars.names, outcome, options, pattern.size if pattern else None),
     ]
     findings = images.findings + findings + [Finding(text, warning=True) for text in messages]
     fitted = FittedStars(given.xy, fit.residuals[place], trial.used[place] & is_first)

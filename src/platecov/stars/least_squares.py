@@ -66,8 +66,10 @@ def fit_all(trials: Sequence[Trial]) -> list[Fit]:
         for (size, *_), members in groups.items():
             at_once = max(_STARS_AT_ONCE // size, 1)
             for start in range(0, len(members), at_once):
-                own = members[start : start + at_once]
-                fits.update(zip(own, _Stack([trials[k] for k in own], size).fits(), strict=True))
+                batch = members[start : start + at_once]
+                fits.update(
+                    zip(batch, _Stack([trials[k] for k in batch], size).fits(), strict=True)
+                )
     return [fits[k] for k in range(len(trials))]
 
 
@@ -86,9 +88,9 @@ class _Stack:
         self.xy, self.directions = np.zeros((count, 2, size)), np.full((count, 3, size), np.nan)
         self.used = np.zeros((count, size), dtype=bool)
         for k, trial in enumerate(trials):
-            own = slice(len(trial.xy))
-            self.xy[k, :, own], self.directions[k, :, own] = trial.xy.T, trial.directions.T
-            self.used[k, own] = trial.used
+            stars = slice(len(trial.xy))
+            self.xy[k, :, stars], self.directions[k, :, stars] = trial.xy.T, trial.directions.T
+            self.used[k, stars] = trial.used
         priors = [[t.priors.get(name, (0.0, np.inf)) for name in self.free] for t in trials]
         self.prior, self.prior_sigma = np.array(priors).transpose(2, 0, 1)
         self.mirrored = np.array([trial.mirrored for trial in trials])
@@ -211,11 +213,11 @@ class _Stack:
             (i == k) + sign * np.einsum("mun,mun->mn", white[:, :, i], white[:, :, k])
             for i, k in ((0, 0), (0, 1), (1, 1))
         )
-        own = (yy * x * x - 2 * xy * x * y + xx * y * y) / np.maximum(xx * yy - xy * xy, 1e-9)
+        misfit = (yy * x * x - 2 * xy * x * y + xx * y * y) / np.maximum(xx * yy - xy * xy, 1e-9)
         redundancy = np.maximum(self.redundancy[:, None] - 2 * self.weights, 1e-3)
         floor = redundancy * self.least[:, None] ** 2
-        others = np.maximum(squares[:, None] - own * self.weights, floor)
-        chances = np.exp(-redundancy / 2 * np.log1p(np.maximum(own, 0) / others))
+        others = np.maximum(squares[:, None] - misfit * self.weights, floor)
+        chances = np.exp(-redundancy / 2 * np.log1p(np.maximum(misfit, 0) / others))
         return np.where(np.isfinite(self.squares), chances, 0.0)
 
 

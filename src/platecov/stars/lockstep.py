@@ -29,9 +29,9 @@ def run_all(procedures: Sequence[Procedure[Result]]) -> list[Result | Refusal]:
     answers: dict[int, list[Fit]] = {k: [] for k in range(len(procedures))}
     while answers:
         asked = {}
-        for k, answer in answers.items():
+        for k, last_fits in answers.items():
             try:
-                asked[k] = procedures[k].send(answer) if answer else next(procedures[k])
+                asked[k] = procedures[k].send(last_fits) if last_fits else next(procedures[k])
             except StopIteration as end:
                 results[k] = end.value
             except Refusal as refusal:

@@ -51,8 +51,10 @@ def unknowns_of(model: str, options: StarOptions) -> tuple[str, ...]:
 def priors_of(model: str, options: StarOptions, radius: float) -> Priors:
     """The user's, and those of the fisheye model for stars within this radius of the axis."""
     terms = _TERMS.items() if model == "fisheye" else ()
-    own = {n: (0.0, share / radius**power) for n, (share, power) in terms if n not in options.fixed}
-    return {**own, **options.priors}
+    priors = {
+        n: (0.0, share / radius**power) for n, (share, power) in terms if n not in options.fixed
+    }
+    return {**priors, **options.priors}
 
 
 def as_pinhole(fit: Fit, known: Mapping[str, float], radius: float) -> Array:

@@ -148,7 +148,7 @@ class _Search:
             starts.append(self._start("naebauer", used, (0, 0)))
         coarse = tuple(name for name in free if name not in (*_CENTRE, *parameters.EXTENSION))
         fits = yield [fit.again(y=y, free=coarse, steps="robust") for y in starts]
-        fits = yield [fit.again(y=other.y, steps=steps) for other in fits]
+        fits = yield [fit.again(y=rough.y, steps=steps) for rough in fits]
         return min([fit, *fits], key=lambda f: f.sigma0 if f.sigma0 > 0 else math.inf)
 
     def _mirroring_checked(self, fit: Fit) -> Procedure[Fit]:
@@ -156,8 +156,8 @@ class _Search:
         self.mirrored = not self.mirrored
         self._survey(used)
         start = self._trial("fisheye", self._start("fisheye", used, (0, 0)), used)
-        other = yield from self._best_of("fisheye", (yield from fitted(start)))
-        best, worst = (other, fit) if other.sigma0 < fit.sigma0 else (fit, other)
+        flipped = yield from self._best_of("fisheye", (yield from fitted(start)))
+        best, worst = (flipped, fit) if flipped.sigma0 < fit.sigma0 else (fit, flipped)
         if best.redundancy * (worst.sigma0**2 - best.sigma0**2) < _DECISIVE * best.sigma0**2:
             raise OnALine if best.sigma0 < MAX_SIGMA0 * self.area.radius else NoFit
         self.mirrored = best.trial.mirrored

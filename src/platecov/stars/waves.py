@@ -45,23 +45,23 @@ def waves_in(outcome: StarFit) -> FoundWaves | None:
     total, freedom, trials = fit.cost, fit.redundancy, []
     for waves in _kinds(float(np.ptp(xy, axis=0).max())):
         basis = waves.at(xy).reshape(residuals.size, -1)
-        taken = camera.T @ basis
-        powers, axes = np.linalg.eigh(basis.T @ basis - taken.T @ taken)
+        by_camera = camera.T @ basis
+        powers, axes = np.linalg.eigh(basis.T @ basis - by_camera.T @ by_camera)
         spread = 1 + _VARIANCES[:, None] * np.maximum(powers, 0)
         explained = _VARIANCES * ((residuals.ravel() @ basis @ axes) ** 2 / spread).sum(axis=1)
         left = np.maximum(total - explained, 1e-9 * total)
         gains = freedom * np.log(total / left) - np.log(spread).sum(axis=1)
         k = int(gains.argmax())
-        trials.append((gains[k], _VARIANCES[k], left[k], waves, taken))
-    gain, variance, squares, waves, taken = max(trials, key=lambda trial: trial[0])
+        trials.append((gains[k], _VARIANCES[k], left[k], waves, by_camera))
+    gain, variance, squares, waves, by_camera = max(trials, key=lambda trial: trial[0])
     size = math.sqrt(max(total / squares - 1, 0))
     if outcome.pattern.is_plain:
         size = max(size, outcome.pattern.size)
     elif gain < _BELIEVED:
         return None
     rms = math.sqrt(variance * squares / freedom)
-    absorbed = np.zeros((BY_CAMERA, taken.shape[1]))
-    absorbed[places_of(fit.trial.free)] = rms * fit.root.T @ taken
+    absorbed = np.zeros((BY_CAMERA, by_camera.shape[1]))
+    absorbed[places_of(fit.trial.free)] = rms * fit.root.T @ by_camera
     return FoundWaves(Waves(waves.numbers, rms * waves.amplitudes, absorbed), size)
 
 

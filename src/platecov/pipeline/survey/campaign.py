@@ -118,10 +118,10 @@ class Survey:
         failed, mounts = {}, {row.calibration: row.mount for row in rows}
         for calibration, stations in stations_of.items():
             try:
-                own = self._calibration(table_file, calibration, stations)
-                if own.station:
-                    own = self._as_read(table_file, own, plates_of[calibration])
-                self.calibrations[calibration] = own._replace(mount=mounts[calibration])
+                source = self._calibration(table_file, calibration, stations)
+                if source.station:
+                    source = self._as_read(table_file, source, plates_of[calibration])
+                self.calibrations[calibration] = source._replace(mount=mounts[calibration])
             except InputError as error:
                 failed[calibration] = error.problems
         for row in rows:
@@ -145,14 +145,14 @@ class Survey:
                 self.plates[row.id] = row
 
     def _as_read(
-        self, table_file: str, own: CalibrationFile, rows: list[PlateRow]
+        self, table_file: str, star_list: CalibrationFile, rows: list[PlateRow]
     ) -> CalibrationFile:
         """A star list was read on its plates' comparator, and may hold their marks."""
         comparators = {
             row.comparator: self._instruments.comparator(row.comparator, table_file, row.line)
             for row in rows
         }
-        return own._replace(
+        return star_list._replace(
             comparators=dict(sorted(comparators.items())) if any(comparators.values()) else None,
             fiducials=self._instruments.fiducials(rows[0].calibration),
         )
@@ -164,7 +164,7 @@ class Survey:
         calibration = self.calibrations.get(row.calibration)
         return PlateFile(
             reference,
-            [self.config[key] if own is None else own for own, key in noise],
+            [self.config[key] if stated is None else stated for stated, key in noise],
             self.shared.digest(file, row.id),
             comparator,
             fiducials,

@@ -51,7 +51,7 @@ class Instruments:
     def mark_ids(self) -> set[str]:
         """Of all calibrations."""
         tables = self._marks.marks.values() if isinstance(self._marks, FiducialTable) else ()
-        return {mark for own in tables for mark in own}
+        return {mark for table in tables for mark in table}
 
     def comparator(self, name: str, table_file: str, line: int) -> ComparatorFiles | None:
         """Of the plate in this line. Where no instrument is described, a name is only a label."""

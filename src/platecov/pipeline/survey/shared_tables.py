@@ -22,15 +22,15 @@ class SharedTables:
             except InputError as error:
                 self._faults += error.problems if "/" not in file else []
         self._rows = {
-            file: sum(len(share.lines) for share in own.values())
-            for file, own in self._shares.items()
+            file: sum(len(share.lines) for share in shares.values())
+            for file, shares in self._shares.items()
         }
 
     def __contains__(self, file: str) -> bool:
         return file in self._shares
 
     def find(self, plate: str) -> str | None:
-        files = [file for file, own in self._shares.items() if plate in own]
+        files = [file for file, shares in self._shares.items() if plate in shares]
         if len(files) > 1:
             message = f"plate {quoted(plate)} has rows also in {listing(files[1:])}. Keep one file."
             line = self._shares[files[0]][plate].lines[0]
@@ -61,7 +61,7 @@ class SharedTables:
                 "plate",
                 warning=True,
             )
-            for file, own in self._shares.items()
-            for plate, (lines, _) in own.items()
+            for file, shares in self._shares.items()
+            for plate, (lines, _) in shares.items()
             if plate and plate not in readers
         ]
