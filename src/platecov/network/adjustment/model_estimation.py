@@ -151,7 +151,7 @@ def model_of(result: Adjustment, given: Network) -> ErrorModel:
 
 def _plates(result: Adjustment) -> dict[str, PlateErrors]:
     """Those that the adjustment has tested, in the order of their events."""
-    solution, checksums, found = result.solution, result.trails.checksums, {}
+    solution, checksums, errors = result.solution, result.trails.checksums, {}
     for solved in solution.events:
         for plate in solved.event.at.plates:
             values, clock = {}, solved.own_unknowns(plate).start
@@ -161,9 +161,9 @@ def _plates(result: Adjustment) -> dict[str, PlateErrors]:
                 values["clock_offset"] = float(solved.unknowns[clock])
                 values["clock_sigma"] = float(np.sqrt(solved.covariance()[clock, clock]))
             is_shared = "clock_offset" in values and len(solved.event.plates) == 2
-            found[plate] = PlateErrors(values, checksums[plate], shares_blame=is_shared)
+            errors[plate] = PlateErrors(values, checksums[plate], shares_blame=is_shared)
     for event, plates in result.trails.events.items():
         for plate in plates:
             if (why := solution.decisions.excluded.get(plate)) and why.cause in _OF_THE_NETWORK:
-                found[plate] = PlateErrors({}, checksums[plate], words(why, event), why.is_shared)
-    return {plate: found[plate] for plate in checksums if plate in found}
+                errors[plate] = PlateErrors({}, checksums[plate], words(why, event), why.is_shared)
+    return {plate: errors[plate] for plate in checksums if plate in errors}

@@ -17,15 +17,15 @@ _RISING = 1.5
 
 def steadied(squares: Array, redundancy: Array) -> Array:
     """Variances (S, 2) from the stations' sums; one with few points leans on the others."""
-    own = np.maximum(squares / np.maximum(redundancy, 1e-9), _LEAST_VARIANCE)
+    raw = np.maximum(squares / np.maximum(redundancy, 1e-9), _LEAST_VARIANCE)
     # A geometric mean, in which no station counts for more than a well-determined one, so that a
     # bad one does not rule. The logarithm of a variance is low by 1 / redundancy.
     weight = redundancy / (1 + redundancy / (10 * POOLED_WEIGHT))
-    logarithms = np.log(own) + 1 / np.maximum(redundancy, 1)
+    logarithms = np.log(raw) + 1 / np.maximum(redundancy, 1)
     pooled = np.exp((weight * logarithms).sum(axis=0) / np.maximum(weight.sum(axis=0), 1e-9))
     share = redundancy.sum(axis=0) / (redundancy.sum(axis=0) + STATED_WEIGHT)
     pooled = np.maximum(pooled, _LEAST_VARIANCE) ** share
-    return np.asarray((redundancy * own + POOLED_WEIGHT * pooled) / (redundancy + POOLED_WEIGHT))
+    return np.asarray((redundancy * raw + POOLED_WEIGHT * pooled) / (redundancy + POOLED_WEIGHT))
 
 
 def reweighed(

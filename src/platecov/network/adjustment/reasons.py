@@ -93,16 +93,16 @@ def words(reason: Reason, event: str = "") -> str:
     return text + doubt + f"; any plate of event {event} may be to blame" * reason.is_shared
 
 
-def notes_on(plate: str, own: EventSolution, solution: Solution) -> list[str]:
+def notes_on(plate: str, solved: EventSolution, solution: Solution) -> list[str]:
     """What was mended in a plate that is used."""
-    points, clocks = solution.decisions.points_of(plate), own.clocks
+    points, clocks = solution.decisions.points_of(plate), solved.clocks
     notes = [
         f"a shutter break seems miscounted, so the times from point {quoted(point)} on are moved "
         f"by {seconds:+.4g} s"
         for point, _, seconds in points.miscounts
     ]
     if plate in solution.decisions.loose_clocks:
-        off = f"is off by {clocks[own.event.at.plates.index(plate)] - np.median(clocks):+.3g} s"
+        off = f"is off by {clocks[solved.event.at.plates.index(plate)] - np.median(clocks):+.3g} s"
         if len(clocks) == 2:
             off = f"differs from the other plate's by {abs(clocks[1] - clocks[0]):.3g} s"
         notes.append(f"its clock {off}, which is allowed for")

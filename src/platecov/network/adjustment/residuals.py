@@ -37,18 +37,18 @@ class Residuals(NamedTuple):
 def residuals_of(
     solved: EventSolution, covariance: Array, plates: Sequence[PlateObservations]
 ) -> list[Residuals]:
-    event, path, found = solved.event, solved.event.path, []
+    event, path, residuals = solved.event, solved.event.path, []
     values, gain = np.append(-solved.unknowns, 1), event.gain[:, :, :-1]
     step, with_path = event.path_step(solved.unknowns)[:, :, None], -gain @ covariance
     of_path = event.path_root @ event.path_root.swapaxes(1, 2) - with_path @ gain.swapaxes(1, 2)
-    each = zip(event.noise, event.columns, event.equations(plates), strict=True)
-    for noise, columns, (plate, place, (by_position, others, _)) in each:
-        own, rows = columns[:-1], others.reshape(len(columns), -1)
-        changes = np.concatenate([2 * with_path[:, :, own], step], axis=2)
+    by_plate = zip(event.noise, event.columns, event.equations(plates), strict=True)
+    for noise, columns, (plate, place, (by_position, others, _)) in by_plate:
+        unknowns, rows = columns[:-1], others.reshape(len(columns), -1)
+        changes = np.concatenate([2 * with_path[:, :, unknowns], step], axis=2)
         through_path = path.observed(place, by_position, changes).reshape(rows.shape)
         white = values[columns] @ rows - through_path[-1]
         # The variance of the adjusted observation: by the plate's unknowns, and by the position.
-        spread = covariance[own[:, None], own] @ rows[:-1] + through_path[:-1]
+        spread = covariance[unknowns[:, None], unknowns] @ rows[:-1] + through_path[:-1]
         leverage = np.einsum("in,in->n", spread, rows[:-1]).reshape(2, -1)
         spread = np.einsum("nij,jkn->ikn", path.position_covariances(place, of_path), by_position)
         leverage += np.einsum("ikn,ikn->kn", spread, by_position)
@@ -57,10 +57,10 @@ def residuals_of(
             -1
         ] = 0
         whole = (white - common @ rows).reshape(2, -1) * np.sqrt(noise)[:, None]
-        found.append(
+        residuals.append(
             Residuals(
                 plate.header, noise, plate.row, plate.point, plate.time, plate.on_sky(whole),
                 white.reshape(2, -1).T, (1 - leverage).clip(0).T,
             )
         )  # fmt: skip
-    return found
+    return residuals

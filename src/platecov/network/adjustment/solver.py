@@ -75,19 +75,19 @@ class Solution:
 
     @cached_property
     def observed_stations(self) -> Array:
-        return np.unique([k for own in self.events for k in own.event.stations])
+        return np.unique([k for solved in self.events for k in solved.event.stations])
 
     @property
     def square_sum(self) -> float:
         """vᵀPv, of the observations and all priors."""
         of_priors = self.priors.misclosure - self.priors.design @ self.step
-        events = sum(own.square_sum + own.shared_squares for own in self.events)
+        events = sum(solved.square_sum + solved.shared_squares for solved in self.events)
         return events + float(of_priors @ of_priors)
 
     @property
     def redundancy(self) -> int:
         """A prior and its unknown cancel."""
-        events = sum(own.event.redundancy for own in self.events)
+        events = sum(solved.event.redundancy for solved in self.events)
         return events + len(self.priors.design) - self.free
 
     @property
@@ -97,7 +97,7 @@ class Solution:
 
     def deviance(self) -> float:
         """−2 ln of the restricted likelihood, less what does not depend on the priors."""
-        inner = sum(own.inner.log_determinant() for own in self.events)
+        inner = sum(solved.inner.log_determinant() for solved in self.events)
         return self.square_sum + inner + self.log_determinant + self.priors.log_variances
 
     def relative_clock_variances(self, stations: Array | list[int]) -> Array:
@@ -109,7 +109,7 @@ class Solution:
     @property
     def stated_common(self) -> float:
         """The variance that the median plate's calibration gives a point, rad²."""
-        plates = (plate for own in self.events for plate in own.event.plates)
+        plates = (plate for solved in self.events for plate in solved.event.plates)
         return float(np.median([plate.common_variance for plate in plates]))
 
     def require_determined(self) -> None:
@@ -135,10 +135,13 @@ def solve(
     inner_constraints = datum.inner_constraints(network, observations.options)
     constraints = constraints_of(network, with_stations=not inner_constraints)
     xyz = start.xyz.copy()
-    for number, own in enumerate(constraints):
-        if own.kind == "station" and not decisions.widened.get(number, own.sigma):
-            xyz[own.stations[0]] = own.value
-    events = [own.normals(observations, decisions, variances) for own in start.events.values()]
+    for number, constraint in enumerate(constraints):
+        if constraint.kind == "station" and not decisions.widened.get(number, constraint.sigma):
+            xyz[constraint.stations[0]] = constraint.value
+    events = [
+        approximation.normals(observations, decisions, variances)
+        for approximation in start.events.values()
+    ]
     events.sort(key=lambda event: int(event.path.epoch.astype(np.int64)))
 
     size = STATION * len(xyz)
@@ -162,14 +165,14 @@ def solve(
         weak = np.abs(basis[:, defect.unknowns]).argmax(axis=0) // STATION
         raise datum.undetermined(network, sorted(set(weak.tolist()))) from None
     step, covariance = basis @ free.correction, basis @ free.cofactors @ basis.T
-    cofactors = [free.cofactors, *(own.cofactors for own in closings if own)]
+    cofactors = [free.cofactors, *(closing.cofactors for closing in closings if closing)]
     parts = _sweep_back(
         list(zip(inners, slots, closed, closings, strict=True)), width, xyz, step, covariance
     )
     return Solution(
         network, decisions, variances, constraints, inner_constraints, xyz, step, covariance,
         matrix, rhs - matrix @ step, priors, list(parts)[::-1], basis.shape[1],
-        -sum(float(np.linalg.slogdet(own)[1]) for own in cofactors),
+        -sum(float(np.linalg.slogdet(block)[1]) for block in cofactors),
     )  # fmt: skip
 
 
@@ -223,16 +226,16 @@ def _slots(events: Sequence[EventNormals], size: int) -> tuple[int, list[Array],
     vacant: list[int] = []
     slots, closing = [], []
     for event in events:
-        own = [STATION * station + k for station in event.stations for k in range(STATION)]
+        rows = [STATION * station + k for station in event.stations for k in range(STATION)]
         for name, count in event.shared.items():
             if name not in held:
                 lacking = max(count - len(vacant), 0)
                 vacant += range(size, size := size + lacking)
                 held[name], vacant = vacant[:count], vacant[count:]
-            own += held[name]
+            rows += held[name]
         done = [k for name in event.shared if last_event[name] is event for k in held.pop(name)]
         vacant += done
-        slots.append(np.array(own))
+        slots.append(np.array(rows))
         closing.append(np.array(done, dtype=int))
     return size, slots, closing
 

@@ -36,30 +36,30 @@ class PlateTests:
 
     def __init__(self, solution: Solution, options: Options) -> None:
         events, self._options = solution.events, options
-        self.plates = [plate for own in events for plate in own.event.plates]
-        self.events = [own for own in events for _ in own.event.plates]
-        gradient = np.concatenate([own.gradient for own in events]).reshape(-1, OWN)
-        scale = np.concatenate([own.event.weights_alone[own.event.own] for own in events])
-        weights = (own.gradient_covariance for own in events)
+        self.plates = [plate for solved in events for plate in solved.event.plates]
+        self.events = [solved for solved in events for _ in solved.event.plates]
+        gradient = np.concatenate([solved.gradient for solved in events]).reshape(-1, OWN)
+        scale = np.concatenate([solved.event.weights_alone[solved.event.own] for solved in events])
+        weights = (solved.gradient_covariance for solved in events)
         weight = np.concatenate(
             [np.einsum("iaib->iab", w.reshape(len(w) // OWN, OWN, -1, OWN)) for w in weights]
         )
         # A wide prior hides a fault no less than the other unknowns do, but leaves it testable.
         scale = np.minimum(scale.reshape(-1, OWN), np.einsum("pii->pi", weight).max(axis=0) * 1e3)
         self.clock, self.pointing, self.shape = faults = [
-            fault_test(gradient[:, own], weight[:, own, own], scale[:, own].max(axis=1))
-            for own in (equations.CLOCK, equations.POINTING, equations.SHAPE)
+            fault_test(gradient[:, part], weight[:, part, part], scale[:, part].max(axis=1))
+            for part in (equations.CLOCK, equations.POINTING, equations.SHAPE)
         ]
         self.clock_weight = weight[:, 0, 0]
         self._of_pointing = gradient[:, equations.POINTING], weight[:, 2:4, 2:4]
-        fits = np.array([(own.square_sum, own.event.redundancy) for own in self.events])
+        fits = np.array([(solved.square_sum, solved.event.redundancy) for solved in self.events])
         self.chi_square = np.column_stack([*(f.chi_square for f in faults), fits[:, 0]])
         self.freedom = np.column_stack([*(f.freedom for f in faults), fits[:, 1]]).astype(int)
 
     def pointing_error(self, row: int) -> float:
         """The shift of a plate's whole trail, as far as the other plates show it; rad."""
-        own, plate = self.events[row], self.plates[row]
-        if not (shift := own.unknowns[own.own_unknowns(plate.id)][equations.POINTING]).any():
+        solved, plate = self.events[row], self.plates[row]
+        if not (shift := solved.unknowns[solved.own_unknowns(plate.id)][equations.POINTING]).any():
             # It has no prior. Without one, a part that the path can take up would be all noise.
             gradient, weight = (part[row] for part in self._of_pointing)
             shift = np.linalg.solve(weight + np.diag(plate.sigma**-2), gradient)
@@ -72,8 +72,8 @@ class PlateTests:
     def usual(self) -> Array:
         """By test, how many times too large the median plate's chi-square is."""
         ratios = self.chi_square / upper_quantile(0.5, self.freedom)
-        tested = [own[some] for own, some in zip(ratios.T, self.freedom.T > 0, strict=True)]
-        medians = np.array([np.median(own) if len(own) else 1 for own in tested])
+        tested = [column[rows] for column, rows in zip(ratios.T, self.freedom.T > 0, strict=True)]
+        medians = np.array([np.median(column) if len(column) else 1 for column in tested])
         # Swollen variances make the sound plates' tests too small, and hide the wrong one's.
         return medians.clip(1 / MAX_USUAL if self._options.estimates_errors else 1, MAX_USUAL)
 
@@ -103,9 +103,12 @@ def constraint_tests(solution: Solution, checks: Sequence[int] = ()) -> list[Con
     """`checks` says how many of each one's coordinates the plates can check, if that is known."""
     return [
         _test(
-            own, solution.decisions.widened.get(k, own.sigma), checks[k] if checks else 0, solution
+            constraint,
+            solution.decisions.widened.get(k, constraint.sigma),
+            checks[k] if checks else 0,
+            solution,
         )
-        for k, own in enumerate(solution.constraints)
+        for k, constraint in enumerate(solution.constraints)
     ]
 
 
@@ -136,12 +139,12 @@ def _test(constraint: Constraint, sigma: float, checks: int, solution: Solution)
     )  # fmt: skip
 
 
-def clock_beside_pointing(own: EventSolution, plate: str) -> float:
+def clock_beside_pointing(solved: EventSolution, plate: str) -> float:
     """The chi-square of a loose plate's clock error if its pointing may be off by any amount."""
-    clock = OWN * own.event.at.plates.index(plate)
+    clock = OWN * solved.event.at.plates.index(plate)
     pointing = clock + np.r_[equations.POINTING]
-    mean, variance = own.inner.mean[clock], own.inner.variance[clock]
-    gradient, weight = own.gradient, own.gradient_covariance
+    mean, variance = solved.inner.mean[clock], solved.inner.variance[clock]
+    gradient, weight = solved.gradient, solved.gradient_covariance
     share = np.linalg.pinv(weight[pointing[:, None], pointing], 1e-10) @ weight[pointing, clock]
     left = weight[clock, clock] - share @ weight[pointing, clock]
     if left <= 0:

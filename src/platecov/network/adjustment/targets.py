@@ -22,44 +22,44 @@ class AdjustedPath(NamedTuple):
     time_sigma: float
 
 
-def adjusted_path(own: EventSolution, covariance: Array, decisions: Decisions) -> AdjustedPath:
+def adjusted_path(solved: EventSolution, covariance: Array, decisions: Decisions) -> AdjustedPath:
     """`covariance` is that of the event's unknowns.
 
     An error common to all clocks moves the target along its own path. That is counted as an
     error of the time, so that the positions' sigmas are those of the path in space.
     """
-    event = own.event
+    event = solved.event
     is_trusted = np.array([plate not in decisions.loose_clocks for plate in event.at.plates])
     trusted = event.clock_pairs[is_trusted] if is_trusted.any() else event.clock_pairs
     mean_clock = np.bincount(trusted.ravel(), minlength=event.size) / len(trusted)
     gain = event.gain[:, :, :-1] + event.path.rates[:, :, None] * mean_clock
     cofactors = event.path_root @ event.path_root.swapaxes(1, 2)
     return AdjustedPath(
-        event.path.values + event.path_step(own.unknowns),
+        event.path.values + event.path_step(solved.unknowns),
         cofactors + gain @ covariance @ gain.swapaxes(1, 2),
         float(np.sqrt(abs(mean_clock @ covariance @ mean_clock))),
     )
 
 
-def targets_on(path: AdjustedPath, own: EventSolution, recorded: Sequence[Array]) -> Targets:
+def targets_on(path: AdjustedPath, solved: EventSolution, recorded: Sequence[Array]) -> Targets:
     """At each plate's recorded times; where a clock is far off, at the corrected ones."""
-    form = own.event.path
+    form = solved.event.path
     far = _RETIMED_SHARE * form.half_span_s if isinstance(form, Polynomial) else np.inf
     times = [
         later(time, -round(clock, 6)) if abs(clock) > far else time
-        for time, clock in zip(recorded, own.clocks, strict=True)
+        for time, clock in zip(recorded, solved.clocks, strict=True)
     ]
     return form.targets(path.values, path.covariance, np.concatenate(times), path.time_sigma)
 
 
 def velocity_at_begin(
-    path: AdjustedPath, own: EventSolution, targets: Targets, first: int, last: int
+    path: AdjustedPath, solved: EventSolution, targets: Targets, first: int, last: int
 ) -> tuple[Array, Array] | None:
     """The Earth-fixed velocity at the target `first`, with its covariance; None without times.
 
     In the air, it is that of the straight line through the first quarter of the time to `last`.
     """
-    form, time = own.event.path, targets.time[first : last + 1]
+    form, time = solved.event.path, targets.time[first : last + 1]
     if np.isnat(time).any() or len(time) < 2:
         return None
     seconds = seconds_since(time[0], time)

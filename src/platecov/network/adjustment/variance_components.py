@@ -61,8 +61,8 @@ def likelihood_of(solution: Solution) -> Likelihood:
 
     score, information = np.zeros(count), np.zeros((count, count))
     cross, alone = np.zeros(count), []
-    for own in solution.events:
-        event, weight = own.event, own.gradient_covariance
+    for solved in solution.events:
+        event, weight = solved.event, solved.gradient_covariance
         groups = of_plate[[plate.station for plate in event.plates]]
         for group, plate in zip(groups, event.at.plates, strict=True):
             if plate in decisions.loose_clocks:
@@ -70,9 +70,9 @@ def likelihood_of(solution: Solution) -> Likelihood:
             if plate in decisions.loose_directions:
                 group[DIRECTIONS] = 0
         groups, clocks = groups.reshape(-1, count), of_station[event.stations, :, STATION_CLOCKS]
-        score += (own.gradient**2 - weight.diagonal()) @ groups / 2
+        score += (solved.gradient**2 - weight.diagonal()) @ groups / 2
         information += groups.T @ (weight * weight) @ groups / 2
-        cross += own.with_outer[:, : clocks.size] ** 2 @ clocks.ravel() @ groups / 2
+        cross += solved.with_outer[:, : clocks.size] ** 2 @ clocks.ravel() @ groups / 2
         alone.append(event.weights_alone[event.own].reshape(-1, OWN))
     for k, variance in enumerate(variances.components):
         if variance and variances.names[k].startswith("station"):

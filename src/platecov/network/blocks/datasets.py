@@ -23,7 +23,8 @@ def of_plates(
     return {
         "plates/id": list(labels.index),
         **{
-            f"plates/{n}": list(labels[n]) for n in ("station", "event", "calibration", "satellite")
+            f"plates/{name}": list(labels[name])
+            for name in ("station", "event", "calibration", "satellite")
         },
         "plates/start": np.cumsum(counts) - counts,
         "plates/count": counts,

@@ -55,12 +55,12 @@ def event_blocks(
         excess = {plate.header.id: _excess_noise(plate) for plate in fit.residuals}
         xyz = fit.solution.xyz if fit.solution else event.network.xyz
         moves = {
-            p.header.id: float(norms(xyz - event.network.xyz)[p.header.station])
-            for p in fit.residuals
+            plate.header.id: float(norms(xyz - event.network.xyz)[plate.header.station])
+            for plate in fit.residuals
         }
         widening = excess if options.estimates_errors else {}
         made = dict(smoothed_plates(fit, event.model, widening, count)) if fit.solution else {}
-    found: list[tuple[Outcome, Block | None]] = []
+    outcomes: list[tuple[Outcome, Block | None]] = []
     for plate in event.plates:
         outcome, block = Outcome(), None
         if fit.solution and plate in made:
@@ -73,8 +73,8 @@ def event_blocks(
             outcome.reason, outcome.is_gross = words(reason, event.name), reason.cause.is_gross
         else:
             outcome.reason = _NO_TIMES if np.isnat(load(plate).time).any() else _NO_INSTANT
-        found.append((outcome, block))
-    return found
+        outcomes.append((outcome, block))
+    return outcomes
 
 
 def _excess_noise(plate: Residuals) -> float:

@@ -20,7 +20,7 @@ def spread(seconds: Sequence[Array], stations: Sequence[int], count: int) -> tup
 
     `seconds` has the times of each plate's points, at the target.
     """
-    ends = np.array([(own.min(), own.max()) for own in seconds])
+    ends = np.array([(times.min(), times.max()) for times in seconds])
     edges = np.unique(ends)
     middles = (edges[1:] + edges[:-1]) / 2
     is_seen = _stations_at((ends[:, :1] < middles) & (middles < ends[:, 1:]), stations) > 1
@@ -42,24 +42,26 @@ def shares(
     ill-conditioned if its instants covered only a part of the span that was fitted.
     """
     if not len(instants):
-        return [Share(np.empty(0, int), np.zeros(len(own), bool)) for own in seconds]
-    apart = [np.abs(instants[:, None] - own) for own in seconds]
+        return [Share(np.empty(0, int), np.zeros(len(times), bool)) for times in seconds]
+    apart = [np.abs(instants[:, None] - times) for times in seconds]
     gives = np.array(
         [
             (distance.min(axis=1) <= reach)
-            & (own.min() - 1e-9 <= instants)
-            & (instants <= own.max() + 1e-9)
-            for own, distance in zip(seconds, apart, strict=True)
+            & (times.min() - 1e-9 <= instants)
+            & (instants <= times.max() + 1e-9)
+            for times, distance in zip(seconds, apart, strict=True)
         ]
     )
     gives &= _stations_at(gives, stations) > 1
     return [
-        Share(np.flatnonzero(own), (distance[own] <= 2 * reach).any(axis=0))
-        for own, distance in zip(gives, apart, strict=True)
+        Share(np.flatnonzero(is_given), (distance[is_given] <= 2 * reach).any(axis=0))
+        for is_given, distance in zip(gives, apart, strict=True)
     ]
 
 
 def _stations_at(is_seen: Array, stations: Sequence[int]) -> Array:
     """How many different stations see each column; there is one row a plate."""
     owners = np.array(stations)
-    return np.asarray(np.sum([is_seen[owners == own].any(axis=0) for own in set(stations)], axis=0))
+    return np.asarray(
+        np.sum([is_seen[owners == station].any(axis=0) for station in set(stations)], axis=0)
+    )

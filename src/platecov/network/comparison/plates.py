@@ -27,7 +27,9 @@ def compare_plates(
             rows.append((name, *_difference(first[name], second[name])))
         else:
             rows.append((name, "only in A" if name in first else "only in B", 0, *[np.nan] * 4))
-    return {name: list(own) for name, own in zip(COLUMNS, zip(*rows, strict=True), strict=True)}
+    return {
+        name: list(column) for name, column in zip(COLUMNS, zip(*rows, strict=True), strict=True)
+    }
 
 
 def _sigmas(plate: Plate | Block) -> Array:
@@ -39,33 +41,33 @@ def _sigmas(plate: Plate | Block) -> Array:
     return np.asarray(np.sqrt((variances[:, 0] * np.cos(plate.delta) ** 2 + variances[:, 1]) / 2))
 
 
-def _matched(one: Plate | Block, other: Plate | Block) -> tuple[Array, Array, Array]:
+def _matched(first: Plate | Block, second: Plate | Block) -> tuple[Array, Array, Array]:
     """The rows of their common points in each, and how far t and delta move from one to the other.
 
     The instants of blocks follow the estimated clocks, and so differ a little after any change.
     """
-    if isinstance(one, Block) and isinstance(other, Block):
-        seconds = (other.time - one.time[:, None]) / np.timedelta64(1, "s")
-        gaps = np.diff(other.time) / np.timedelta64(1, "s")
+    if isinstance(first, Block) and isinstance(second, Block):
+        seconds = (second.time - first.time[:, None]) / np.timedelta64(1, "s")
+        gaps = np.diff(second.time) / np.timedelta64(1, "s")
         then, now = np.nonzero(np.abs(seconds) <= (_NEAR * gaps.min() if len(gaps) else _NEAR_S))
-        return then, now, (one.rate[then] + other.rate[now]) / 2 * seconds[then, now, None]
-    assert isinstance(one, Plate)
-    assert isinstance(other, Plate)
-    _, then, now = np.intersect1d(one.point_ids, other.point_ids, return_indices=True)
+        return then, now, (first.rate[then] + second.rate[now]) / 2 * seconds[then, now, None]
+    assert isinstance(first, Plate)
+    assert isinstance(second, Plate)
+    _, then, now = np.intersect1d(first.point_ids, second.point_ids, return_indices=True)
     return then, now, np.zeros((len(now), 2))
 
 
-def _difference(one: Plate | Block, other: Plate | Block) -> tuple[Any, ...]:
-    then, now, moves = _matched(one, other)
+def _difference(first: Plate | Block, second: Plate | Block) -> tuple[Any, ...]:
+    then, now, moves = _matched(first, second)
     if not len(now):
         return "no common point", 0, *[np.nan] * 4
-    before = unit_vectors(one.t[then] + moves[:, 0], one.delta[then] + moves[:, 1])
-    angles = angles_between(before, unit_vectors(other.t[now], other.delta[now]))
-    sigmas = _sigmas(other)[now]
-    ratio = float(np.sqrt((sigmas**2).sum() / (_sigmas(one)[then] ** 2).sum()))
-    is_same = len(one.t) == len(other.t) == len(now)
+    before = unit_vectors(first.t[then] + moves[:, 0], first.delta[then] + moves[:, 1])
+    angles = angles_between(before, unit_vectors(second.t[now], second.delta[now]))
+    sigmas = _sigmas(second)[now]
+    ratio = float(np.sqrt((sigmas**2).sum() / (_sigmas(first)[then] ** 2).sum()))
+    is_same = len(first.t) == len(second.t) == len(now)
     is_same = is_same and max((angles / sigmas).max(), abs(ratio - 1)) < ROUNDING
-    is_same = is_same and one.time[then].tobytes() == other.time[now].tobytes()
+    is_same = is_same and first.time[then].tobytes() == second.time[now].tobytes()
     return (
         "same" if is_same else "changed",
         len(now),

@@ -39,9 +39,11 @@ def compare_stations(first: Stations, second: Stations) -> tuple[dict[str, Any],
     names = [name for name in first.names if name in second.names]
     first, second = first.take(names), second.take(names)
     known = first.with_sigmas() & second.with_sigmas()
-    one, other = (own.take([name for name in names if name in known]) for own in (first, second))
-    total = np.nan_to_num(one.covariance) + np.nan_to_num(other.covariance)
-    fitted = helmert(one.xyz, other.xyz, total)
+    source, target = (
+        stations.take([name for name in names if name in known]) for stations in (first, second)
+    )
+    total = np.nan_to_num(source.covariance) + np.nan_to_num(target.covariance)
+    fitted = helmert(source.xyz, target.xyz, total)
 
     count, axes = np.arange(len(names)), ellipsoid.horizon_axes(*ellipsoid.geodetic(first.xyz)[:2])
     total = np.nan_to_num(first.covariance) + np.nan_to_num(second.covariance)
@@ -53,7 +55,11 @@ def compare_stations(first: Stations, second: Stations) -> tuple[dict[str, Any],
         "sigma_": np.sqrt(np.einsum("sij,sjk,sik->is", axes, blocks, axes).clip(0)),
         "residual_": np.einsum("sij,sj->is", axes, residuals),
     }
-    columns = {p + axis: own[k].round(4) for p, own in parts.items() for k, axis in enumerate(AXES)}
+    columns = {
+        prefix + axis: part[k].round(4)
+        for prefix, part in parts.items()
+        for k, axis in enumerate(AXES)
+    }
     in_fit = np.array([bool(fitted) and name in known for name in names], dtype=bool)
     return {"station": names, **columns, "in_fit": in_fit}, fitted
 

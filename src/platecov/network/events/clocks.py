@@ -48,8 +48,8 @@ class Outline(NamedTuple):
 def first_station_clocks(
     events: Mapping[str, Sequence[str]], outlines: Mapping[str, Outline], network: Network
 ) -> Array:
-    trails = ([outlines[plate] for plate in plates] for plates in events.values())
-    leads = ((own, leads_in(own, network.xyz, [0.0] * len(own))) for own in trails)
+    by_event = ([outlines[plate] for plate in plates] for plates in events.values())
+    leads = ((trails, leads_in(trails, network.xyz, [0.0] * len(trails))) for trails in by_event)
     return station_offsets(leads, ~np.isnan(network.clock_sigma))
 
 
@@ -96,7 +96,10 @@ def allowing_for(stations: Array, variances: Variances, widest: float) -> Varian
 def leads_in(outlines: Sequence[Outline], xyz: Array, clocks: Sequence[float]) -> Array:
     """(k, k): by how much a row's plate is ahead of a column's, beyond their assumed clocks."""
     count = len(outlines)
-    shifted = [o._replace(seconds=o.seconds - c) for o, c in zip(outlines, clocks, strict=True)]
+    shifted = [
+        trail._replace(seconds=trail.seconds - clock)
+        for trail, clock in zip(outlines, clocks, strict=True)
+    ]
     leads = np.zeros((count, count))
     for one, other in combinations(range(count), 2):
         leads[other, one] = _lead(shifted[one], shifted[other], xyz)
@@ -108,7 +111,7 @@ def plate_offsets(outlines: Sequence[Outline], leads: Array) -> Array:
     """Mostly 0. The plate that most others agree with keeps its time."""
     if not np.nan_to_num(leads).any():
         return np.zeros(len(leads))
-    agreeing = (np.abs(leads) <= np.median([own.span for own in outlines]) / 2).sum(axis=1)
+    agreeing = (np.abs(leads) <= np.median([trail.span for trail in outlines]) / 2).sum(axis=1)
     return np.nan_to_num(leads[:, agreeing.argmax()])
 
 
@@ -151,9 +154,10 @@ def _lead(one: Outline, other: Outline, xyz: Array) -> float:
         middle - (middle @ axis) * axis,
         [ay * z - az * y, az * x - ax * z, ax * y - ay * x],
     )
-    angles = [np.arctan2(own.rays @ second, own.rays @ first) for own in (one, other)]
+    angles = [np.arctan2(trail.rays @ second, trail.rays @ first) for trail in (one, other)]
     times = [
-        (start + stop) / 2 if overlaps else own.seconds[0] + own.span / 2 for own in (one, other)
+        (start + stop) / 2 if overlaps else trail.seconds[0] + trail.span / 2
+        for trail in (one, other)
     ]
     turn = np.interp(times[1], other.seconds, angles[1]) - np.interp(
         times[0], one.seconds, angles[0]
@@ -161,12 +165,12 @@ def _lead(one: Outline, other: Outline, xyz: Array) -> float:
     if overlaps and abs(turn) < 3 * ROUGH_ANGLE:
         return 0.0
     # Where both trails sweep through the same angles, each of those dates both clocks.
-    low, high = max(own.min() for own in angles), min(own.max() for own in angles)
+    low, high = max(angle.min() for angle in angles), min(angle.max() for angle in angles)
     if high - low > 3 * ROUGH_ANGLE and all(abs(np.sign(np.diff(a)).mean()) == 1 for a in angles):
         common = np.linspace(low, high, _SAMPLES)
         reached = [
-            np.interp(common, np.sort(angle), own.seconds[np.argsort(angle)])
-            for angle, own in zip(angles, (one, other), strict=True)
+            np.interp(common, np.sort(angle), trail.seconds[np.argsort(angle)])
+            for angle, trail in zip(angles, (one, other), strict=True)
         ]
         return float(np.median(reached[1] - reached[0]))
     reach = (one.span + other.span) / 2
@@ -175,7 +179,7 @@ def _lead(one: Outline, other: Outline, xyz: Array) -> float:
         return 0.0 if overlaps else np.nan
     if (
         not overlaps
-        and max(norms(own.rays[-1] - own.rays[0]) for own in (one, other)) < ROUGH_ANGLE
+        and max(norms(trail.rays[-1] - trail.rays[0]) for trail in (one, other)) < ROUGH_ANGLE
     ):
         return np.nan  # a distant target looks the same for minutes
     # Where the angle hardly changes, the best guess is that the two saw the same part.

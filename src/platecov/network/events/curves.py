@@ -58,8 +58,8 @@ def _curve(plate: PlateObservations, highest: int, seeks_faults: bool) -> Curve:
     basis, values = _basis(seconds, weight, degree), angles * weight[:, None]
     if not is_long:
         degree, stray = _short_curve(basis, values, seeks_faults=seeks_faults)
-        found = {int(order[k]): miss / weight[k] for k, miss in stray.items()}
-        return Curve(degree, np.zeros(2), 0, found, [])
+        missed = {int(order[k]): miss / weight[k] for k, miss in stray.items()}
+        return Curve(degree, np.zeros(2), 0, missed, [])
 
     strays: dict[int, Array] = {}
     steps: list[Step] = []
@@ -103,8 +103,8 @@ def _short_curve(
     """
     count, highest = len(values), basis.shape[1] - 1
     for degree in range(1, highest):
-        own, freedom = basis[:, : degree + 1], 2 * (count - degree - 1)
-        residuals, share = values - own @ (own.T @ values), 1 - (own**2).sum(axis=1)
+        design, freedom = basis[:, : degree + 1], 2 * (count - degree - 1)
+        residuals, share = values - design @ (design.T @ values), 1 - (design**2).sum(axis=1)
         gains = (residuals**2).sum(axis=1) / np.maximum(share, 1e-6)
         total, worst = (residuals**2).sum(), int(gains.argmax())
         rest = (total - gains[worst]) / max(freedom - 2, 1)
@@ -136,7 +136,7 @@ def _faults(
     count = len(values)
     residuals, leverage = values - basis @ (basis.T @ values), (basis**2).sum(axis=1)
     absorbed = (_sums_from(basis * by_delay[:, None]) ** 2).sum(axis=1)
-    step_squares, found = _sums_from(by_delay**2), list[tuple[bool, int, Array]]()
+    step_squares, faults = _sums_from(by_delay**2), list[tuple[bool, int, Array]]()
     for _ in range(min(_MAX_FAULTS, count // 6)):
         freedom = count - basis.shape[1]
         variance = np.maximum((residuals**2).sum(axis=0) / freedom, 1e-12)
@@ -150,7 +150,7 @@ def _faults(
         gain = np.array([of_steps[start], 0]) if is_step else of_points[point]
         if (gain / variance).max() < min(WORTH_TRYING, 0.4 * freedom):
             break
-        found.append((is_step, start if is_step else point, gain))
+        faults.append((is_step, start if is_step else point, gain))
         rows = np.arange(count)
         column = by_delay * (rows >= start) if is_step else 1.0 * (rows == point)
         column = column - basis @ (basis.T @ column)
@@ -162,7 +162,7 @@ def _faults(
     # A scatter of few points is uncertain, and one far below the stated sigma proves nothing.
     variance = np.maximum((residuals**2).sum(axis=0) / freedom, 0.1)
     limit = BEYOND_DOUBT * (1 + 20 / freedom) * variance
-    sure = [(is_step, row) for is_step, row, gain in found if (gain > limit).any()]
+    sure = [(is_step, row) for is_step, row, gain in faults if (gain > limit).any()]
     return [row for is_step, row in sure if not is_step], [row for is_step, row in sure if is_step]
 
 

@@ -97,7 +97,7 @@ class Starter:
         misfits = {}
         for plate in clocks:
             others = {other: clock for other, clock in clocks.items() if other != plate}
-            if len({own.header.station for own in self._plates(others, decisions)}) > 1:
+            if len({kept.header.station for kept in self._plates(others, decisions)}) > 1:
                 with suppress(NoPath):
                     rest = self._approximation(name, others, decisions, None)
                     normals = rest.normals(self.observations, decisions, self.variances)
@@ -117,8 +117,8 @@ class Starter:
 
         def checked(path: Path) -> Approximation:
             ids = tuple(plate.header.id for plate in plates)
-            own = np.array([clocks[plate] for plate in ids])
-            approximation = Approximation(name, ids, path, own, self.xyz, self.trails.shared)
+            offsets = np.array([clocks[plate] for plate in ids])
+            approximation = Approximation(name, ids, path, offsets, self.xyz, self.trails.shared)
             approximation.normals(self.observations, decisions, self.variances)
             return approximation
 
@@ -164,7 +164,10 @@ class Starter:
 
     def _overlapping(self, clocks: Mapping[str, float]) -> list[str]:
         """The largest group of trails whose times overlap."""
-        spans = {p: self.trails.outlines[p].seconds[[0, -1]] - c for p, c in clocks.items()}
+        spans = {
+            plate: self.trails.outlines[plate].seconds[[0, -1]] - clock
+            for plate, clock in clocks.items()
+        }
         groups: list[list[str]] = []
         end = -np.inf
         for plate in sorted(clocks, key=lambda plate: float(spans[plate][0])):

@@ -28,8 +28,8 @@ def first_points(path: Points, plates: Sequence[PlateObservations], xyz: Array) 
         across = plate.by_ray / norms(plate.by_ray.T).T
         offset = np.einsum("i,ikn->kn", xyz[plate.header.station], across)
         parts.append(path.normals(place, across, offset[None]))
-    own, rhs = (np.sum(arrays, axis=0) for arrays in zip(*parts, strict=True))
-    root = inverse_root(own)
+    normals, rhs = (np.sum(arrays, axis=0) for arrays in zip(*parts, strict=True))
+    root = inverse_root(normals)
     values = (root.swapaxes(1, 2) @ (root @ rhs))[:, :, 0]
     for plate, place in zip(plates, places, strict=True):
         _require_near(_misses(values[place] - xyz[plate.header.station], plate.rays))
@@ -54,14 +54,14 @@ def first_polynomial(
         _in_free_flight(path, seconds, stations, rays, k)
         for k in range(min(degree, _HIGHEST), 0, -1)
     )
-    for own in filter(None, chain([_on_a_line(path, plates, xyz, seconds, stations, rays)], lower)):
-        sights = own.motion(basis)[0] - stations
-        misses[own] = _misses(sights, rays)
-        if misses[own].max() < _GOOD * norms(np.ptp(stations, axis=0)) / norms(sights).max():
+    for fit in filter(None, chain([_on_a_line(path, plates, xyz, seconds, stations, rays)], lower)):
+        sights = fit.motion(basis)[0] - stations
+        misses[fit] = _misses(sights, rays)
+        if misses[fit].max() < _GOOD * norms(np.ptp(stations, axis=0)) / norms(sights).max():
             break
     if not misses:
         raise NoPath(Cause.UNDETERMINED)
-    path = min(misses, key=lambda own: float((misses[own] ** 2).sum()))
+    path = min(misses, key=lambda fit: float((misses[fit] ** 2).sum()))
     _require_near(misses[path])
     is_flight = follows_data and bool(ellipsoid.geodetic(path.values[0, :3])[2] < AIR_M)
     return replace(path, follows_data=follows_data, is_flight=is_flight).of_degree(degree)
@@ -78,9 +78,9 @@ def _in_free_flight(
     stations, rays = turned(stations, turn), turned(rays, turn)
     across = np.eye(3)[:, :, None] - rays.T * rays.T[:, None]
     offset = np.einsum("ni,ikn->kn", stations, across)
-    own, rhs = low.normals(low.basis_at(seconds), across, offset[None])
+    normals, rhs = low.normals(low.basis_at(seconds), across, offset[None])
     try:
-        root = inverse_root(own)
+        root = inverse_root(normals)
     except NoPath:
         return None
     low = low.with_values((root.swapaxes(1, 2) @ (root @ rhs))[:, :, 0])

@@ -53,7 +53,7 @@ class _Examined(NamedTuple):
     digest: bytes  # of its times and directions
     checksum: Checksum
     excluded: Reason | None = None
-    found: tuple[PointDecisions, PlateObservations, Curve, Outline] | None = None
+    findings: tuple[PointDecisions, PlateObservations, Curve, Outline] | None = None
 
 
 def examine_trails(
@@ -69,20 +69,20 @@ def examine_trails(
         lambda name: list(_examined_event(observations, plates_by_event[name])),
         "looking at the trails",
     ):
-        excluded |= {own.plate: own.excluded for own in plates if own.excluded}
-        events[event] = [own.plate for own in plates if not own.excluded]
-        for own in (own for own in plates if not own.excluded):
-            if (first := first_with.setdefault(own.digest, own.plate)) != own.plate:
-                twins.append((first, own.plate))
-            users.setdefault(own.calibration, set()).add(event)
-            checksums[own.plate] = own.checksum
-            if own.found:
-                points[own.plate], plate, curve, outlines[own.plate] = own.found
-                observations.keep(points[own.plate], plate)
-                degrees[own.plate] = curve.degree
-                squares[own.station] += curve.squares
-                redundancy[own.station] += curve.freedom
-    shared = frozenset(name for name, own in users.items() if len(own) > 1)
+        excluded |= {examined.plate: examined.excluded for examined in plates if examined.excluded}
+        events[event] = [examined.plate for examined in plates if not examined.excluded]
+        for examined in (examined for examined in plates if not examined.excluded):
+            if (first := first_with.setdefault(examined.digest, examined.plate)) != examined.plate:
+                twins.append((first, examined.plate))
+            users.setdefault(examined.calibration, set()).add(event)
+            checksums[examined.plate] = examined.checksum
+            if examined.findings:
+                points[examined.plate], plate, curve, outlines[examined.plate] = examined.findings
+                observations.keep(points[examined.plate], plate)
+                degrees[examined.plate] = curve.degree
+                squares[examined.station] += curve.squares
+                redundancy[examined.station] += curve.freedom
+    shared = frozenset(name for name, used_by in users.items() if len(used_by) > 1)
     decisions = Decisions(points, excluded)
     return Trails(
         events, shared, outlines, degrees, squares, redundancy, twins, checksums, decisions
@@ -95,24 +95,24 @@ def _examined_event(observations: Observations, plates: Sequence[str]) -> Iterat
     for trail in map(observations.load, plates):
         content = trail.time.tobytes() + trail.t.tobytes() + trail.delta.tobytes()
         marks = sha256(content).digest(), Checksum.of_plate(trail, observations.network)
-        own = _Examined(trail.plate, trail.station, trail.calibration, *marks)
-        first = first_with.setdefault((own.digest, own.station), own.plate)
+        label = _Examined(trail.plate, trail.station, trail.calibration, *marks)
+        first = first_with.setdefault((label.digest, label.station), label.plate)
         if needs_times and np.isnat(trail.time).all():
-            yield own._replace(excluded=Reason(Cause.NO_TIMES))
-        elif first != own.plate:
-            yield own._replace(excluded=Reason(Cause.DUPLICATE, other=first))
+            yield label._replace(excluded=Reason(Cause.NO_TIMES))
+        elif first != label.plate:
+            yield label._replace(excluded=Reason(Cause.DUPLICATE, other=first))
         else:
             trails.append(trail)
-            labels.append(own)
+            labels.append(label)
     time = np.concatenate([np.empty(0, "M8[ns]"), *(trail.time for trail in trails)])
     time = np.sort(time[~np.isnat(time)].view(np.int64)).view(time.dtype)
-    for trail, own in zip(trails, labels, strict=True):
+    for trail, label in zip(trails, labels, strict=True):
         if needs_times or not np.isnat(trail.time).any():
             middle = time[len(time) // 2]
             points, plate, curve = _examined(observations, trail, middle, trails)
-            yield own._replace(found=(points, plate, curve, Outline.of(middle, plate)))
+            yield label._replace(findings=(points, plate, curve, Outline.of(middle, plate)))
         else:
-            yield own
+            yield label
 
 
 def _examined(
@@ -147,7 +147,7 @@ def _may_flare(observations: Observations, event: Sequence[Trail]) -> bool:
 
 
 def _mended(points: PointDecisions, plate: PlateObservations, curve: Curve) -> PointDecisions:
-    found = [
+    suspects = [
         (index, residual, Reason(Cause.OFF_TRAIL, float(np.hypot(*residual))))
         for index, residual in curve.strays.items()
     ]
@@ -159,9 +159,9 @@ def _mended(points: PointDecisions, plate: PlateObservations, curve: Curve) -> P
         else:
             shorter = min(after, np.setdiff1d(np.arange(len(plate.row)), after), key=len)
             reason = Reason(Cause.CLOCK_STEP, -seconds, first)
-            found += [(index, NO_RESIDUAL, reason) for index in shorter.tolist()]
+            suspects += [(index, NO_RESIDUAL, reason) for index in shorter.tolist()]
     strays = {
         int(plate.row[k]): Stray(plate.point[k].decode(), plate.time[k], residual, reason)
-        for k, residual, reason in found[: (len(plate.row) + 1) // 2]
+        for k, residual, reason in suspects[: (len(plate.row) + 1) // 2]
     }
     return PointDecisions({**points.strays, **strays}, tuple(miscounts))

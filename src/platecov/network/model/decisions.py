@@ -129,8 +129,12 @@ class Decisions:
     def amended(self, **changes: Mapping[Any, Any]) -> "Decisions":
         """With these entries in the named fields. None takes an entry away."""
         merged: dict[str, Any] = {
-            name: {k: v for k, v in {**getattr(self, name), **own}.items() if v is not None}
-            for name, own in changes.items()
-            if own
+            name: {
+                key: entry
+                for key, entry in {**getattr(self, name), **entries}.items()
+                if entry is not None
+            }
+            for name, entries in changes.items()
+            if entries
         }
         return replace(self, **merged) if merged else self

@@ -109,38 +109,38 @@ class ErrorModel:
         self, events: Iterable[Sequence[str]], checksums: Mapping[str, Checksum]
     ) -> PlateVerdicts:
         """`events` has the plates of each, and `checksums` are today's."""
-        found = PlateVerdicts({}, {}, {}, {})
+        verdicts = PlateVerdicts({}, {}, {}, {})
         for plates in events:
             then = {p: self.plates[p].checksum or checksums[p] for p in plates if p in self.plates}
             retimed = {p for p in then if then[p].times != checksums[p].times}
             changed = retimed | {p for p in then if not checksums[p].has_geometry_of(then[p])}
-            found.standing.update(dict.fromkeys(plates, Standing.UNKNOWN))
+            verdicts.standing.update(dict.fromkeys(plates, Standing.UNKNOWN))
             for plate in then:
                 values, _, removed, shares_blame = self.plates[plate]
                 offset, sigma = (values.get(key, 0.0) for key in CLOCK)
                 suspects = set(plates) if shares_blame else {plate}
                 if suspects & changed:
-                    found.standing[plate] = (
+                    verdicts.standing[plate] = (
                         Standing.LAPSED if values or removed else Standing.CHANGED
                     )
                     if offset and not suspects & retimed:
                         # A new calibration does not mend a clock, so that stays in doubt.
-                        found.clocks[plate] = Prior(0.0, abs(offset))
+                        verdicts.clocks[plate] = Prior(0.0, abs(offset))
                     continue
-                found.standing[plate] = Standing.TESTED
+                verdicts.standing[plate] = Standing.TESTED
                 if removed:
-                    found.excluded[plate] = Reason(Cause.BY_MODEL, other=removed)
+                    verdicts.excluded[plate] = Reason(Cause.BY_MODEL, other=removed)
                 if sigma:
-                    found.clocks[plate] = Prior(offset, LOOSE_CLOCK * sigma)
+                    verdicts.clocks[plate] = Prior(offset, LOOSE_CLOCK * sigma)
                 if "noise" in values:
-                    found.noise[plate] = values["noise"] ** 2
-        return found
+                    verdicts.noise[plate] = values["noise"] ** 2
+        return verdicts
 
     def clock_correlation(self) -> Array:
         """As a matrix, in the order of the stations."""
         number, matrix = {n: k for k, n in enumerate(self.stations)}, np.eye(len(self.stations))
-        for (one, other), value in self.clock_correlations.items():
-            matrix[number[one], number[other]] = matrix[number[other], number[one]] = value
+        for (one, other), correlation in self.clock_correlations.items():
+            matrix[number[one], number[other]] = matrix[number[other], number[one]] = correlation
         return matrix
 
     # The methods below need the model as `for_network` gives it.

@@ -45,12 +45,12 @@ class Approximation:
         self, observations: Observations, decisions: Decisions, variances: Variances
     ) -> "EventNormals":
         """They are formed anew only if the plates' points or their noise have changed."""
-        if not (known := self.normals_at_hand(decisions, variances)):
+        if not (normals := self.normals_at_hand(decisions, variances)):
             plates = [observations.of(plate, decisions) for plate in self.plates]
             noise = variances.noise_of([plate.header for plate in plates])
-            known = EventNormals(replace(self), plates, noise, observations.options)
-            self._keep(known, decisions)
-        return known
+            normals = EventNormals(replace(self), plates, noise, observations.options)
+            self._keep(normals, decisions)
+        return normals
 
     @staticmethod
     def behind(normals: "EventNormals", decisions: Decisions) -> "Approximation":
@@ -66,8 +66,8 @@ class Approximation:
         """If they were formed for the points that these decisions keep, and with this noise."""
         if self._memo.get("points") != list(map(decisions.points_of, self.plates)):
             return None
-        known: EventNormals = self._memo["normals"]
-        return known if (known.noise == variances.noise_of(known.plates)).all() else None
+        normals: EventNormals = self._memo["normals"]
+        return normals if (normals.noise == variances.noise_of(normals.plates)).all() else None
 
 
 class EventNormals:
@@ -75,7 +75,7 @@ class EventNormals:
         self, at: Approximation, plates: Sequence[PlateObservations], noise: Array, options: Options
     ) -> None:
         self.at, self.name, self.path = at, at.name, at.path
-        self.plates, self.noise, self._options = [own.header for own in plates], noise, options
+        self.plates, self.noise, self._options = [plate.header for plate in plates], noise, options
         self.stations = list(dict.fromkeys(plate.station for plate in self.plates))
         ranks = {plate.calibration: plate.rank for plate in self.plates}
         self.shared = {name: rank for name, rank in ranks.items() if name in at.shared}
@@ -85,18 +85,20 @@ class EventNormals:
         self.size += sum(ranks.values()) - sum(self.shared.values())
         self.columns = list(self._columns(ranks))
         # The two unknowns of each plate's clock: its station's offset and its own error.
-        self.clock_pairs = np.array([own[[STATION_CLOCK, -OWN - 1]] for own in self.columns])
+        self.clock_pairs = np.array(
+            [columns[[STATION_CLOCK, -OWN - 1]] for columns in self.columns]
+        )
         self.sigma = min(float(plate.sigma.min()) for plate in self.plates)  # as stated, rad
         self.speed = float(np.abs(self.path.rates).max())  # roughly
 
         width, (blocks, size) = self.size + 1, self.path.values.shape
-        own, mixed = np.zeros((blocks, size, size)), np.zeros((blocks, size, width))
+        of_path, mixed = np.zeros((blocks, size, size)), np.zeros((blocks, size, width))
         matrix, self.nearest, self.observations = np.zeros((width, width)), np.inf, 0
         for columns, (_, place, equations) in zip(
             self.columns, self.equations(plates), strict=True
         ):
             with_itself, with_others = self.path.normals(place, *equations[:2])
-            own += with_itself
+            of_path += with_itself
             mixed[:, :, columns] += with_others
             rows = equations.others.reshape(len(columns), -1)
             matrix[columns[:, None], columns] += rows @ rows.T
@@ -106,10 +108,10 @@ class EventNormals:
         self.weights_alone = matrix.diagonal()[:-1].copy()
 
         prior, misclosure = self.path.prior(self.sigma * self.nearest)
-        own += prior.swapaxes(1, 2) @ prior
+        of_path += prior.swapaxes(1, 2) @ prior
         mixed[:, :, -1] += np.einsum("bmk,bm->bk", prior, misclosure)
         matrix[-1, -1] += (misclosure**2).sum()
-        root = inverse_root(own)
+        root = inverse_root(of_path)
         half = root @ mixed
         self.matrix = matrix - half.reshape(-1, width).T @ half.reshape(-1, width)
         self.path_root = root.swapaxes(1, 2)
@@ -125,8 +127,10 @@ class EventNormals:
         self, plates: Sequence[PlateObservations]
     ) -> Iterator[tuple[PlateObservations, Array, Equations]]:
         """Of each plate: the points that count, their place on the path and their equations."""
-        each = zip(map(self.path.select, plates), self.at.clocks.tolist(), self.noise, strict=True)
-        for plate, clock, noise in each:
+        by_plate = zip(
+            map(self.path.select, plates), self.at.clocks.tolist(), self.noise, strict=True
+        )
+        for plate, clock, noise in by_plate:
             place, station = self.path.place(plate, clock), self.at.xyz[plate.header.station]
             motion = self.path.motion(place, clock)
             equations = observation_equations(plate, station, clock, noise, *motion, self._options)

@@ -75,8 +75,8 @@ class PlateObservations(NamedTuple):
         return self._replace(
             **{name: getattr(self, name)[kept] for name in ("row", "point", "time", "rays")},
             **{
-                n: getattr(self, n)[..., kept]
-                for n in ("by_ray", "by_calibration", "by_shift", "by_turn")
+                name: getattr(self, name)[..., kept]
+                for name in ("by_ray", "by_calibration", "by_shift", "by_turn")
             },
             sun=None if self.sun is None else self.sun[kept],
         )
@@ -97,8 +97,8 @@ class Observations:
         points, cached = decisions.points_of(plate), self._cache.get(plate)
         if cached and cached[0] is points:
             return cached[1]
-        self.keep(points, own := self.formed(self.load(plate), points))
-        return own
+        self.keep(points, formed := self.formed(self.load(plate), points))
+        return formed
 
     def keep(self, points: PointDecisions, plate: PlateObservations) -> None:
         """In place of any earlier ones, if there is room."""

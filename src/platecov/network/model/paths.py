@@ -97,7 +97,9 @@ class Polynomial:
 
     def motion(self, basis: Array, clock: float = 0.0) -> tuple[Array, Array]:
         """Positions and velocities, each (n, 3)."""
-        position, velocity = (own.reshape(-1, 3).T @ basis.T for own in (self.values, self.rates))
+        position, velocity = (
+            series.reshape(-1, 3).T @ basis.T for series in (self.values, self.rates)
+        )
         return position.T, velocity.T
 
     def normals(self, basis: Array, by_position: Array, others: Array) -> tuple[Array, Array]:
@@ -221,8 +223,8 @@ class Points:
         point = np.full(len(values), b"") if self.is_timed else self.keys
         speed = np.linalg.norm(self.rates[len(values) // 2]) if self.smooth else np.nan
         rows = slice(None) if self.is_timed else self._along(values)
-        own = self.time[rows], point[rows], values[rows], covariance[rows]
-        return Targets(*own, float(speed), np.nan, time_sigma)
+        exposures = self.time[rows], point[rows], values[rows], covariance[rows]
+        return Targets(*exposures, float(speed), np.nan, time_sigma)
 
     def _along(self, xyz: Array) -> Array:
         """The exposures in the order of flight, which their ids need not show."""
@@ -234,7 +236,7 @@ def _common_keys(plates: Sequence[PlateObservations], is_timed: bool) -> Array:
     by_station: dict[int, list[Array]] = {}
     for plate in plates:
         by_station.setdefault(plate.header.station, []).append(_keys_of(plate, is_timed))
-    seen = [np.unique(np.concatenate(own)) for own in by_station.values()]
+    seen = [np.unique(np.concatenate(of_station)) for of_station in by_station.values()]
     keys, counts = np.unique(np.concatenate(seen), return_counts=True, equal_nan=False)
     return np.asarray(keys[counts > 1])
 

@@ -108,8 +108,8 @@ class Variances:
         return np.flatnonzero(is_usual)
 
     def with_component(self, number: int, variance: float) -> "Variances":
-        is_it = np.arange(len(self.components)) == number
-        return replace(self, components=np.where(is_it, variance, self.components))
+        is_changed = np.arange(len(self.components)) == number
+        return replace(self, components=np.where(is_changed, variance, self.components))
 
     def with_odd_station(self, station: int) -> "Variances":
         usual = slice(1, 1 + len(GROUP))

@@ -44,7 +44,9 @@ class ConstraintScreening:
         if worst_plate and merits[suspect] * 1.05 < worst_plate + margin:
             return None
         self._trials[suspect] += 1
-        tied = (k for k, own in enumerate(tests) if own.chi_square > 0.98 * test.chi_square - TIE)
+        tied = (
+            k for k, rival in enumerate(tests) if rival.chi_square > 0.98 * test.chi_square - TIE
+        )
         self._on_trial = [suspect, *(k for k in tied if k != suspect)]
         return decisions.amended(widened={suspect: 10 * test.error})
 
@@ -60,15 +62,19 @@ class ConstraintScreening:
         # Where the rest disagrees too, no single value can be blamed.
         if not (plates.usual()[POINTING] < MAX_USUAL and square > limit):
             return decisions
-        found = Contradiction(float(norms(test.residual)), square**0.5, tuple(tied))
+        conflict = Contradiction(float(norms(test.residual)), square**0.5, tuple(tied))
         if tied or _may_yield(constraint):
-            sigmas = {k: max(found.size, solution.constraints[k].sigma) for k in (suspect, *tied)}
-            against = dict.fromkeys(tied, Contradiction(np.nan, np.nan)) | {suspect: found}
+            sigmas = {
+                k: max(conflict.size, solution.constraints[k].sigma) for k in (suspect, *tied)
+            }
+            against = dict.fromkeys(tied, Contradiction(np.nan, np.nan)) | {suspect: conflict}
             return decisions.amended(widened=sigmas, contradicted=against)
         # A fixed station stays where it is, so its plates must go.
-        own = [plate.id for plate in plates.plates if plate.station == constraint.stations[0]]
-        reason = Reason(Cause.STATION, found.size, sigmas=found.sigmas)
-        return decisions.amended(contradicted={suspect: found}, excluded=dict.fromkeys(own, reason))
+        culprits = [plate.id for plate in plates.plates if plate.station == constraint.stations[0]]
+        reason = Reason(Cause.STATION, conflict.size, sigmas=conflict.sigmas)
+        return decisions.amended(
+            contradicted={suspect: conflict}, excluded=dict.fromkeys(culprits, reason)
+        )
 
     def conclude(self, solution: Solution, decisions: Decisions) -> Decisions:
         """A sigma stays widened only where the errors are estimated and its value is wrong."""
@@ -89,8 +95,8 @@ class ConstraintScreening:
 
 def can_be_blamed(constraint: Constraint, plates: PlateTests) -> bool:
     """A fixed station needs several plates against it."""
-    own = (plate.station == constraint.stations[0] for plate in plates.plates)
-    return _may_yield(constraint) or sum(own) >= STATION_PLATES
+    is_at_station = (plate.station == constraint.stations[0] for plate in plates.plates)
+    return _may_yield(constraint) or sum(is_at_station) >= STATION_PLATES
 
 
 def _may_yield(constraint: Constraint) -> bool:

@@ -18,19 +18,19 @@ from platecov.numerics.arrays import Array
 
 
 def better_degree(
-    own: EventSolution, covariance: Array, decisions: Decisions, *, is_settled: bool = False
+    solved: EventSolution, covariance: Array, decisions: Decisions, *, is_settled: bool = False
 ) -> int | None:
     """None if the present one is right.
 
     So that it cannot waver, only the first change may lower it. Rough stations and clocks feign
     much in a flight's short trails, so a flight has a few more chances once those are settled.
     """
-    event, path = own.event, own.event.path
+    event, path = solved.event, solved.event.path
     if not (isinstance(path, Polynomial) and path.follows_data):
         return None
-    adjusted = adjusted_path(own, covariance, decisions)
-    values = (adjusted.values - np.median(own.clocks - event.at.clocks) * path.rates)[0]
-    matrix = adjusted.covariance[0] * max(own.variance_factor, 1)
+    adjusted = adjusted_path(solved, covariance, decisions)
+    values = (adjusted.values - np.median(solved.clocks - event.at.clocks) * path.rates)[0]
+    matrix = adjusted.covariance[0] * max(solved.variance_factor, 1)
     axes = flight_axes(path.values.reshape(-1, 3))[:1] if path.is_flight else np.eye(3)
     # From the top down, each degree is tested with the higher ones taken as 0.
     by_degree = np.kron(np.eye(path.degree + 1)[:0:-1], axes)
@@ -43,8 +43,8 @@ def better_degree(
     highest = max(
         (
             k
-            for k, own in enumerate(shown)
-            if own > (SHOWN if shown[max(k - 2, 0) : k].max(initial=0) > SHOWN else LACKING)
+            for k, chi_square in enumerate(shown)
+            if chi_square > (SHOWN if shown[max(k - 2, 0) : k].max(initial=0) > SHOWN else LACKING)
         ),
         default=0,
     )

@@ -24,30 +24,32 @@ from platecov.sky import ellipsoid
 def blatant(starter: Starter, start: Start, decisions: Decisions) -> dict[str, Reason]:
     """The plates that spoil their events beyond all measure."""
     misfits = {
-        own: misfit_alone(own.normals(starter.observations, decisions, starter.variances))
-        for own in start.events.values()
+        approximation: misfit_alone(
+            approximation.normals(starter.observations, decisions, starter.variances)
+        )
+        for approximation in start.events.values()
     }
-    limit, found = BLATANT * max(float(np.median([*misfits.values()] or 1)), 1), dict[str, Reason]()
-    for own in (own for own in misfits if misfits[own] > limit):
-        clocks = dict(zip(own.plates, own.clocks.tolist(), strict=True))
-        reason = Reason(Cause.BLATANT, misfits[own] ** 0.5)
-        found |= starter.culprit(own.name, clocks, decisions, reason)
-    return found
+    limit, bad = BLATANT * max(float(np.median([*misfits.values()] or 1)), 1), dict[str, Reason]()
+    for approximation in (suspect for suspect in misfits if misfits[suspect] > limit):
+        clocks = dict(zip(approximation.plates, approximation.clocks.tolist(), strict=True))
+        reason = Reason(Cause.BLATANT, misfits[approximation] ** 0.5)
+        bad |= starter.culprit(approximation.name, clocks, decisions, reason)
+    return bad
 
 
 def impossible(result: Settled, observations: Observations) -> dict[str, Reason]:
     """The plates of the events whose paths are no result, or of the few that do not converge."""
-    events, found = result.solution.events, dict[str, Reason]()
+    events, excluded = result.solution.events, dict[str, Reason]()
     if len(result.unsettled) > max(MAX_REMOVED_SHARE * len(events), 1):
-        return found  # then the network is to blame
-    for own in events:
-        reason = _no_distance(own, result.solution)
-        if not reason and own.event.name in result.unsettled:
+        return excluded  # then the network is to blame
+    for solved in events:
+        reason = _no_distance(solved, result.solution)
+        if not reason and solved.event.name in result.unsettled:
             reason = Reason(Cause.NOT_CONVERGING)
-        reason = reason or _underground(own.event.path)
-        if reason := reason or _shrunk(own, observations, result.solution.decisions):
-            found |= dict.fromkeys(own.event.at.plates, reason)
-    return found
+        reason = reason or _underground(solved.event.path)
+        if reason := reason or _shrunk(solved, observations, result.solution.decisions):
+            excluded |= dict.fromkeys(solved.event.at.plates, reason)
+    return excluded
 
 
 def _underground(path: Path) -> Reason | None:
@@ -55,12 +57,14 @@ def _underground(path: Path) -> Reason | None:
     return Reason(Cause.UNDERGROUND, float(-lowest)) if lowest < LOWEST_M else None
 
 
-def _shrunk(own: EventSolution, observations: Observations, decisions: Decisions) -> Reason | None:
+def _shrunk(
+    solved: EventSolution, observations: Observations, decisions: Decisions
+) -> Reason | None:
     """A flight that covers less than half of most trails, whose estimated stretch took the rest.
 
     Short trails end so if a clock is off by about their duration, and no other event shows that.
     """
-    path, at = own.event.path, own.event.at
+    path, at = solved.event.path, solved.event.at
     if not (isinstance(path, Polynomial) and path.is_flight):
         return None
     too_long = 0
@@ -73,8 +77,8 @@ def _shrunk(own: EventSolution, observations: Observations, decisions: Decisions
     return Reason(Cause.SHRUNK) if 2 * too_long > len(at.plates) else None
 
 
-def _no_distance(own: EventSolution, solution: Solution) -> Reason | None:
-    if open_distance(own, solution) is None:
+def _no_distance(solved: EventSolution, solution: Solution) -> Reason | None:
+    if open_distance(solved, solution) is None:
         return None
-    spread = spread_of(solution.xyz[own.event.stations])
+    spread = spread_of(solution.xyz[solved.event.stations])
     return Reason(Cause.ONE_SITE if spread < NEAR_M else Cause.UNDETERMINED, spread)

@@ -60,17 +60,17 @@ class PlateScreening:
         events: set[EventSolution] = set()
         clocks, directions = {}, {}
         for row in np.argsort(-worst)[: np.count_nonzero(worst > worst.max() / 3)].tolist():
-            plate, own = tests.plates[row].id, tests.events[row]
+            plate, solved = tests.plates[row].id, tests.events[row]
             # The directions are blamed only for what a clock error leaves unexplained.
             beyond = merit[row].max() - merit[row, CLOCK]
             is_clock = bool(is_failing[row, CLOCK] and beyond < limits[row, CLOCK])
-            if own in events or (events and self._trials[plate, is_clock]):
+            if solved in events or (events and self._trials[plate, is_clock]):
                 continue
-            events.add(own)
+            events.add(solved)
             self._trials[plate, is_clock] += 1
             if is_clock:
                 error = float(
-                    own.unknowns[own.own_unknowns(plate)][0] + tests.clock.estimate[row, 0]
+                    solved.unknowns[solved.own_unknowns(plate)][0] + tests.clock.estimate[row, 0]
                 )
                 clocks[plate] = Prior(error, 3 * abs(error))
             else:
@@ -88,11 +88,11 @@ class PlateScreening:
         # Estimated errors differ somewhat from plate to plate, and that is no fault.
         least_excess = 2 if self._options.estimates_errors else 1
         clocks, directions, suspects = dict[str, None](), dict[str, None](), []
-        for header, own in zip(tests.plates, tests.events, strict=True):
+        for header, solved in zip(tests.plates, tests.events, strict=True):
             if (
                 plate := header.id
             ) in decisions.loose_clocks or plate in decisions.loose_directions:
-                of_clock, of_directions = self._excess(solution, tests, own, header)
+                of_clock, of_directions = self._excess(solution, tests, solved, header)
                 if plate in decisions.loose_directions and of_directions <= least_excess:
                     directions[plate] = None
                 if (
@@ -101,18 +101,18 @@ class PlateScreening:
                     and plate not in self._convicted
                 ):
                     clocks[plate] = None
-                suspects.append((own, plate, max(of_clock, of_directions)))
+                suspects.append((solved, plate, max(of_clock, of_directions)))
         if clocks or directions:
             return decisions.amended(loose_clocks=clocks, loose_directions=directions)
         verdicts: list[Verdict] = []
-        for own, plate, excess in suspects:
-            reason = _reason(own, plate, residuals[own.event.name], decisions)
+        for solved, plate, excess in suspects:
+            reason = _reason(solved, plate, residuals[solved.event.name], decisions)
             if plate in decisions.loose_directions or not self._options.estimates_errors:
-                verdicts.append((own, plate, reason, excess))
-            elif _may_stay(own, plate, decisions):
+                verdicts.append((solved, plate, reason, excess))
+            elif _may_stay(solved, plate, decisions):
                 self._convicted.add(plate)
             else:
-                verdicts.append((own, plate, reason._replace(may_be_pointing=True), excess))
+                verdicts.append((solved, plate, reason._replace(may_be_pointing=True), excess))
         verdicts = verdicts or self._misfits(tests, residuals)
         return self._removed(solution, verdicts) if verdicts else None
 
@@ -120,27 +120,29 @@ class PlateScreening:
         """Let back what is still on trial."""
         return settled_trials(self._constraints.conclude(solution, decisions), self._options)
 
-    def _may_try(self, plate: str, own: EventSolution, decisions: Decisions) -> list[bool]:
+    def _may_try(self, plate: str, solved: EventSolution, decisions: Decisions) -> list[bool]:
         """By test. Enough plates must stay to hold the event's time and path."""
-        plates = own.event.at.plates
-        clocks = [other for other in plates if other not in decisions.loose_clocks]
-        directions = [other for other in plates if other not in decisions.loose_directions]
+        plates = solved.event.at.plates
+        clocks = [name for name in plates if name not in decisions.loose_clocks]
+        directions = [name for name in plates if name not in decisions.loose_directions]
         clock = plate in clocks and len(clocks) > 1 and self._trials[plate, True] < MAX_TRIALS
         is_open = plate in directions and self._trials[plate, False] < MAX_TRIALS
         is_open &= len(directions) > 2 or len(directions) == len(plates)
         return [clock, is_open, is_open]
 
     def _excess(
-        self, solution: Solution, tests: PlateTests, own: EventSolution, plate: PlateHeader
+        self, solution: Solution, tests: PlateTests, solved: EventSolution, plate: PlateHeader
     ) -> tuple[float, float]:
         """The chi-squares of a loose plate's clock and directions, over their limits."""
-        rows, decisions = own.own_unknowns(plate.id), solution.decisions
-        values = own.unknowns[rows]
-        covariance = own.covariance()[rows, rows] + np.diag(solution.variances.own[plate.station])
+        rows, decisions = solved.own_unknowns(plate.id), solution.decisions
+        values = solved.unknowns[rows]
+        covariance = solved.covariance()[rows, rows] + np.diag(
+            solution.variances.own[plate.station]
+        )
         if (
             self._options.estimates_errors
         ):  # where the rest of its event fits badly, it is less sure
-            covariance = covariance * max(own.variance_factor, 1)
+            covariance = covariance * max(solved.variance_factor, 1)
         chance, excess = self._options.plate_significance / tests.chi_square.size, []
         for test, part, loose in (
             (CLOCK, equations.CLOCK, decisions.loose_clocks),
@@ -155,22 +157,25 @@ class PlateScreening:
     def _removed(self, solution: Solution, verdicts: Sequence[Verdict]) -> Decisions:
         """One plate of an event at a time, since the others are then judged anew."""
         decisions = solution.decisions
-        stations = {own: own.event.stations for own in solution.events}
-        for own, plate, reason, excess in {v[0]: v for v in reversed(verdicts)}.values():
-            is_pair = len(own.event.plates) < 3
-            left = [] if is_pair else [p.station for p in own.event.plates if p.id != plate]
+        stations = {solved: solved.event.stations for solved in solution.events}
+        for solved, plate, reason, excess in {v[0]: v for v in reversed(verdicts)}.values():
+            is_pair = len(solved.event.plates) < 3
+            left = [] if is_pair else [p.station for p in solved.event.plates if p.id != plate]
             try:
                 require_datum(
-                    solution.network, self._options, {**stations, own: list(set(left))}.values()
+                    solution.network, self._options, {**stations, solved: list(set(left))}.values()
                 )
             except DatumError:
                 if excess < MAX_USUAL:  # better a doubtful plate than no result
                     self._trials[plate, True] = self._trials[plate, False] = MAX_TRIALS
-                    self._spared.add(own.event.name)
+                    self._spared.add(solved.event.name)
                     back = {plate: None}
                     decisions = decisions.amended(loose_clocks=back, loose_directions=back)
                     continue
-            stations[own], culprits = list(set(left)), own.event.at.plates if is_pair else [plate]
+            stations[solved], culprits = (
+                list(set(left)),
+                solved.event.at.plates if is_pair else [plate],
+            )
             reason = reason._replace(is_shared=is_pair)
             decisions = decisions.amended(excluded=dict.fromkeys(culprits, reason))
         return decisions
@@ -182,7 +187,7 @@ class PlateScreening:
         limits = tests.limits(self._options.plate_significance)[:, FIT]
         limits = np.maximum(limits, GROSS_FIT * tests.freedom[:, FIT]) * tests.usual()[FIT]
         excess = tests.chi_square[:, FIT] / limits
-        excess *= [own.event.name not in self._spared for own in tests.events]
+        excess *= [solved.event.name not in self._spared for solved in tests.events]
         verdicts = []
         for row in np.flatnonzero(excess > max(excess.max() / 2, 1)).tolist():
             worst = max(residuals[tests.events[row].event.name], key=Residuals.variance_factor)
@@ -199,16 +204,16 @@ def settled_trials(decisions: Decisions, options: Options) -> Decisions:
     return replace(decisions, loose_clocks=clocks, loose_directions={})
 
 
-def _may_stay(own: EventSolution, plate: str, decisions: Decisions) -> bool:
+def _may_stay(solved: EventSolution, plate: str, decisions: Decisions) -> bool:
     """Unless two stations fix the path, a wrong pointing taken for a clock error moves it."""
-    sound = {p.station for p in own.event.plates if p.id not in decisions.loose_clocks}
-    return len(sound) > 1 or clock_beside_pointing(own, plate) > SURELY
+    sound = {p.station for p in solved.event.plates if p.id not in decisions.loose_clocks}
+    return len(sound) > 1 or clock_beside_pointing(solved, plate) > SURELY
 
 
 def _reason(
-    own: EventSolution, plate: str, residuals: Sequence[Residuals], decisions: Decisions
+    solved: EventSolution, plate: str, residuals: Sequence[Residuals], decisions: Decisions
 ) -> Reason:
-    event, unknowns = own.event, own.unknowns[own.own_unknowns(plate)]
+    event, unknowns = solved.event, solved.unknowns[solved.own_unknowns(plate)]
     if plate not in decisions.loose_directions:
         return Reason(Cause.CLOCKS_DIFFER if len(event.plates) == 2 else Cause.CLOCK, unknowns[0])
     size = float(norms(unknowns[equations.DIRECTIONS]))

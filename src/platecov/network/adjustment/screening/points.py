@@ -29,7 +29,7 @@ def without_strays(
             if len(plate.row) - len(strays) >= max(_LEAST_POINTS, plate.header.points // 2):
                 points[plate.header.id] = decisions.points_of(plate.header.id).without(strays)
                 # The stray may be all that was wrong with a suspect.
-                let_back |= {own.header.id: None for own in event}
+                let_back |= {suspect.header.id: None for suspect in event}
     return decisions.amended(points=points, loose_directions=let_back)
 
 
@@ -38,19 +38,19 @@ def _strays_in(
 ) -> Iterator[tuple[Residuals, dict[int, Stray]]]:
     """The worst points of an event, as far as one cannot be the cause of another's residual."""
     squares = [plate.normalised() ** 2 for plate in event]
-    if max(own.max() for own in squares) < limit:
+    if max(square.max() for square in squares) < limit:
         return
     total = sum(float((plate.white**2).sum()) for plate in event)
     freedom = sum(float(plate.redundancy.sum()) for plate in event)
     excess = []
-    for plate, own in zip(event, squares, strict=True):
+    for plate, square in zip(event, squares, strict=True):
         # A plate that is noisy throughout keeps its points.
-        without = (total - own.max()) / max(freedom - 1, 1)
-        usual = _scatter(plate) if len(own) >= LONG_TRAIL else max(without, 1)
-        excess.append((own / usual).max(axis=1))
-    worst = max(own.max() for own in excess)
-    for plate, own, square in zip(event, excess, squares, strict=True):
-        is_apart = (own > worst / 4) & (plate.redundancy.min(axis=1) > 0.8)
+        without = (total - square.max()) / max(freedom - 1, 1)
+        usual = _scatter(plate) if len(square) >= LONG_TRAIL else max(without, 1)
+        excess.append((square / usual).max(axis=1))
+    worst = max(ratios.max() for ratios in excess)
+    for plate, ratios, square in zip(event, excess, squares, strict=True):
+        is_apart = (ratios > worst / 4) & (plate.redundancy.min(axis=1) > 0.8)
         strays = {
             int(plate.row[k]): Stray(
                 plate.point[k].decode(),
@@ -58,7 +58,7 @@ def _strays_in(
                 plate.on_sky[k],
                 Reason(Cause.OUTLIER, sigmas=square[k].max() ** 0.5),
             )
-            for k in np.flatnonzero((own > limit) & (is_apart | (own == worst)))
+            for k in np.flatnonzero((ratios > limit) & (is_apart | (ratios == worst)))
         }
         if strays:
             yield plate, strays

@@ -62,20 +62,22 @@ def move_of(solution: Solution, station: int) -> Move | None:
     size = len(solution.step)
     rows, gradient, names = np.zeros((3, size)), np.zeros(3), []
     gradients, weights, total = [], [], 0.0
-    for own in (own for own in reversed(solution.events) if station in own.event.stations):
-        event, reduced = own.event, own.inner.reduced()
+    for solved in (
+        solved for solved in reversed(solution.events) if station in solved.event.stations
+    ):
+        event, reduced = solved.event, solved.inner.reduced()
         first = STATION * event.stations.index(station)
         part = reduced[first : first + 3]
         slots = (STATION * np.array(event.stations)[:, None] + np.arange(STATION)).ravel()
         rows[:, slots] += part[:, : len(slots)]
-        gradient = gradient + part @ np.append(-own.unknowns[: event.outer], 1)
+        gradient = gradient + part @ np.append(-solved.unknowns[: event.outer], 1)
         alone = rows[:, STATION * station : STATION * station + 3]
         gradients.append(gradient)
         weights.append(alone - rows @ solution.covariance @ rows.T)
         names.append(event.name)
         for k in (k for k, plate in enumerate(event.plates) if plate.station == station):
-            mine = slice(OWN * k, OWN * (k + 1))
-            total += float(own.inner.variance[mine] @ own.gradient[mine] ** 2)
+            of_plate = slice(OWN * k, OWN * (k + 1))
+            total += float(solved.inner.variance[of_plate] @ solved.gradient[of_plate] ** 2)
     if len(names) < STATION_PLATES:
         return None
     scale = np.full(len(names) - 1, 1e3 * np.trace(alone))
@@ -88,17 +90,17 @@ def move_of(solution: Solution, station: int) -> Move | None:
 
 def _suspects(solution: Solution) -> list[int]:
     """The stations whose plates take the largest errors, beside what the variances expect."""
-    found, expected, plates = np.zeros((3, len(solution.xyz)))
-    for own in solution.events:
-        variance = own.inner.variance[: len(own.gradient)]
-        stations = [plate.station for plate in own.event.plates]
+    taken, expected, plates = np.zeros((3, len(solution.xyz)))
+    for solved in solution.events:
+        variance = solved.inner.variance[: len(solved.gradient)]
+        stations = [plate.station for plate in solved.event.plates]
         for sums, squares in (
-            (found, own.gradient**2),
-            (expected, own.gradient_covariance.diagonal()),
+            (taken, solved.gradient**2),
+            (expected, solved.gradient_covariance.diagonal()),
         ):
             np.add.at(sums, stations, (variance * squares).reshape(-1, OWN).sum(axis=1))
         np.add.at(plates, stations, 1)
-    excess = (found - expected) / np.sqrt(2 * expected + 1)
+    excess = (taken - expected) / np.sqrt(2 * expected + 1)
     is_swollen = solution.variances.common_to_a_plate() > ODD_STATION * solution.stated_common
     by_chance = np.sqrt(2 * np.log(len(solution.observed_stations)))  # of the worst station
     may_be = (plates >= STATION_PLATES) & (
@@ -113,9 +115,9 @@ def _excess(solution: Solution, station: int) -> float:
     variances = solution.variances
     usual = next(k for k in range(len(solution.xyz)) if k not in variances.odd_stations)
     weights: list[Array] = [
-        own.event.weights_alone[own.own_unknowns(plate.id)]
-        for own in solution.events
-        for plate in own.event.plates
+        solved.event.weights_alone[solved.own_unknowns(plate.id)]
+        for solved in solution.events
+        for plate in solved.event.plates
         if plate.station == station
     ]
     weight = np.median(weights, axis=0)
