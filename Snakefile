@@ -2,7 +2,8 @@
 #
 # The first five rules work on batches of plates, and name each output by a digest of all that it
 # depends on. The later ones each make a product in a folder of their own, and `publish` links its
-# files into results/. docs/architecture.md gives the reasons, and shows how to add a rule.
+# files into results/. A job's task holds its config keys, its rows of the tables and the digests of
+# its files, so dates play no part. docs/architecture.md gives the reasons.
 
 import sys
 
@@ -17,6 +18,10 @@ workdir: campaign_folder(workflow)
 
 
 jobs = Jobs(workflow, config, rules, checkpoints)
+
+if jobs.is_main:
+
+    report: "config/snakemake-report.rst"
 
 
 rule all:
@@ -37,6 +42,11 @@ checkpoint campaign_files:
 
 rule read_measurements:
     """Comparator readings to points, with repeated settings averaged."""
+    input:
+        measurements=jobs.campaign_files("plates", "measurements", "directions"),
+        instruments=jobs.campaign_files("fiducials", "comparators"),
+        sky=jobs.campaign_files("stations", "earth_orientation"),  # for plates given as directions
+        task=jobs.task("read_measurements"),
     output:
         f"{WORK}/read_measurements/{{key}}.parquet",
     log:
@@ -54,6 +64,11 @@ rule read_measurements:
 
 rule form_normals:
     """Each star list to the normal equations of its camera."""
+    input:
+        star_lists=jobs.campaign_files("stars"),
+        instruments=jobs.campaign_files("fiducials", "comparators"),
+        sky=jobs.campaign_files("stations", "earth_orientation"),
+        task=jobs.task("form_normals"),
     output:
         f"{WORK}/form_normals/{{key}}.parquet",
     log:
@@ -72,7 +87,9 @@ rule form_normals:
 rule invert_normals:
     """Supplied and formed normal equations to the camera parameters y and Q_yy."""
     input:
+        supplied=jobs.campaign_files("calibrations"),
         stars=jobs.batch("form_normals"),
+        task=jobs.task("invert_normals"),
     output:
         f"{WORK}/invert_normals/{{key}}.parquet",
     log:
@@ -94,6 +111,7 @@ rule reduce_plates:
         readings=jobs.batch("read_measurements"),
         cameras=jobs.batch("invert_normals"),
         stars=jobs.batch("form_normals"),
+        task=jobs.task("reduce_plates"),
     output:
         f"{WORK}/reduce_plates/{{key}}.parquet",
     log:
@@ -114,6 +132,7 @@ rule plate_covariance:
         directions=jobs.batch("reduce_plates"),
         readings=jobs.batch("read_measurements"),
         cameras=jobs.batch("invert_normals"),
+        task=jobs.task("plate_covariance"),
     output:
         f"{WORK}/plate_covariance/{{key}}.parquet",
     log:
@@ -136,6 +155,7 @@ rule gather:
         cameras=jobs.batches("invert_normals"),
         directions=jobs.batches("reduce_plates"),
         factors=jobs.batches("plate_covariance"),
+        tables=jobs.campaign_files("plates"),
         task=jobs.task("gather", publishes=["campaign.h5", "normals/*.csv"]),
     output:
         directory(f"{WORK}/gather"),
@@ -155,9 +175,11 @@ rule adjust:
     """The triangulation of stations and targets."""
     input:
         campaign=jobs.product("gather"),
+        tables=jobs.campaign_files(
+            "stations", "baselines", "satellites", "earth_orientation", "error_model"
+        ),
         task=jobs.task(
             "adjust",
-            tables=["stations", "baselines", "satellites", "earth_orientation", "error_model"],
             publishes=[
                 "adjustment/adjustment.h5",
                 "adjustment/residuals.parquet",
@@ -185,11 +207,8 @@ rule blocks:
     input:
         campaign=jobs.product("gather"),
         adjustment=jobs.product("adjust", optional_for="blocks"),  # only for the error model
-        task=jobs.task(
-            "blocks",
-            tables=["stations", "baselines", "satellites", "error_model"],
-            publishes=["blocks.h5"],
-        ),
+        tables=jobs.campaign_files("stations", "baselines", "satellites", "error_model"),
+        task=jobs.task("blocks", publishes=["blocks.h5"]),
     output:
         directory(f"{WORK}/blocks"),
     log:
@@ -210,7 +229,8 @@ rule report:
     input:
         campaign=jobs.product("gather"),
         adjustment=jobs.product("adjust", optional_for="report"),
-        task=jobs.task("report", tables=["stations"], publishes=["report.html"]),
+        tables=jobs.campaign_files("stations"),
+        task=jobs.task("report", publishes=["report.html"]),
     output:
         directory(f"{WORK}/report"),
     log:
@@ -230,7 +250,8 @@ rule export:
     input:
         campaign=jobs.product("gather"),
         adjustment=jobs.product("adjust", optional_for="export"),
-        task=jobs.task("export", tables=["stations", "earth_orientation"]),
+        tables=jobs.campaign_files("stations", "earth_orientation"),
+        task=jobs.task("export"),
     output:
         directory(f"{WORK}/export"),
     log:
@@ -241,6 +262,27 @@ rule export:
         **jobs.resources,
     params:
         script=jobs.script("scripts/export.py"),
+    shell:
+        "{params.script} {input:q} {output:q} 2> {log:q}"
+
+
+rule step_tables:
+    """What each of the five batch rules made, as a table for pandas.read_parquet."""
+    input:
+        readings=jobs.batches("read_measurements"),
+        stars=jobs.batches("form_normals"),
+        campaign=jobs.product("gather"),
+        task=jobs.task("step_tables", publishes=["steps/*.parquet"]),
+    output:
+        directory(f"{WORK}/step_tables"),
+    log:
+        f"{LOGS}/step_tables.log",
+    conda:
+        "envs/platecov.yaml"
+    resources:
+        **jobs.resources,
+    params:
+        script=jobs.script("scripts/step_tables.py"),
     shell:
         "{params.script} {input:q} {output:q} 2> {log:q}"
 

@@ -4,6 +4,7 @@ import errno
 import fcntl
 import json
 import os
+import shutil
 import signal
 import subprocess
 import time
@@ -16,6 +17,7 @@ import psutil
 import pytest
 from support.campaigns import COMMAND, ENVIRONMENT, append, edit, execute, summary
 from support.campaigns import platecov as command
+from support.quick import quickly
 
 import platecov
 from platecov.cli.main import main
@@ -145,3 +147,49 @@ def test_a_file_that_a_job_cannot_read_fails_the_job_and_rejects_no_plate(refere
     (reference / "calibrations/K1.csv").unlink()
     with pytest.raises(SetupError, match=r"K1\.csv: the file cannot be read"):
         invert_normals(task)
+
+
+@pytest.mark.slow
+def test_killing_the_command_alone_ends_snakemake_and_its_job(example):
+    append(example / "config.yaml", "light_time: false\n")
+    process = psutil.Popen([*COMMAND, "adjust", example], env=ENVIRONMENT, start_new_session=True)
+    try:
+        job_of(process, "scripts/adjust.py").suspend()  # so it cannot end by itself
+        family = process.children(recursive=True)
+        assert f"as process {process.pid} on" in quickly("run", example, status=1)
+        process.kill()
+        deadline = time.monotonic() + 60
+        while any(lock._is_alive(member.pid) for member in family):
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+    quickly("adjust", example)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("has_results", [True, False])
+def test_a_run_that_is_killed_after_gathering_leaves_no_stale_summary(example, has_results):
+    if not has_results:
+        shutil.rmtree(example / "results")
+    (example / "measurements/P00002.csv").unlink()
+    process = psutil.Popen([*COMMAND, "adjust", example], env=ENVIRONMENT, start_new_session=True)
+    job_of(process, "scripts/adjust.py")
+    os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+    quickly("adjust", example, status=3)
+    assert (summary(example)["plates"], list(summary(example)["rejected"])) == (23, ["P00002"])
+    assert summary(example)["removed"] == ["P00002"] * has_results
+
+
+@pytest.mark.slow
+def test_no_room_for_snakemakes_records_and_a_storage_plug_in_are_refused_in_a_line(reference):
+    (reference / ".snakemake").touch()  # root could write to a read-only folder
+    (said,) = command("run", reference, status=1).splitlines()
+    assert "cannot write to" in said
+    (said,) = command(
+        "run", reference, "--", "--default-storage-provider", "fs", status=1
+    ).splitlines()
+    assert "cannot use a storage plug-in" in said

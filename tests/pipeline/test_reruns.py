@@ -1,10 +1,13 @@
 """Reruns follow content, and recompute exactly what has changed."""
 
+import filecmp
 import os
 import re
 import shutil
 from unittest.mock import patch
 
+import h5py
+import numpy as np
 import pandas as pd
 import pytest
 from support.campaigns import (
@@ -313,3 +316,46 @@ def test_the_report_follows_the_folders_name(finished):
 def test_the_code_digest_follows_a_plain_import(line, tmp_path):
     (script := tmp_path / "script.py").write_text(line)
     assert str(ROOT / "src/platecov/limits.py") in code_digest._read(str(script))[1]
+
+
+def test_the_adjustment_is_redone_only_for_a_value_that_it_uses(example):
+    stations = example / "results/adjustment/stations.csv"
+    first = stations.stat().st_ino
+    append(example / "config.yaml", "block_points: 5\n")
+    append(example / "calibrations/K00002.csv", "# checked\n")
+    append(example / "baselines.csv", "# checked\n")
+    quickly("adjust", example)
+    assert stations.stat().st_ino == first
+
+    quickly("adjust", fresh := copy_of(example, example.with_name("fresh")))
+    with (
+        h5py.File(example / "results/adjustment/adjustment.h5") as kept,
+        h5py.File(fresh / "results/adjustment/adjustment.h5") as anew,
+    ):
+        assert dict(kept.attrs) == dict(anew.attrs)
+        for group in set(anew) - {"remarks"}:
+            for name in set(anew[group]) - {"shift"}:
+                np.testing.assert_array_equal(kept[group][name], anew[group][name], name)
+        assert not kept["stations/shift"][()].any()
+
+    for file, old, new in (
+        ("baselines.csv", ",0.3", ",0.4"),
+        ("satellites.csv", ",0,", ",15,"),
+        ("calibrations/K00002.csv", "sigma0: 0.0025", "sigma0: 0.003"),
+        ("config.yaml", "block_points: 5", "light_time: false"),
+    ):
+        before = stations.read_bytes()
+        edit(example / file, old, new)
+        quickly("adjust", example)
+        assert stations.read_bytes() != before
+
+
+def test_the_bytes_of_the_file_do_not_depend_on_the_batches_of_earlier_runs(example):
+    append(example / "config.yaml", "batch_size: 6\n")
+    quickly("run", example)
+    for old, new in (("K00002", "Z"), ("K00020", "A")):
+        (example / f"calibrations/{old}.csv").rename(example / f"calibrations/{new}.csv")
+        edit(example / "plates.csv", old, new)
+    quickly("run", example)
+    quickly("run", fresh := copy_of(example, example.with_name("fresh")))
+    assert filecmp.cmp(*(folder / "results/campaign.h5" for folder in (example, fresh)), False)

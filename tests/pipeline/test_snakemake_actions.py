@@ -22,7 +22,14 @@ def snakemake(folder, *arguments, **options):
 def test_looking_changes_nothing(finished):
     edit(finished / "calibrations/K1.csv", "c,um,305000.0", "c,um,305001.0")
     before = state(finished)
+    said = snakemake(finished, "-n")
+    assert "input: calibrations, " in said
+    assert "normal equations changed: P00001\nWould recompute 1 calibration: K1\n" in said
     assert "rule gather" in snakemake(finished, "-n", "--config", "batch_size=1")
+    assert "results/steps/invert_normals.parquet" in snakemake(
+        finished, "-n", "invert_normals", status=1
+    )
+    assert "Ask for results/blocks.h5" in snakemake(finished, "-n", "a/results/blocks.h5", status=1)
     assert "'foo' is not known" in snakemake(finished, "-n", "--config", "foo=1", status=1)
     assert "update pending" in snakemake(finished, "--summary")
     snakemake(finished, "--lint")
@@ -55,7 +62,9 @@ def test_deleting_all_output_takes_the_products(example):
 
 def test_snakemakes_own_report(finished, tmp_path):
     platecov("run", finished, "--", "--report", tmp_path / "snakemake.html")
-    assert "plate_covariance" in (tmp_path / "snakemake.html").read_text()
+    page = (tmp_path / "snakemake.html").read_text()
+    assert "plate_covariance" in page
+    assert "results/report.html" in page
     # The tests' environment has pygments anyway; a user's gets it through this extra.
     assert '"snakemake[reports]' in (ROOT / "pyproject.toml").read_text()
 

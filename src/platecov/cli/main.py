@@ -150,6 +150,9 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "-n", "--dry-run", action="store_true", help="say what would be recomputed, and why"
     )
+    run.add_argument(
+        "--steps", action="store_true", help="also write each step's table to results/steps/"
+    )
     show = command("show", "print the results for the campaign or for one plate")
     show.add_argument("plate", metavar="PLATE", nargs="?", help="a plate's id")
     show.add_argument("--plot", metavar="FILE", type=Path, help="draw the plate: .png, .pdf, .svg")

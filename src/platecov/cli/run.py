@@ -1,7 +1,7 @@
 """platecov run: bring campaign.h5 up to date, or say what that would take."""
 
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +9,9 @@ from platecov.cli.outcome import say_closing, say_rejected, supervisor_for
 from platecov.cli.terminal import DONE, command_line, say
 from platecov.formats.outputs import layout
 from platecov.pipeline.plan.planner import Planner
+from platecov.pipeline.plan.reasons import in_words
 from platecov.pipeline.run.supervisor import LOG
-from platecov.problems import counted, listing
+from platecov.problems import counted
 
 
 def execute(options: Namespace) -> int:
@@ -18,7 +19,7 @@ def execute(options: Namespace) -> int:
     if options.dry_run:
         return dry_run(folder)
     with supervisor_for(options) as supervisor:
-        plan, summary, _ = supervisor.make("gather")
+        plan, summary, _ = supervisor.make("step_tables" if options.steps else "gather")
     if summary is None:
         _say_reasons("Would recompute", plan.reasons)
         say(f"Snakemake ended without writing campaign.h5. Its log: {folder / LOG}")
@@ -36,6 +37,8 @@ def execute(options: Namespace) -> int:
         say("No plate needed recomputing.")
     if not summary["dense_blocks"] and plan.config["dense_blocks"] == "auto":
         say("The dense /blocks are left out, as they would exceed 1 GiB; the reader forms them.")
+    if options.steps:
+        say(f"The steps' tables: {folder / layout.STEPS}")
     return say_closing(folder, summary, layout.CAMPAIGN)
 
 
@@ -43,7 +46,7 @@ def dry_run(folder: Path, overrides: Mapping[str, Any] | None = None) -> int:
     plan = Planner(folder, overrides).plan
     manifest = plan.published(folder, "gather")
     if plan.reasons:
-        _say_reasons("Would recompute", plan.reasons, most=len(plan.reasons))
+        _say_reasons("Would recompute", plan.reasons, plan.due, most=len(plan.reasons))
     elif not manifest:
         say("No plate would be recomputed, but campaign.h5 would be written anew.")
     else:
@@ -53,11 +56,8 @@ def dry_run(folder: Path, overrides: Mapping[str, Any] | None = None) -> int:
     return DONE
 
 
-def _say_reasons(verb: str, reasons: Mapping[str, str], most: int = 6) -> None:
-    plates_by_reason: dict[str, list[str]] = {}
-    for plate, reason in reasons.items():
-        plates_by_reason.setdefault(reason, []).append(plate)
-    if reasons:
-        say(f"{verb} {counted(len(reasons), 'plate')}:")
-    for reason, plates in sorted(plates_by_reason.items(), key=lambda item: len(item[1])):
-        say(f"  {reason}: {listing(plates, most)}")
+def _say_reasons(
+    verb: str, reasons: Mapping[str, str], calibrations: Sequence[str] = (), most: int = 6
+) -> None:
+    for line in in_words(verb, reasons, calibrations, most):
+        say(line)

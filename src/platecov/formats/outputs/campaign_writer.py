@@ -9,13 +9,13 @@ import h5py
 import numpy as np
 
 from platecov import parameters
+from platecov.formats.outputs import hdf5
 from platecov.formats.outputs.agreement import write_agreement
 from platecov.formats.outputs.batch_records import Batch, PlateEntry, rows_of
 from platecov.formats.outputs.campaign_contents import Contents
 from platecov.formats.outputs.hdf5 import (
     PER_PARAMETER,
     TIME_UNITS,
-    put_matrix,
     put_numbers,
     put_text,
 )
@@ -64,6 +64,12 @@ class CampaignWriter:
             "D": self._reserve("D", "rad2", (2, 2)),
             "Y": self._reserve("Y", f"rad per {PER_PARAMETER}", (2, len(contents.names))),
         }
+        # In the plates' order, since that of the batches depends on earlier runs.
+        for plate in plates:
+            if plate.rank:
+                hdf5.reserve(file.require_group("Z"), plate.id, (plate.count, 2, plate.rank), "rad")
+            if contents.dense:
+                hdf5.reserve(self._blocks, plate.id, (2 * plate.count,) * 2, "rad2")
 
     def add(self, batch: Batch[PlateEntry, PointColumns]) -> None:
         """Write the points of a batch's sound plates. Its Y is by the first of parameters.ALL."""
@@ -84,7 +90,7 @@ class CampaignWriter:
             if plate.is_sound and (plate.rank or self._contents.dense):
                 common = columns["Z"][rows, :, : plate.rank]
                 if plate.rank:
-                    put_matrix(self._file.require_group("Z"), plate.id, common, "rad")
+                    hdf5.fill(h5py.h5d.open(self._file["Z"].id, plate.id.encode()), common)
                 if self._contents.dense:
                     self._write_block(plate, columns["D"][rows], columns["Y"][rows], common)
 
@@ -119,7 +125,7 @@ class CampaignWriter:
         row = self._calibration_row[plate.calibration]
         c_yy = self._contents.calibrations[row].sigma0 ** 2 * self._contents.cofactors[row]
         matrix = FactoredCovariance.of(blocks, by_parameters, c_yy, common).dense()
-        put_matrix(self._blocks, plate.id, matrix, "rad2")
+        hdf5.fill(h5py.h5d.open(self._blocks.id, plate.id.encode()), matrix)
 
     def _write_plates(self) -> None:
         file, plates = self._file, self._contents.plates

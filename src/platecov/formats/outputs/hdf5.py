@@ -129,20 +129,30 @@ def put_numbers(file: h5py.File, name: str, values: Any, units: str, dtype: type
 
 def put_matrix(group: h5py.Group, name: str, matrix: Any, units: str) -> None:
     """As `put_numbers`, through HDF5's own calls, which take half the time for thousands."""
-    values, properties = np.ascontiguousarray(matrix, float), h5py.h5p.create(h5py.h5p.LINK_CREATE)
+    fill(reserve(group, name, matrix.shape, units), matrix)
+
+
+def reserve(group: h5py.Group, name: str, shape: tuple[int, ...], units: str) -> h5py.h5d.DatasetID:
+    """A dataset with its place in the file, which so does not depend on when it is filled."""
+    properties = h5py.h5p.create(h5py.h5p.LINK_CREATE)
     properties.set_char_encoding(h5py.h5t.CSET_ASCII if name.isascii() else h5py.h5t.CSET_UTF8)
-    space = h5py.h5s.create_simple(values.shape)
+    space = h5py.h5s.create_simple(shape)
     dataset = h5py.h5d.create(
-        group.id, name.encode(), h5py.h5t.NATIVE_DOUBLE, space, _untimed(), properties
+        group.id, name.encode(), h5py.h5t.NATIVE_DOUBLE, space, _placed_at_once(), properties
     )
-    dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, values)
     h5py.h5a.create(dataset, b"units", *_scalar_text()).write(np.array(units, h5py.string_dtype()))
+    return dataset
+
+
+def fill(dataset: h5py.h5d.DatasetID, matrix: Any) -> None:
+    dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, np.ascontiguousarray(matrix, float))
 
 
 @cache
-def _untimed() -> h5py.h5p.PropDCID:
+def _placed_at_once() -> h5py.h5p.PropDCID:
     properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     properties.set_obj_track_times(False)
+    properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     return properties
 
 

@@ -3,6 +3,7 @@
 import fcntl
 import os
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -11,7 +12,7 @@ from platecov.problems import NO_FLOCK, PlatecovError
 
 # A killed run takes a moment to let go.
 _PATIENCE_S = 1.0
-_CLAIM = ".claim-"
+_CLAIM, _WORKING = ".claim-", "another run is already working there"
 
 
 class Lock:
@@ -24,7 +25,7 @@ class Lock:
     def __enter__(self) -> Self:
         """It also clears away half-written files."""
         self._results.mkdir(exist_ok=True)
-        self._file = open(self._results / ".lock", "ab")
+        self._file = open(self._results / ".lock", "ab", buffering=0)
         self.descriptors = [self._file.fileno()]  # for a child to inherit
         try:
             deadline = time.monotonic() + _PATIENCE_S
@@ -54,11 +55,15 @@ class Lock:
         try:
             fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            return "another run is already working there. Wait for it to end, or stop it."
+            holder = " on ".join(Path(self._file.name).read_text(errors="replace").split()) or "?"
+            return f"{_WORKING}, as process {holder}. Wait for it to end, or stop it."
         except OSError as error:
             if error.errno not in NO_FLOCK:
                 raise
             return self._try_claim()
+        with suppress(OSError):
+            self._file.truncate(0)
+            self._file.write(f"{os.getpid()} {os.uname().nodename}".encode())
         return None
 
     def _try_claim(self) -> str | None:
@@ -70,7 +75,7 @@ class Lock:
             if host != os.uname().nodename or any(map(_is_alive, pids)):
                 self._claim.unlink()
                 return (
-                    f"another run is already working there, as process {pids[0]} on {host}. Wait "
+                    f"{_WORKING}, as process {pids[0]} on {host}. Wait "
                     "for it to end, or stop it. This file system has no flock, so if that run "
                     f"was killed, delete {other}."
                 )

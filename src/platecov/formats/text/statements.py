@@ -98,7 +98,10 @@ class Statements:
             text, stated = f"{header.cells[position]} {header.unit[name]}", _qualifying(name)
             if table.schema.by_name[name].is_time:
                 has_dates = "date" in header.companions
-                stated, text = [TIME_SCALE], f"{text} {has_dates and table.companion_name('date')}"
+                stated, text = (
+                    [TIME_SCALE],
+                    f"{text} {table.companion_name('date') if has_dates else ''}",
+                )
             for subject in stated:
                 for value in re.findall(subject.in_header, text, re.IGNORECASE):
                     yield Statement(subject, value.strip(), table.header_line)

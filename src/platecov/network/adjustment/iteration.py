@@ -1,10 +1,8 @@
-"""Gauss-Newton steps, with the variances and the paths' degrees following. Each loop is bounded."""
+"""The adjustment's loop: solve, estimate the variances, linearise anew, and screen."""
 
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import count, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +23,10 @@ from platecov.network.model.paths import Points, Polynomial
 from platecov.network.model.variances import Variances
 from platecov.numerics.progress import Progress
 
-_MAX_STEPS = 30
-_SWEEPS_A_STEP, _UNDAMPED_SWEEPS, _MAX_SWEEPS = 3, 8, 40
+# The variances take a few sweeps for each step of Gauss-Newton, which costs far more. Both are
+# counted anew in each round of the screening.
+_SWEEPS_A_STEP, _UNDAMPED_SWEEPS, MOST_SWEEPS = 3, 8, 40
+_MOST_STEPS, _MOST_ROUNDS = 30, 100
 
 
 class NoDatum(DatumError):
@@ -48,12 +48,16 @@ class State(NamedTuple):
 class Settled(NamedTuple):
     solution: Solution
     start: Start  # that it was solved from
-    unsettled: list[str]  # the events that still move
+    unsettled: Sequence[str] = ()  # the events that still move
+    has_run_out_of_rounds: bool = False
 
     @property
     def state(self) -> State:
         start = self.start._replace(xyz=self.solution.xyz)
         return State(self.solution.decisions, self.solution.variances, start)
+
+
+Screen = Callable[[Settled], State | None]  # it gives None if it has nothing to change
 
 
 @dataclass(frozen=True)
@@ -63,67 +67,82 @@ class Iteration:
     progress: Progress
 
     def settled(
-        self, state: State, tolerance: float, *, estimates: bool, most_sweeps: int = _MAX_SWEEPS
-    ) -> Settled:
-        """With `estimates`, the variances and the paths' degrees follow the data on the way."""
-        sweeps = count(1)
-        for step in range(1, _MAX_STEPS + 1):
-            decisions, _, start = state = self.formed(state, f"linearising, step {step}")
-            own_sweeps, work = islice(sweeps, _SWEEPS_A_STEP), f"solving, step {step}"
-            solution, better = self._swept(state, own_sweeps, most_sweeps if estimates else 0, work)
-            variances = better or solution.variances
-            moved = [own for own in solution.events if _has_moved(own, solution, tolerance)]
-            result = Settled(solution, start, [own.event.name for own in moved])
-            if better is None and not moved:
-                break
-            tested = self.progress.over(
-                moved if estimates else [], partial(_degree, decisions), "testing the paths"
-            )
-            degrees = {own.event.name: better for own, better in tested}
-            state = State(decisions, variances, advanced(result, set(result.unsettled), degrees))
-        return result
+        self, result: Settled, tolerance: float, screen: Screen = lambda _: None,
+        most_sweeps: int = MOST_SWEEPS,
+    ) -> Settled:  # fmt: skip
+        """Iterate from a first solution. With no sweeps, variances and degrees stay as they are."""
+        rounds = steps = sweeps = in_step = 0
+        while True:
+            solution, sweeps, in_step = result.solution, sweeps + 1, in_step + 1
+
+            better = _improved(solution, sweeps) if sweeps <= most_sweeps else None
+            if better and in_step < _SWEEPS_A_STEP:
+                result = self._solution(State(solution.decisions, better, result.start))
+                continue
+
+            moved = [event for event in solution.events if _has_moved(event, solution, tolerance)]
+            result = result._replace(unsettled=[solved.event.name for solved in moved])
+            steps, in_step = steps + 1, 0
+            if (better or moved) and steps < _MOST_STEPS:
+                degrees = self._degrees(moved if most_sweeps else [], solution.decisions)
+                start = advanced(result, set(result.unsettled), degrees)
+                result = self.solved(State(solution.decisions, better or solution.variances, start))
+                continue
+
+            if rounds == _MOST_ROUNDS or not (screened := screen(result)):
+                return result._replace(has_run_out_of_rounds=rounds == _MOST_ROUNDS)
+            rounds, steps, sweeps = rounds + 1, 0, 0
+            result = self.solved(screened)
+
+    def solved(self, state: State) -> Settled:
+        return self._solution(self._formed(state))
 
     def reweighed(self, state: State) -> Solution:
         """With the variances settled, and all else as it is linearised."""
-        sweeps = range(1, _MAX_SWEEPS + 1)
-        return self._swept(state, sweeps, _MAX_SWEEPS, "comparing the stations")[0]
-
-    def _swept(
-        self, state: State, sweeps: Iterable[int], last: int, work: str
-    ) -> tuple[Solution, Variances | None]:
-        """Solve and improve the variances in turn, up to the sweep number `last`.
-
-        Returns the latest solution, and better variances if those have not settled.
-        """
-        decisions, variances, start = state
-        for sweep in sweeps:
-            self.progress.note(work)
-            solution, better = solve(self.observations, decisions, variances, start), None
-            if sweep <= last:
-                better = variance_components.improved(solution, _damping(sweep))
-            if better is None:
+        for sweep in range(1, MOST_SWEEPS + 1):
+            solution = self._solution(state).solution
+            if not (better := _improved(solution, sweep)):
                 break
-            variances = better
-        return solution, better
+            state = state._replace(variances=better)
+        return solution
 
-    def formed(self, state: State, work: str) -> State:
+    def _solution(self, state: State) -> Settled:
+        self.progress.note("solving")
+        return Settled(solve(self.observations, *state), state.start)
+
+    def _degrees(
+        self, events: Sequence[EventSolution], decisions: Decisions
+    ) -> dict[str, int | None]:
+        tested = self.progress.over(
+            events,
+            lambda event: better_degree(event, event.covariance(), decisions),
+            "testing the paths",
+        )
+        return {solved.event.name: degree for solved, degree in tested}
+
+    def _formed(self, state: State) -> State:
         """With each event's normal equations formed. One that has lost plates begins afresh."""
         decisions, variances, (xyz, before) = state
         starter = Starter(self.observations, self.trails, variances, xyz)
         due = [
             name
-            for name, own in before.items()
-            if not own.normals_at_hand(decisions, variances)
-            or not decisions.excluded.keys().isdisjoint(own.plates)
+            for name, event in before.items()
+            if not event.normals_at_hand(decisions, variances)
+            or not decisions.excluded.keys().isdisjoint(event.plates)
         ]
         renewed, decisions = self.begun(
-            due, lambda name, own: self._renewed(before[name], starter, own), state, work
+            due,
+            lambda name, so_far: self._renewed(before[name], starter, so_far),
+            state,
+            "linearising",
         )
-        events = {name: own for name, own in {**before, **renewed}.items() if own}
-        normals = (own.normals(self.observations, decisions, variances) for own in events.values())
+        events = {name: event for name, event in {**before, **renewed}.items() if event}
+        normals = (
+            event.normals(self.observations, decisions, variances) for event in events.values()
+        )
         try:
             network, options = self.observations.network, self.observations.options
-            require_datum(network, options, [own.stations for own in normals])
+            require_datum(network, options, [event.stations for event in normals])
         except DatumError as error:
             raise NoDatum(str(error), decisions.excluded) from None
         return State(decisions, variances, Start(xyz, events))
@@ -143,40 +162,42 @@ class Iteration:
                 return first.normals(self.observations, after, state.variances)
             return None
 
-        found, decisions = dict[str, Approximation | None](), state.decisions
+        approximations, decisions = dict[str, Approximation | None](), state.decisions
         for name, normals in self.progress.over(events, undisputed, work):
             if normals:
-                found[name] = Approximation.behind(normals, decisions)
+                approximations[name] = Approximation.behind(normals, decisions)
             else:
-                found[name], decisions = begin(name, decisions)
-        return found, decisions
+                approximations[name], decisions = begin(name, decisions)
+        return approximations, decisions
 
-    def _renewed(self, own: Approximation, starter: Starter, decisions: Decisions) -> Begun:
+    def _renewed(self, before: Approximation, starter: Starter, decisions: Decisions) -> Begun:
         """The same approximation if it still serves, and else a new one."""
-        clocks, path = dict(zip(own.plates, own.clocks.tolist(), strict=True)), own.path
-        is_whole = decisions.excluded.keys().isdisjoint(own.plates)
+        clocks, path = dict(zip(before.plates, before.clocks.tolist(), strict=True)), before.path
+        is_whole = decisions.excluded.keys().isdisjoint(before.plates)
         if is_whole and isinstance(path, Points):  # an exposure may have lost a station
-            is_whole = path.is_seen_by([self.observations.of(p, decisions) for p in own.plates])
+            is_whole = path.is_seen_by([self.observations.of(p, decisions) for p in before.plates])
         if not is_whole:
-            return starter.begin(own.name, clocks, decisions)
+            return starter.begin(before.name, clocks, decisions)
         with suppress(NoPath):
-            own.normals(self.observations, decisions, starter.variances)
-            return Begun(own, decisions)
+            before.normals(self.observations, decisions, starter.variances)
+            return Begun(before, decisions)
         degree = path.degree if isinstance(path, Polynomial) else None
-        lower, decisions = starter.begin(own.name, clocks, decisions, degree and max(degree - 1, 1))
+        lower, decisions = starter.begin(
+            before.name, clocks, decisions, degree and max(degree - 1, 1)
+        )
         # An end that one station saw alone may be all that keeps the degree down.
         if lower and (trimmed := starter.trimmed(lower, decisions)) is not decisions:
-            return starter.begin(own.name, clocks, trimmed, degree)
+            return starter.begin(before.name, clocks, trimmed, degree)
         return Begun(lower and replace(lower, can_rise=False), decisions)
 
 
 def advanced(result: Settled, due: Container[str], degrees: Mapping[str, int | None]) -> Start:
     """The start of the next step, with these events moved to their solution."""
     solution, events = result.solution, dict(result.start.events)
-    for own in (own for own in solution.events if own.event.name in due):
-        name = own.event.name
-        if _is_held(own, solution.decisions):
-            events[name] = own.event.moved(own.unknowns, solution.xyz)
+    for solved in (solved for solved in solution.events if solved.event.name in due):
+        name = solved.event.name
+        if _is_held(solved, solution.decisions):
+            events[name] = solved.event.moved(solved.unknowns, solution.xyz)
         else:
             events[name] = replace(events[name], xyz=solution.xyz)
         path, changes = events[name].path, events[name].degree_changes
@@ -186,27 +207,23 @@ def advanced(result: Settled, due: Container[str], degrees: Mapping[str, int | N
     return Start(solution.xyz, events)
 
 
-def _degree(decisions: Decisions, own: EventSolution) -> int | None:
-    return better_degree(own, own.covariance(), decisions)
+def _improved(solution: Solution, sweep: int) -> Variances | None:
+    return variance_components.improved(solution, 1 if sweep <= _UNDAMPED_SWEEPS else 0.5)
 
 
-def _damping(sweep: int) -> float:
-    return 1 if sweep <= _UNDAMPED_SWEEPS else 0.5
-
-
-def _has_moved(own: EventSolution, solution: Solution, tolerance: float) -> bool:
-    event = own.event
-    if not _is_held(own, solution.decisions):
+def _has_moved(solved: EventSolution, solution: Solution, tolerance: float) -> bool:
+    event = solved.event
+    if not _is_held(solved, solution.decisions):
         return False
-    stations = own.unknowns[: STATION * len(event.stations)].reshape(-1, STATION)[:, :3]
-    moves = np.abs(event.path_step(own.unknowns)).max(), np.abs(stations).max()
-    moved = max(*moves, np.abs(own.clocks - event.at.clocks).max() * event.speed)
+    stations = solved.unknowns[: STATION * len(event.stations)].reshape(-1, STATION)[:, :3]
+    moves = np.abs(event.path_step(solved.unknowns)).max(), np.abs(stations).max()
+    moved = max(*moves, np.abs(solved.clocks - event.at.clocks).max() * event.speed)
     if moved < tolerance * event.sigma * event.nearest:
         return False
     # A path without a distance would wander along its rays, even into the cameras.
-    return not moved < (open_distance(own, solution) or 0)
+    return not moved < (open_distance(solved, solution) or 0)
 
 
-def _is_held(own: EventSolution, decisions: Decisions) -> bool:
+def _is_held(solved: EventSolution, decisions: Decisions) -> bool:
     """While all its plates but one are loose, a path is free to run away along the rays."""
-    return sum(plate not in decisions.loose_directions for plate in own.event.at.plates) > 1
+    return sum(plate not in decisions.loose_directions for plate in solved.event.at.plates) > 1

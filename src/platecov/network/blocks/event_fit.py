@@ -12,7 +12,7 @@ import numpy as np
 
 from platecov.network.adjustment.datum import DatumError
 from platecov.network.adjustment.first_state import first_state
-from platecov.network.adjustment.iteration import Iteration, NoDatum, State
+from platecov.network.adjustment.iteration import Iteration, NoDatum, Settled, State
 from platecov.network.adjustment.residuals import Residuals
 from platecov.network.adjustment.revision import residuals_and_degrees, revised_state
 from platecov.network.adjustment.screening.events import impossible
@@ -35,8 +35,6 @@ from platecov.numerics.arrays import norms, unit_vectors
 from platecov.numerics.progress import Progress
 from platecov.sky import ellipsoid
 from platecov.sky.atmosphere import standard_weather
-
-_MAX_ROUNDS = 100
 
 
 class EventFit(NamedTuple):
@@ -76,31 +74,33 @@ def fit_event(
     # A sigma of 0 would hold the clock at 0, and not at its offset.
     clocks = {k: Prior(c, s or 1e-9) for k, (c, s) in enumerate(zip(offsets, sigmas, strict=True))}
     variances = replace(variances, odd_clocks=clocks, shares_pointing=np.ones(len(clocks), bool))
-    state = State(decisions, variances, start)
     is_untested = set(verdicts.standing.values()) != {Standing.TESTED}
+    residuals: Sequence[Residuals] = ()
+
+    def screened(result: Settled) -> State | None:
+        nonlocal residuals
+        by_event, degrees = residuals_and_degrees(iteration, result.solution)
+        residuals = by_event[name]
+        state, is_revised = revised_state(result, by_event, degrees, options, reweighs=False)
+        if is_untested and (culprits := _far_off(iteration, result.solution)):
+            start = state.start._replace(xyz=network.xyz)
+            return State(state.decisions.amended(excluded=culprits), variances, start)
+        if not (is_revised or options.estimates_errors) and state.decisions.loose_clocks:
+            return state._replace(decisions=_as_timed(result.solution))
+        return state if is_revised else None
+
     try:
-        for _ in range(_MAX_ROUNDS):
-            result = iteration.settled(state, FOR_TESTS, estimates=True)
-            residuals, degrees = residuals_and_degrees(iteration, result.solution)
-            state, is_revised = revised_state(result, residuals, degrees, options, reweighs=False)
-            if is_untested and (culprits := _far_off(iteration, result.solution)):
-                decisions = state.decisions.amended(excluded=culprits)
-                state = State(decisions, variances, state.start._replace(xyz=network.xyz))
-            elif is_revised:
-                continue
-            elif options.estimates_errors or not state.decisions.loose_clocks:
-                break
-            else:
-                state = state._replace(decisions=_as_timed(result.solution))
+        result = iteration.solved(State(decisions, variances, start))
+        result = iteration.settled(result, FOR_TESTS, screened)
     except NoDatum as failure:  # no plate is left
         return EventFit(observations, verdicts, failure.excluded)
     except DatumError:  # the event's equations are singular
         unfit = dict.fromkeys(plates, Reason(Cause.UNDETERMINED))
-        return EventFit(observations, verdicts, {**unfit, **state.decisions.excluded})
+        return EventFit(observations, verdicts, {**unfit, **decisions.excluded})
     excluded = result.solution.decisions.excluded
     if no_path := impossible(result, observations):
         return EventFit(observations, verdicts, {**excluded, **no_path})
-    return EventFit(observations, verdicts, excluded, result.solution, residuals[name])
+    return EventFit(observations, verdicts, excluded, result.solution, residuals)
 
 
 def _in_given_air(trail: Trail, network: Network) -> Trail:

@@ -27,6 +27,7 @@ from platecov.pipeline.survey.campaign import Survey
 from platecov.problems import PlatecovError, reason
 
 FINISHED = f"{layout.WORK}/finished.json"  # the batches of the last run that reached campaign.h5
+SUMMARISED = f"{layout.WORK}/summarised.json"  # the key of the campaign.h5 in summary.json
 EXPORTED = f"{layout.WORK}/exported"  # the manifest of each file in results/export/
 _BATCHES = f"{layout.WORK}/batches.json"
 # The intermediates take at least this many times the size of the measurement files.
@@ -54,6 +55,8 @@ class Plan:
     # By key, the date of each output that was whole when the plan was made.
     present: dict[str, int] = field(default_factory=dict)
     reasons: dict[str, str] = field(default_factory=dict)  # of the plates to recompute
+    due: list[str] = field(default_factory=list)  # the calibrations to recompute
+    is_summarised: bool = False  # summary.json already tells of this campaign.h5
     without_blocks: str = ""  # why the campaign can have none, as far as its tables show that
     optional: list[str] = field(default_factory=list)  # products whose refusal fails no run
 
@@ -70,7 +73,7 @@ class Plan:
         """The rule and, for a batch, the key of each job that the wanted products need."""
         due = [rule for rule in self.wanted if self.products[rule] not in self.present]
         jobs = [job for job in self.batch_jobs() if job[1] not in self.present]
-        return (jobs if "gather" in due else []) + [(rule, "") for rule in due]
+        return (jobs if {"gather", "step_tables"} & set(due) else []) + [(rule, "") for rule in due]
 
     def made(self, folder: Path, rule: str) -> Manifest | None:
         """A product's manifest, if the product is up to date and whole in the work folder."""
@@ -123,11 +126,14 @@ class Planner:
                 plan.present[key] = date
         self.tasks: dict[str, Task] = {}  # of the products
         self._plan_products()
+        plan.is_summarised = atomic.read_json(folder / SUMMARISED) == plan.products["gather"]
         self._donors: dict[str, list[str]] = {}
         if plan.products["gather"] not in plan.present:
             finished = atomic.read_json(folder / FINISHED)
             finished = finished if isinstance(finished, list) else []
-            plan.reasons, self._donors = explain(folder, self._of_batches, finished, plan.present)
+            plan.reasons, plan.due, self._donors = explain(
+                folder, self._of_batches, finished, plan.present
+            )
 
     def want(self, product: str) -> Plan:
         """Have the run make this product, and those that it needs."""

@@ -1,13 +1,14 @@
 """Which plates a run recomputes and why, from the tasks of the last finished run."""
 
 import json
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from platecov.formats.outputs import atomic, layout
 from platecov.pipeline.rules.task import Task
+from platecov.problems import counted, listing
 
 NEW = "new to the results"
 MISSING = "an intermediate file was missing or damaged"
@@ -30,13 +31,34 @@ _SUBJECTS = {
 }
 
 
+class Explanation(NamedTuple):
+    reasons: dict[str, str]  # by plate
+    calibrations: list[str]  # that are due themselves
+    donors: dict[str, list[str]]  # by job, the earlier outputs that hold some of its plates
+
+
+def in_words(
+    verb: str, reasons: Mapping[str, str], calibrations: Sequence[str], most: int = 20
+) -> Iterator[str]:
+    """The plates by reason, with at most so many ids a line."""
+    plates_by_reason: dict[str, list[str]] = {}
+    for plate, reason in reasons.items():
+        plates_by_reason.setdefault(reason, []).append(plate)
+    if reasons:
+        yield f"{verb} {counted(len(reasons), 'plate')}:"
+    for reason, plates in sorted(plates_by_reason.items(), key=lambda pair: len(pair[1])):
+        yield f"  {reason}: {listing(plates, most)}"
+    if calibrations:
+        yield f"{verb} {counted(len(calibrations), 'calibration')}: {listing(calibrations, most)}"
+
+
 def explain(
     folder: Path,
     batches: Sequence[Mapping[str, Task]],
     finished: Sequence[Any],
     present: Container[str],
-) -> tuple[dict[str, str], dict[str, list[str]]]:
-    """The reason by plate, and by job the earlier outputs that hold some of its plates.
+) -> Explanation:
+    """What is due, and where its unchanged neighbours can be copied from.
 
     `finished` has the plates and the keys of each batch of that run.
     """
@@ -48,7 +70,7 @@ def explain(
         fields = atomic.read_json(folder / layout.task_file(rule, key))
         return Task(*fields) if fields and (folder / layout.output_of(rule, key)).exists() else None
 
-    reasons, donors = {}, dict[str, dict[str, None]]()
+    reasons, calibrations, donors = {}, dict[str, None](), dict[str, dict[str, None]]()
     for tasks in batches:
         # Through JSON, like the earlier ones, so that tuples and lists compare as equal.
         due = [
@@ -65,12 +87,17 @@ def explain(
                     if old.code == task.code:  # other code may have written other records
                         file = layout.output_of(task.rule, key)
                         donors.setdefault(tasks[task.rule].key, {})[file] = None
-                    causes += _causes(old, task, item)
+                    of_task = _causes(old, task, item)
                 elif item in task.items:
-                    causes += [MISSING] if key else [NEW] if plate not in keys_then else []
+                    of_task = [MISSING] if key else [NEW] if plate not in keys_then else []
+                else:
+                    continue
+                causes += of_task
+                if of_task and task.rule.endswith("_normals"):
+                    calibrations[item] = None
             if causes:
                 reasons[plate] = ", ".join(dict.fromkeys(causes))
-    return reasons, {key: list(files) for key, files in donors.items()}
+    return Explanation(reasons, [*calibrations], {key: [*files] for key, files in donors.items()})
 
 
 def _causes(old: Task, new: Task, item: str) -> list[str]:

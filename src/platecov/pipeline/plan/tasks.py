@@ -35,7 +35,8 @@ def batch_tasks(survey: Survey, plates: Sequence[PlateRow]) -> dict[str, Task]:
         "plate_covariance": (owners, [CovarianceOptions], ()),
     }
     tasks: dict[str, Task] = {}
-    for rule, (inputs, *_) in BATCH_RULES.items():
+    for rule, declared in BATCH_RULES.items():
+        sources = {name: source.rule for name, source in declared.inputs.items()}
         records, groups, tables = needs.get(rule, (owners, [], ()))
         if records:
             tasks[rule] = new_task(
@@ -44,7 +45,7 @@ def batch_tasks(survey: Survey, plates: Sequence[PlateRow]) -> dict[str, Task]:
                 {key: survey.config[key] for group in groups for key in group._fields},
                 tables,
                 {name: record._asdict() for name, record in records.items()},
-                {name: (own, tasks[own].key) for name, (own, _) in inputs.items() if own in tasks},
+                {name: (by, tasks[by].key) for name, by in sources.items() if by in tasks},
             )
     return tasks
 

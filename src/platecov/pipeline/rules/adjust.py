@@ -1,5 +1,6 @@
 """Adjust the network from campaign.h5 and the tables of stations, baselines and satellites."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -7,44 +8,58 @@ import numpy as np
 from platecov.formats.campaign.earth_orientation import own_series
 from platecov.formats.campaign.error_model import format_error_model
 from platecov.formats.outputs import atomic, layout
-from platecov.formats.outputs.adjustment_tables.publish import Circumstances, publish
+from platecov.formats.outputs.adjustment_tables.publish import Circumstances, publish, renew_record
 from platecov.formats.outputs.campaign import Campaign
 from platecov.network.adjustment import adjustment
 from platecov.network.adjustment.iteration import NoDatum
 from platecov.network.adjustment.model_estimation import Estimate, datum_free_model
 from platecov.network.adjustment.reasons import words
 from platecov.network.model.inputs import Network, Options
-from platecov.pipeline.rules.network import CampaignNetwork, digests_of, progress_of
+from platecov.pipeline.rules import kept_adjustment
+from platecov.pipeline.rules.network import CampaignNetwork, digests_of, key_of_values, progress_of
 from platecov.pipeline.rules.task import Task
 from platecov.problems import PlatecovError, counted, listing
 
 
 def adjust(task: Task, output: Path, campaign: Path) -> None:
     orientation, _ = own_series(task.table)  # only the radiants need it, and those can do without
-    with (
-        Campaign(campaign / layout.CAMPAIGN) as plates,
-        progress_of(task) as say,
-    ):
+    with Campaign(campaign / layout.CAMPAIGN) as plates:
         given = CampaignNetwork(task, plates)
-
-        def adjusted(network: Network, options: Options) -> adjustment.Adjustment:
-            kept = given.kept_model and given.kept_model.for_network(network, options)
-            try:
-                with np.errstate(all="ignore"):
-                    return adjustment.adjust(network, given.events, given.trail, options, say, kept)
-            except NoDatum as error:
-                raise PlatecovError(_with_absent_plates(error, plates)) from None
-
-        result = adjusted(given.network, given.options)
         around = Circumstances(
             task.config, digests_of(task, campaign), given.warnings, orientation,
             task.folder / layout.ADJUSTMENT_FILE, given.is_above_sea_level, given.kept_model,
         )  # fmt: skip
-        publish(result, plates, output, around)
-        if not (model := given.kept_model):
-            first = Estimate.of(result, given.has_weather())
-            del result  # a second adjustment may need its memory
-            model = datum_free_model(first, given.network, given.options, adjusted)
+        key = key_of_values(
+            given.network, task.code, given.options, given.events, given.plate_values,
+            given.kept_model, given.warnings, given.is_above_sea_level,
+            task.tables["earth_orientation"],
+        )  # fmt: skip
+        if kept_adjustment.restored(task, output, key):
+            renew_record(output / layout.ADJUSTMENT_FILE, around)
+            return
+        with progress_of(task) as say:
+            _adjust_and_write(given, plates, output, around, say)
+    kept_adjustment.keep(task, output, key)
+
+
+def _adjust_and_write(
+    given: CampaignNetwork, plates: Campaign, output: Path, around: Circumstances,
+    say: Callable[[str], object],
+) -> None:  # fmt: skip
+    def adjusted(network: Network, options: Options) -> adjustment.Adjustment:
+        kept = given.kept_model and given.kept_model.for_network(network, options)
+        try:
+            with np.errstate(all="ignore"):
+                return adjustment.adjust(network, given.events, given.trail, options, say, kept)
+        except NoDatum as error:
+            raise PlatecovError(_with_absent_plates(error, plates)) from None
+
+    result = adjusted(given.network, given.options)
+    publish(result, plates, output, around)
+    if not (model := given.kept_model):
+        first = Estimate.of(result, given.has_weather())
+        del result  # a second adjustment may need its memory
+        model = datum_free_model(first, given.network, given.options, adjusted)
     atomic.write_text(output / layout.ERROR_MODEL, format_error_model(model))
 
 

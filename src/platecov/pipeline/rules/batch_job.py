@@ -28,7 +28,7 @@ Part = tuple[Entry, Any, slice]  # an entry, its batch's columns, and its rows t
 def run(step: Callable[..., AnyBatch]) -> None:
     """The step's annotations say which records its inputs and its output hold."""
     records = {name: get_args(kind) for name, kind in get_type_hints(step).items()}
-    with job() as (task, key, files, output):
+    with job(step) as (task, key, files, output):
         inputs = {name: read_batch(file, *records[name]) for name, file in files.items()}
         donors = []
         for file in (atomic.read_json(task.folder / layout.DONORS) or {}).get(key, ()):

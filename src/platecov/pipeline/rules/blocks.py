@@ -46,18 +46,17 @@ def blocks(
             remarks = read_adjustment(adjustment / layout.ADJUSTMENT_FILE).remarks
         model = (source or ErrorModel.as_stated()).for_network(given.network, given.options)
         labels, rejected = plates.plates, plates.rejected
-        calibrations = {name: plates.calibration(name) for name in labels["calibration"].unique()}
-        by_plate = {str(p): calibrations[name] for p, name in labels["calibration"].items()}
-        batch, recomputed = all_blocks(task, plates, given, model, by_plate)
+        batch, recomputed = all_blocks(task, plates, given, model)
     rejected |= {entry.id: entry.reason for entry in batch.entries if not entry.count}
     if not (made := [entry for entry in batch.entries if entry.count]):
         reasons = listing((f"{plate}: {why}" for plate, why in rejected.items()), 8, "\n  ")
         raise PlatecovError(f"no plate gives a block.\n  {reasons}")
     labels = labels.loc[[entry.id for entry in made]]
+    calibrations = {given.calibrations[p].id: given.calibrations[p] for p in labels.index}
     remarks += _remarks(given, source, made, labels)
     contents = {
         **datasets.of_plates(made, batch.columns, labels, given.network),
-        **datasets.of_calibrations([calibrations[n] for n in labels["calibration"].unique()]),
+        **datasets.of_calibrations(list(calibrations.values())),
         **datasets.of_network(given.network, given.options, model),
         "rejected/id": list(rejected),
         "rejected/reason": list(rejected.values()),

@@ -21,8 +21,8 @@ from platecov.network.model.error_model import ErrorModel
 from platecov.network.model.inputs import Trail
 from platecov.numerics.arrays import Array
 from platecov.numerics.progress import Progress
-from platecov.pipeline.rules.network import CampaignNetwork, progress_of
-from platecov.pipeline.rules.task import Task, key_of
+from platecov.pipeline.rules.network import CampaignNetwork, key_of_values, progress_of
+from platecov.pipeline.rules.task import Task
 from platecov.plate.calibration import Calibration
 from platecov.problems import DamageError
 from platecov.reduction.covariance import square_root
@@ -44,28 +44,20 @@ class AllBlocks(NamedTuple):
 
 
 def all_blocks(
-    task: Task, campaign: Campaign, given: CampaignNetwork, model: ErrorModel,
-    calibrations: dict[str, Calibration],
-) -> AllBlocks:  # fmt: skip
-    """`model` is as `for_network` gives it, and `calibrations` are by plate."""
-    count, network, labels = task.config["block_points"], given.network, campaign.plates
-    station_of, satellite_of = (dict(labels[name].items()) for name in ("station", "satellite"))
-    digests = dict(zip(campaign, campaign._column("plates/values_sha256"), strict=True))
+    task: Task, campaign: Campaign, given: CampaignNetwork, model: ErrorModel
+) -> AllBlocks:
+    """`model` is as `for_network` gives it."""
+    count, network, calibrations = task.config["block_points"], given.network, given.calibrations
+    station_of = dict(zip(campaign, campaign._column("plates/station"), strict=True))
     empty = _no_block(len(next(iter(calibrations.values())).y), count)
 
     def keyed(name: str, plates: list[str]) -> tuple[str, Event]:
         names = list(dict.fromkeys(station_of[plate] for plate in plates))
         stations = event_network(network, list(map(network.names.index, names)), model)
         event = Event(name, plates, stations, model.for_event(names, plates))
-        settings = [
-            (p, digests[p], given.setting_of(station_of[p], satellite_of[p], calibrations[p]))
-            for p in plates
-        ]
-        numbers = [np.asarray(values).tolist() for values in stations]  # repr would round arrays
+        values = [given.plate_values[plate] for plate in plates]
         options = replace(given.options, datum="")
-        return key_of(
-            repr([task.code, options, count, name, numbers, event.model, settings])
-        ), event
+        return key_of_values(stations, task.code, options, count, name, event.model, values), event
 
     def computed(key: str) -> list[_Part]:
         event = events[key]

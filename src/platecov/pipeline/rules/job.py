@@ -19,7 +19,7 @@ from platecov.formats.outputs import atomic, layout
 from platecov.formats.outputs.manifest import refusal_of, write_manifest, write_refusal
 from platecov.pipeline.rules.code_digest import code_digest
 from platecov.pipeline.rules.task import Task, key_of
-from platecov.problems import DamageError, PlatecovError, SetupError, explanation
+from platecov.problems import DamageError, PlatecovError, SetupError, explanation, listing
 
 
 class Failure(NamedTuple):
@@ -37,7 +37,7 @@ class Job(NamedTuple):
 
 
 @contextmanager
-def job() -> Iterator[Job]:
+def job(step: Callable[..., Any]) -> Iterator[Job]:
     # Without these the collector walks NumPy's and Arrow's objects, last of all at the exit.
     gc.freeze()
     gc.set_threshold(100_000)
@@ -52,6 +52,11 @@ def job() -> Iterator[Job]:
             raise PlatecovError(
                 "this job found other platecov code than the run began with. Install the same "
                 "version on every node, and run again."
+            )
+        if unknown := task.inputs.keys() - step.__code__.co_varnames[: step.__code__.co_argcount]:
+            raise PlatecovError(
+                f"the Snakefile gives the rule {rule} the input {listing(sorted(unknown))}, but "
+                f"the function {step.__name__} has no such argument. Name them alike."
             )
         inputs: dict[str, Any] = {}
         for name, (source, keys) in task.inputs.items():
@@ -75,7 +80,7 @@ def make_product(step: Callable[..., dict[str, Any] | None], can_spare: str = ""
 
     It `can_spare` the input of this name, if that was refused.
     """
-    with job() as (task, key, inputs, output):
+    with job(step) as (task, key, inputs, output):
         shutil.rmtree(output, ignore_errors=True)
         (output / layout.RESULTS).mkdir(parents=True)
         try:

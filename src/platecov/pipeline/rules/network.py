@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from platecov.network.model.error_model import ErrorModel
 from platecov.network.model.inputs import Network, Options, Trail
 from platecov.numerics.arrays import ARCSEC, Array, unit_vectors
 from platecov.options import AdjustmentOptions, Air
-from platecov.pipeline.rules.task import Task
+from platecov.pipeline.rules.task import Task, key_of
 from platecov.plate.calibration import Calibration, turns_with_clock
 from platecov.problems import InputError, Problem, listing, raise_errors
 from platecov.reduction.camera import rotation_matrix
@@ -34,6 +35,11 @@ def digests_of(task: Task, campaign: Path) -> dict[str, str]:
         digest = hashlib.file_digest(stream, "sha256").hexdigest()
     tables = (table["file"] for table in task.tables.values() if table.get("file"))
     return {layout.CAMPAIGN: digest, **dict(tables)}
+
+
+def key_of_values(network: Network, *values: Any) -> str:
+    """A digest of the network and of plain values. The `repr` of an array would round."""
+    return key_of(repr([[np.asarray(field).tolist() for field in network], *values]))
 
 
 @contextmanager
@@ -80,13 +86,28 @@ class CampaignNetwork:
         ]
         return np.asarray(stated | np.array(known))
 
-    def setting_of(self, station: str, satellite: str, calibration: Calibration) -> tuple[Any, ...]:
-        """All that a plate's trail depends on beside the plate's own values."""
-        return (
-            station, self._stations[station].site, self._stations[station].weather, self._weather,
-            self._balloons.get(satellite), calibration.id, calibration.parameters,
-            calibration.y.tobytes(), calibration.weather, turns_with_clock(calibration),
-        )  # fmt: skip
+    @cached_property
+    def calibrations(self) -> dict[str, Calibration]:
+        """By plate."""
+        names = self._campaign._column("plates/calibration")
+        by_name = {name: self._campaign.calibration(name) for name in set(names)}
+        return {plate: by_name[name] for plate, name in zip(self._campaign, names, strict=True)}
+
+    @cached_property
+    def plate_values(self) -> dict[str, tuple[Any, ...]]:
+        """By plate, all that its trail depends on."""
+        columns = (f"plates/{name}" for name in ("values_sha256", "station", "satellite"))
+        rows = zip(self.calibrations.items(), *map(self._campaign._column, columns), strict=True)
+        places = {name: (row.site, row.weather) for name, row in self._stations.items()}
+        return {
+            plate: (
+                plate, digest, station, self._weather, self._balloons.get(satellite),
+                places.get(station),
+                camera.id, camera.parameters, camera.y.tobytes(), camera.weather,
+                turns_with_clock(camera),
+            )
+            for (plate, camera), digest, station, satellite in rows
+        }  # fmt: skip
 
     def trail(self, plate_id: str) -> Trail:
         self._campaign._leave_parents_file()
@@ -157,4 +178,4 @@ class CampaignNetwork:
             self.warnings.append(
                 Problem(file[0] if file else "satellites.csv", message, warning=True)
             )
-        return {name: Balloon(*own) for name, own in satellites.items() if own.radius}
+        return {name: Balloon(*row) for name, row in satellites.items() if row.radius}

@@ -31,6 +31,7 @@ class Arguments:
         self.is_other_action = not self._given or any([is_report, *map(given, _OTHER_ACTIONS)])
         self.is_dry_run = bool(given("dryrun")) or given("executor") == "dryrun"
         self.is_deleting = bool(given("delete_all_output")) and not self.is_dry_run
+        self.uses_storage = bool(given("default_storage_provider"))
         self.is_forcing = any(map(given, ("force", "forceall", "forcerun")))
 
     def config(self) -> dict[str, Any]:

@@ -66,29 +66,14 @@ def unwinding_on_termination() -> Iterator[None]:
 
 
 def _stop(process: subprocess.Popen[bytes]) -> None:
-    """Snakemake cancels the jobs on a cluster, but would wait for those on this machine."""
-    jobs = _local_jobs(process)
+    jobs = launch.local_jobs(process.pid)
     process.send_signal(launch.STOP)
     while True:
-        for job in jobs:
-            with suppress(ProcessLookupError):
-                os.kill(job, signal.SIGKILL)  # they write atomically
+        launch.kill(jobs)
         with suppress(subprocess.TimeoutExpired):
             process.wait(0.1)
             return
-        jobs = _local_jobs(process)
-
-
-def _local_jobs(process: subprocess.Popen[bytes]) -> list[int]:
-    import psutil
-
-    jobs = []
-    with suppress(psutil.Error):
-        for descendant in psutil.Process(process.pid).children(recursive=True):
-            with suppress(psutil.Error):
-                if any(Path(word).parent == bundle.SCRIPTS for word in descendant.cmdline()):
-                    jobs.append(descendant.pid)
-    return jobs
+        jobs = launch.local_jobs(process.pid)
 
 
 def with_bundled_profile(arguments: Sequence[str]) -> list[str]:

@@ -10,7 +10,7 @@ from platecov.formats.outputs import atomic, layout
 from platecov.formats.outputs.manifest import MANIFEST, read_manifest, refusal_of
 from platecov.pipeline.plan import reasons
 from platecov.pipeline.plan.graph import BATCH_RULES, PRODUCTS
-from platecov.pipeline.plan.planner import EXPORTED, FINISHED, Plan, date_of
+from platecov.pipeline.plan.planner import EXPORTED, FINISHED, SUMMARISED, Plan, date_of
 from platecov.pipeline.rules.job import Failure
 from platecov.pipeline.run.dates import put_dates_in_order
 from platecov.pipeline.run.launch import LOCKED
@@ -63,9 +63,12 @@ def record_failure(folder: Path, message: str) -> None:
 
 def clear_failure(folder: Path, plan: Plan) -> None:
     """Where the input is again as it was, no job would renew the summary before a user's rule."""
-    is_done = (atomic.read_json(folder / layout.SUMMARY) or {}).get("status") == "done"
-    if not is_done and plan.published(folder, "gather"):
+    if not (_is_done(folder) and plan.is_summarised) and plan.published(folder, "gather"):
         _publish(folder, plan)
+
+
+def _is_done(folder: Path) -> bool:
+    return bool((atomic.read_json(folder / layout.SUMMARY) or {}).get("status") == "done")
 
 
 def delete_products(folder: Path) -> None:
@@ -75,7 +78,8 @@ def delete_products(folder: Path) -> None:
         for name in read_manifest(file).public.files:
             (folder / name).unlink(missing_ok=True)
     (folder / layout.SUMMARY).unlink(missing_ok=True)
-    for product in (*products, folder / EXPORTED, folder / layout.EVENTS, folder / layout.PREVIOUS):
+    kept = EXPORTED, layout.EVENTS, layout.KEPT_ADJUSTMENT, layout.PREVIOUS
+    for product in (*products, *(folder / name for name in kept)):
         shutil.rmtree(product, ignore_errors=True)
 
 
@@ -97,7 +101,8 @@ def _publish(folder: Path, plan: Plan, *, record_idle: bool = True) -> Summary |
     def has_made(rule: str) -> bool:
         return rule in made and has_run(plan.products[rule], f"{layout.output_of(rule)}/{MANIFEST}")
 
-    found, gathered = made["gather"].findings, has_made("gather")
+    # A run that was killed after `gather` has left its changes untold.
+    found, gathered = made["gather"].findings, has_made("gather") or not plan.is_summarised
     recomputed = dict(plan.reasons)
     for batch in plan.batches:
         # A batch's job that runs although its output was there finds nothing to copy.
@@ -119,8 +124,9 @@ def _publish(folder: Path, plan: Plan, *, record_idle: bool = True) -> Summary |
         "warnings": plan.warnings + found["warnings"],
         "outdated": outdated_files(folder, plan),
     }
-    if record_idle or gathered or recomputed or has_made("blocks"):
+    if record_idle or gathered or recomputed or not _is_done(folder) or has_made("blocks"):
         atomic.write_json(folder / layout.SUMMARY, summary, indent=1)
+        atomic.write_json(folder / SUMMARISED, plan.products["gather"])
     return summary
 
 
@@ -134,10 +140,11 @@ def outdated_files(folder: Path, plan: Plan | None) -> list[str]:
     Without a plan the input is at fault, and so it is not what any of them was made from.
     """
     files = [
-        file
+        str(file.relative_to(folder))
         for rule, product in PRODUCTS.items()
-        for file in (f"{layout.RESULTS}/{name}" for name in product.publishes[:1])
-        if (folder / file).exists() and not (plan and plan.published(folder, rule))
+        for main in product.publishes[:1]
+        for file in sorted((folder / layout.RESULTS).glob(main))
+        if not (plan and plan.published(folder, rule))
     ]
     for path in sorted((folder / layout.EXPORT).glob("[!.]*")):
         manifest = read_manifest(folder / EXPORTED / f"{path.name}.json")

@@ -29,10 +29,12 @@ class Host:
         self._workflow = workflow
         methods = {method.name for method in workflow.deployment_settings.deployment_method}
         self.uses_conda = "CONDA" in methods
+        self.uses_storage = workflow.storage_settings.default_storage_provider is not None
         self.is_one_job = not workflow.is_main_process  # as on a cluster's node
         self.ending: ExitStack | None = None  # it unwinds when the jobs have ended
         # By campaign folder, since Snakemake reads a module anew for each `use rule`.
         self.runs: dict[Path, Any] = {}
+        self.checks: list[Callable[[], None]] = []  # called before the jobs are sought
         self.audits: list[Callable[[list[Job]], None]] = []  # called after a run without errors
         workflow.execute = self._with_ending()(workflow.execute)
 
@@ -41,16 +43,27 @@ class Host:
         """The rules and files that the user has named."""
         return set(self._workflow.dag_settings.targets)
 
+    def rules(self) -> Iterator[tuple[str, set[str], list[tuple[str, Any]]]]:
+        """Each one's name, its wildcards, and its named inputs as the Snakefile gives them."""
+        for rule in self._workflow.rules:
+            yield rule.name, rule.wildcard_names, list(rule.input.items())
+
+    @property
+    def is_dry_run(self) -> bool:
+        return self.ending is not None and self._workflow.dryrun
+
     @property
     def runs_jobs(self) -> bool:
         return self.ending is not None and not (self._workflow.dryrun or self._workflow.touch)
 
     @contextmanager
     def _with_ending(self) -> Iterator[None]:
+        for check in self.checks:
+            check()
         with ExitStack() as self.ending:
             yield
         if self.runs_jobs and not self.is_one_job:
-            jobs = [Job(own.name, [*own.input], [*own.output]) for own in self._workflow.dag.jobs]
+            jobs = [Job(job.name, [*job.input], [*job.output]) for job in self._workflow.dag.jobs]
             for audit in self.audits:
                 audit(jobs)
 

@@ -16,6 +16,7 @@ from snakemake.exceptions import WorkflowError
 from platecov.formats.outputs import layout
 from platecov.formats.outputs.lock import Lock
 from platecov.formats.outputs.manifest import refusal_of
+from platecov.pipeline.plan import reasons
 from platecov.pipeline.plan.planner import Plan, Planner
 from platecov.pipeline.run import conclusion, overrides
 from platecov.pipeline.run.audit import require_current, results_read
@@ -87,6 +88,9 @@ class HostedRun:
             put_dates_in_order(self._folder, planner.plan)
             planner.save()
             conclusion.clear_failure(self._folder, planner.plan)
+        elif self._host.ending and self._host.is_dry_run and FOR_COMMAND not in os.environ:
+            lines = reasons.in_words("Would recompute", planner.plan.reasons, planner.plan.due)
+            self._host.ending.callback(lambda: [print(printable(line)) for line in lines])
         return planner
 
     def _require_inputs(self) -> None:

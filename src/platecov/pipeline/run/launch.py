@@ -5,8 +5,15 @@ import logging
 import os
 import signal
 import sys
+import threading
+import time
 import traceback
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import TextIO
+
+from platecov import bundle
 
 # Set where `platecov run` holds the lock and prepares the plan.
 PLANNED = "PLATECOV_PLANNED"
@@ -17,6 +24,10 @@ FOR_COMMAND = "PLATECOV_FOR_COMMAND"
 # It acts as Ctrl-C, which a command in the background ignores. On SIGTERM, Snakemake would let
 # its jobs run to their end.
 STOP = signal.SIGUSR1
+NO_STORAGE = (
+    "platecov needs its campaign on a file system that all jobs share, and cannot use a storage "
+    "plug-in. Leave out --default-storage-provider."
+)
 
 
 def main() -> None:
@@ -50,9 +61,43 @@ def main() -> None:
 def _targets() -> list[str]:
     if PLANNED not in os.environ:
         return []
-    if not (targets := sys.stdin.readline().split()):
+    # A job, or a cluster's submit command, must not wait for input on the command's pipe.
+    pipe = os.fdopen(os.dup(0))
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    if not (targets := pipe.readline().split()):
         os._exit(1)  # the command was killed, and its lock must not wait for the imports
+    threading.Thread(target=_end_with_command, args=[pipe], daemon=True).start()
     return targets
+
+
+def _end_with_command(pipe: TextIO) -> None:
+    """The pipe ends when the command does, even by `kill -9`."""
+    pipe.read()
+    jobs = local_jobs(os.getpid())
+    os.kill(os.getpid(), STOP)
+    while True:
+        kill(jobs)
+        time.sleep(0.1)
+        jobs = local_jobs(os.getpid())
+
+
+def local_jobs(snakemake: int) -> list[int]:
+    """The processes of its jobs on this machine. When it is stopped, it would wait for those."""
+    import psutil
+
+    jobs = []
+    with suppress(psutil.Error):
+        for descendant in psutil.Process(snakemake).children(recursive=True):
+            with suppress(psutil.Error):
+                if any(Path(word).parent == bundle.SCRIPTS for word in descendant.cmdline()):
+                    jobs.append(descendant.pid)
+    return jobs
+
+
+def kill(jobs: list[int]) -> None:
+    for job in jobs:
+        with suppress(ProcessLookupError):
+            os.kill(job, signal.SIGKILL)  # they write atomically
 
 
 if __name__ == "__main__":

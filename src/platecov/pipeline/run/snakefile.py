@@ -1,30 +1,33 @@
 """The plan as the Snakefile sees it: the input functions of its rules."""
 
+import atexit
 import hashlib
 import os
 import shlex
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from snakemake.io import local
+from snakemake.io import ancient, local
 
 from platecov import bundle, limits
 from platecov.formats.campaign.folder import Shelf
-from platecov.formats.outputs import layout
+from platecov.formats.outputs import atomic, layout
 from platecov.formats.outputs.manifest import MANIFEST, read_manifest
-from platecov.pipeline.plan.graph import PRODUCTS, publisher
+from platecov.pipeline.plan.graph import ASKED, BATCH_RULES, PRODUCTS, publisher
 from platecov.pipeline.plan.planner import Plan, PlannedBatch
 from platecov.pipeline.run import interpreter, overrides
 from platecov.pipeline.run.host import Job, host_of, is_main_snakefile
 from platecov.pipeline.run.hosted import HostedRun
-from platecov.pipeline.run.launch import FOR_COMMAND
+from platecov.pipeline.run.launch import FOR_COMMAND, NO_STORAGE
 
 InputFunction = Callable[[Any], Any]
 
 PUBLISHED = "|".join(product.pattern for product in PRODUCTS.values() if product.publishes)
 _FOR_BLOCKS = ("adjust", "blocks")
+_UNWRITTEN = Path(".snakemake/platecov/tasks/task.txt")
 _STAMPS = Path(".snakemake/platecov/due")
 
 
@@ -32,6 +35,11 @@ def campaign_folder(workflow: Any) -> str:
     """Snakemake's working directory; in the checkout itself, the example."""
     in_checkout = is_main_snakefile(workflow) and bundle.ROOT.samefile(os.curdir)
     return str(bundle.EXAMPLE) if in_checkout and not Shelf(Path()).find("plates") else os.getcwd()
+
+
+def _declaring(function: InputFunction, **declared: Any) -> InputFunction:
+    vars(function)["declared"] = declared
+    return function
 
 
 class Jobs:
@@ -44,6 +52,12 @@ class Jobs:
         self._rules, self._checkpoints = rules, checkpoints
         self._python = interpreter.python_command(in_conda=self._host.uses_conda)
         self._inputs = overrides.inputs(config)
+        self.is_main = is_main_snakefile(workflow)
+        if self._host.uses_storage:
+            sys.exit(NO_STORAGE)
+        if ASKED in os.environ:
+            atexit.register(self._write_graph)
+        self._host.checks.append(self._check_targets)
         self._host.audits.append(self._audit)
         self.resources = {"mem_mb": self._memory_mb, "runtime": self._minutes}
 
@@ -59,6 +73,19 @@ class Jobs:
         """The command that runs it."""
         return f"{self._python} {shlex.quote(str(bundle.ROOT / path))}"
 
+    def campaign_files(self, *names: str) -> InputFunction:
+        """The campaign's tables and folders of these names, as far as it has them.
+
+        A folder stands for its files, which would swamp the graph. Their content is in the task.
+        """
+
+        def files(_: Any) -> Any:
+            assert self._plan  # it waits for a user's rules that make them
+            tables = [file for name in names for file in self._top.files(name)]
+            return ancient([*tables, *(name for name in names if (self._folder / name).is_dir())])
+
+        return _declaring(files, tables=names)
+
     def batch(self, rule: str) -> InputFunction:
         """What that rule makes of the same batch, if anything."""
 
@@ -66,37 +93,39 @@ class Jobs:
             keys = self._batch_of[wildcards.key].keys
             return layout.output_of(rule, keys[rule]) if rule in keys else []
 
-        return output
+        return _declaring(output, source=(rule, False))
 
     def batches(self, rule: str) -> InputFunction:
         """What that rule makes of all batches."""
-        return lambda _: [
-            layout.output_of(*job) for job in self._plan.batch_jobs() if job[0] == rule
-        ]
+
+        def outputs(_: Any) -> list[str]:
+            return [layout.output_of(*job) for job in self._plan.batch_jobs() if job[0] == rule]
+
+        return _declaring(outputs, source=(rule, False))
 
     def product(self, rule: str, *, optional_for: str | None = None) -> InputFunction:
         """Another product's folder. The planner decides whether an optional one is used."""
 
         def folder(_: Any) -> Any:
-            if optional_for not in (None, "blocks") and not self._run.is_planned:
+            if optional_for == "report" and not self._run.is_planned:
                 # Snakemake comes back here when it has seen what all targets lead to.
                 self._checkpoints.campaign_files.get()
             is_used = not optional_for or rule in self._plan.sources[optional_for]
             return layout.output_of(rule) if is_used else []
 
-        return folder
+        return _declaring(folder, source=(rule, bool(optional_for)))
 
-    def task(
-        self, rule: str, *, tables: Sequence[str] = (), publishes: Sequence[str] = ()
-    ) -> InputFunction:
-        """A stamp that makes the product due when its task has changed. graph.py reads the rest."""
+    def task(self, rule: str, *, publishes: Sequence[str] = ()) -> InputFunction:
+        """The job's task; for a product also a stamp, which makes it due if that has changed."""
 
-        def stamp(_: Any) -> Any:
+        def files(wildcards: Any) -> Any:
+            if rule in BATCH_RULES:
+                return self._task_file(rule, wildcards.key)
             self._run.asked.append(rule)
             is_due = self._plan.products[rule] not in self._plan.present
-            return self._stamp(layout.output_of(rule), is_due=is_due)
+            return [self._task_file(rule), self._stamp(layout.output_of(rule), is_due=is_due)]
 
-        return stamp
+        return _declaring(files, task=rule, publishes=publishes)
 
     def maker(self, wildcards: Any) -> list[Any]:
         """The product that has a file of results/, and a stamp that is new if the file is not."""
@@ -113,8 +142,7 @@ class Jobs:
             return []
         if not all(hasattr(self._rules, rule) for rule in _FOR_BLOCKS):  # a host may leave them out
             return []
-        named = [r for r in _FOR_BLOCKS if getattr(self._rules, r).rule.name in self._host.targets]
-        self._run.optional = [rule for rule in _FOR_BLOCKS if rule not in named]
+        self._run.optional = [rule for rule in _FOR_BLOCKS if not self._is_target(rule)]
         return [] if self._plan.without_blocks else [layout.output_of("blocks")]
 
     def on_display(self, _: Any) -> list[str]:
@@ -125,6 +153,51 @@ class Jobs:
         names = (name for own in manifests for name in own.files if publisher(name))
         return sorted(name for name in names if (self._folder / name).exists())
 
+    def _task_file(self, rule: str, key: str = "") -> Any:
+        if self._host.runs_jobs:
+            return ancient(layout.task_file(rule, key))
+        # A run that only looks must write nothing into results/.
+        _UNWRITTEN.parent.mkdir(parents=True, exist_ok=True)
+        _UNWRITTEN.write_text(f"A real run writes each job's task to {layout.WORK}/tasks/.\n")
+        return ancient(local(str(_UNWRITTEN)))
+
+    def _write_graph(self) -> None:
+        """What the input functions declare, by rule, for plan/graph.py."""
+        graph = {}
+        for name, wildcards, inputs in self._host.rules():
+            declared = {label: getattr(item, "declared", {}) for label, item in inputs}
+            for task in (task for task in declared.values() if task.get("task") == name):
+                graph[name] = {
+                    "is_batch": "key" in wildcards,
+                    "inputs": {
+                        label: d["source"] for label, d in declared.items() if "source" in d
+                    },
+                    "tables": [table for d in declared.values() for table in d.get("tables", ())],
+                    "publishes": task["publishes"],
+                }
+        atomic.write_json(Path(os.environ[ASKED]), graph)
+
+    def _check_targets(self) -> None:
+        """Say what to ask for, where Snakemake would only say that it cannot."""
+        for rule in (rule for rule in BATCH_RULES if self._is_target(rule)):
+            sys.exit(
+                f"The rule {rule} works on batches. For what it makes of the whole campaign, ask "
+                f"for {self._folder / layout.STEPS / rule}.parquet."
+            )
+        for target in self._host.targets if self.is_main else ():
+            place, results, name = target.partition(f"/{layout.RESULTS}/")
+            if results and not os.path.isabs(place) and publisher(f"{layout.RESULTS}/{name}"):
+                sys.exit(
+                    f"Targets count from the campaign folder, which is now {os.getcwd()}. Ask "
+                    f"for {layout.RESULTS}/{name}, with '--directory {place}'."
+                )
+
+    def _is_target(self, rule: str) -> bool:
+        return (
+            hasattr(self._rules, rule)
+            and getattr(self._rules, rule).rule.name in self._host.targets
+        )
+
     def _audit(self, jobs: list[Job]) -> None:
         if hasattr(self._rules, "gather"):  # a host may use only some of the rules
             self._run.audit(jobs)
@@ -133,6 +206,10 @@ class Jobs:
     def _folder(self) -> Path:
         """Snakemake has put a module's prefix before each output."""
         return Path(str(self._rules.gather.output[0]).removesuffix(layout.output_of("gather")))
+
+    @cached_property
+    def _top(self) -> Shelf:
+        return Shelf(self._folder)
 
     @cached_property
     def _run(self) -> HostedRun:

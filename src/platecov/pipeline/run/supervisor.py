@@ -20,7 +20,7 @@ from platecov.pipeline.plan.planner import Plan, Planner
 from platecov.pipeline.rules.job import Failure
 from platecov.pipeline.run import child, conclusion
 from platecov.pipeline.run.dates import put_dates_in_order
-from platecov.pipeline.run.launch import PLANNED
+from platecov.pipeline.run.launch import NO_STORAGE, PLANNED
 from platecov.pipeline.run.overrides import campaign_keys, export_request
 from platecov.pipeline.survey.campaign import require_campaign
 from platecov.problems import PlatecovError, explanation
@@ -86,7 +86,10 @@ class Supervisor:
         if self.arguments:
             from platecov.pipeline.run.arguments import Arguments  # it loads Snakemake
 
-            config = Arguments(child.with_bundled_profile(self.arguments)).config()
+            arguments = Arguments(child.with_bundled_profile(self.arguments))
+            if arguments.uses_storage:
+                raise PlatecovError(NO_STORAGE)
+            config = arguments.config()
         return Planner(self.folder, campaign_keys(config), export_request(config) or export)
 
     def _conclude(self, plan: Plan, product: str) -> conclusion.Summary | None:
@@ -110,6 +113,13 @@ class Supervisor:
 
     def _run_jobs(self, process: subprocess.Popen[bytes], plan: Plan) -> int:
         """Snakemake's exit status."""
+        records = self.folder / ".snakemake"
+        with suppress(OSError):
+            records.mkdir()
+        if not (records.is_dir() and os.access(records, os.W_OK)):
+            raise PlatecovError(
+                f"Snakemake cannot write to {records}. Make it a writable folder, or a link to one."
+            )
         put_dates_in_order(self.folder, plan)
         pending = plan.pending()
         for rule, key in pending:
@@ -122,7 +132,6 @@ class Supervisor:
             if process.poll() is None:
                 os.truncate(self.folder / LOG, 0)
             process.stdin.write(f"{' '.join(plan.wanted)}\n".encode())
-        process.stdin.close()
         try:
             return self._follow(process, pending)
         finally:

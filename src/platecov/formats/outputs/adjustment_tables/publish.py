@@ -90,6 +90,13 @@ def publish(result: Adjustment, campaign: Campaign, output: Path, around: Circum
     write_adjustment(output / layout.ADJUSTMENT_FILE, content, around.config, around.inputs)
 
 
+def renew_record(file: Path, around: Circumstances) -> None:
+    """Give an adjustment.h5 whose values still hold the config and the inputs of this run."""
+    content = read_adjustment(file)
+    content.shift = content.xyz - _previous_xyz(around.previous, content.stations)
+    write_adjustment(file, content, around.config, around.inputs)
+
+
 def _columns(table: str, rows: list[dict[str, Any]]) -> Table:
     return {
         name: np.array([row.get(name, np.nan) for row in rows])
