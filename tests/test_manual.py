@@ -41,7 +41,9 @@ def test_every_link_leads_somewhere(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text().lower())
-            assert anchor in [re.sub(r"[^\w -]", "", own).replace(" ", "-") for own in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings
+            ]
 
 
 def test_every_key_and_dataset_is_documented(adjusted_example):
@@ -49,9 +51,9 @@ def test_every_key_and_dataset_is_documented(adjusted_example):
     assert [key for key in load_config(ROOT / "docs") if f"`{key}`" not in config] == []
     assert [key for key in summary(adjusted_example) if f"`{key}`" not in output] == []
     for name in datasets(adjusted_example):
-        group, own = name.split("/")
-        own = "<plate>" if group in ("blocks", "Z") else own
-        assert re.search(rf"(?m)^\| `/{group}/([^|]*`)?{own}`", output), name
+        group, dataset = name.split("/")
+        dataset = "<plate>" if group in ("blocks", "Z") else dataset
+        assert re.search(rf"(?m)^\| `/{group}/([^|]*`)?{dataset}`", output), name
 
 
 def test_the_equations_name_functions_that_exist():

@@ -47,9 +47,9 @@ def test_its_public_names_work(stored):
     assert platecov.__version__ > "0.1.0"
     with platecov.open(stored / "results/campaign.h5") as campaign:
         plate = campaign["P00001"]
-        for own in (campaign, plate, plate.calibration):
-            assert isinstance(own, getattr(platecov, type(own).__name__))
-            assert all(hasattr(own, name) for name in MEMBERS[type(own).__name__].split())
+        for record in (campaign, plate, plate.calibration):
+            assert isinstance(record, getattr(platecov, type(record).__name__))
+            assert all(hasattr(record, name) for name in MEMBERS[type(record).__name__].split())
         assert len(campaign.stars) == 50
     written = np.loadtxt(stored / "results/export/covariance_P00001.txt")
     np.testing.assert_allclose(plate.covariance(), written, rtol=0, atol=1e-12 * written.max())
@@ -71,7 +71,7 @@ def test_its_folder_reruns_to_the_same_numbers_and_loses_no_column(stored):
         quickly("export", stored, "--format", kind)
     quickly("export", stored, "--format", "matrix", "--plate", "P00001", "--weight")
     for name in ("adjustment/stations", "adjustment/targets", "adjustment/plates", "export/points"):
-        before, after = (pd.read_csv(own / f"results/{name}.csv") for own in (old, stored))
+        before, after = (pd.read_csv(root / f"results/{name}.csv") for root in (old, stored))
         assert list(after)[: len(before.columns)] == list(before)
         assert len(after) == len(before)
         if "x" in before:
@@ -136,7 +136,7 @@ def test_what_release_0_2_0_stored_opens_whole_and_reruns(tmp_path):
     assert (moves["north"].abs() <= 0.5 * moves["sigma_north"]).all()
     for file in old.glob("adjustment/*.csv"):
         before, after = (
-            list(pd.read_csv(own)) for own in (file, folder / "results/adjustment" / file.name)
+            list(pd.read_csv(path)) for path in (file, folder / "results/adjustment" / file.name)
         )
         assert after[: len(before)] == before
 

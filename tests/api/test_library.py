@@ -114,8 +114,8 @@ def test_a_stored_calibration_keeps_its_mirroring(reference):
     xy = table(reference / "measurements/P00000.csv")[["xi", "eta"]].to_numpy()
     plate = platecov.reduce(xy, stored.calibration, 0.003)
     expected = model.directions(np.pad(stored.calibration.y, (0, 7)), xy, mirrored=True)
-    for own in (plate, stored):
-        np.testing.assert_allclose(np.column_stack([own.t, own.delta]), expected, 0, 1e-12)
+    for reduced in (plate, stored):
+        np.testing.assert_allclose(np.column_stack([reduced.t, reduced.delta]), expected, 0, 1e-12)
 
 
 def test_an_outdated_or_unrun_folder_does_not_open_in_silence(finished, tmp_path):
@@ -136,8 +136,8 @@ def test_parameters_in_another_order_and_fixed_ones():
     assert calibration.parameters == tuple(model.NAMES[:8])
     assert (calibration.y[[0, 4]] == approx[[0, 4]]).all()
     assert not calibration.Q_yy[[0, 4]].any()
-    own = np.ix_(free, free)
-    assert scaled_difference(calibration.Q_yy[own], np.linalg.inv(matrix[own])) < 1e-8
+    free_block = np.ix_(free, free)
+    assert scaled_difference(calibration.Q_yy[free_block], np.linalg.inv(matrix[free_block])) < 1e-8
 
 
 def test_repeated_settings_and_times_with_a_zone(calibration):
@@ -195,5 +195,5 @@ def test_records_have_short_reprs(adjusted_example):
     with platecov.open(adjusted_example / "results/campaign.h5") as campaign:
         plate = campaign["P00001"]
         records = campaign, plate, plate.calibration, plate.calibration.stars
-        assert max(len(repr(own).replace(str(adjusted_example), "")) for own in records) < 80
+        assert max(len(repr(record).replace(str(adjusted_example), "")) for record in records) < 80
     assert "K00001" in repr(plate.calibration)

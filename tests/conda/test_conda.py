@@ -22,5 +22,5 @@ def test_a_real_conda_environment_gives_the_results_of_a_local_run(adjusted_exam
     for name in (name for name in ours if name.startswith("blocks/")):
         np.testing.assert_allclose(ours[name], theirs[name], atol=1e-9 * theirs[name].max())
     table = "results/adjustment/stations.csv"
-    tables = (pd.read_csv(own / table) for own in (folder, adjusted_example))
+    tables = (pd.read_csv(campaign / table) for campaign in (folder, adjusted_example))
     pd.testing.assert_frame_equal(*tables, rtol=0, atol=1e-3)

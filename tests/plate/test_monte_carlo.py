@@ -57,11 +57,13 @@ def test_a_campaign_with_placements_marks_a_comparator_and_shared_normals(tmp_pa
         )
         for k in range(trials):
             pair = campaign[f"A{k}"], campaign[f"B{k}"]
-            own = [raw.errors(plate, truth) for plate, truth in zip(pair, TRUTHS, strict=True)]
-            errors.append(np.concatenate(own))
-            squares += map(raw.square_of_mean, pair, own)
+            pair_errors = [
+                raw.errors(plate, truth) for plate, truth in zip(pair, TRUTHS, strict=True)
+            ]
+            errors.append(np.concatenate(pair_errors))
+            squares += map(raw.square_of_mean, pair, pair_errors)
             object.__setattr__(bare := campaign[f"A{k}"], "Z", pair[0].Z[:, :, :0])
-            without.append(raw.square_of_mean(bare, own[0]))
+            without.append(raw.square_of_mean(bare, pair_errors[0]))
     assert_covariance(errors, stated)
     assert_mean(squares)
     assert np.mean(without) > 1.25

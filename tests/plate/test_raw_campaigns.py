@@ -51,7 +51,7 @@ def campaign(tmp_path):
     matrix, draw = raw.normal_equations(random)
     tables = raw.instrument_files()
     tables["fiducials.csv"] = pd.DataFrame(
-        [(mark, *xy, own) for own in "KS" for mark, xy in MARKS.items()],
+        [(mark, *xy, camera) for camera in "KS" for mark, xy in MARKS.items()],
         columns=["point", "xi", "eta", "calibration"],
     )
     for name in "KN":
@@ -136,24 +136,24 @@ def test_file_library_and_export_hold_the_same_covariance(campaign):
     assert not summary(campaign)["warnings"]
     arguments = {"fiducials": MARKS, "comparator": COMPARATOR}
     stars = pd.read_csv(campaign / "stars/S.csv").rename(columns={"star": "point"})
-    with results(campaign) as own, h5py.File(campaign / "results/campaign.h5") as file:
-        assert (own["N"].Z.shape, sorted(file["Z"])) == ((8, 2, 0), ["A", "B", "S"])
+    with results(campaign) as stored, h5py.File(campaign / "results/campaign.h5") as file:
+        assert (stored["N"].Z.shape, sorted(file["Z"])) == ((8, 2, 0), ["A", "B", "S"])
         calibrations = (
-            own.calibration("K"),
-            own.calibration("S"),
+            stored.calibration("K"),
+            stored.calibration("S"),
             raw.calibrated(stars, **arguments),
         )
         for name, calibration in zip("BSS", calibrations, strict=True):
-            plate, rows = own[name], pd.read_csv(campaign / f"measurements/{name}.csv")
+            plate, rows = stored[name], pd.read_csv(campaign / f"measurements/{name}.csv")
             twin = raw.reduced(rows, calibration, **arguments)
             assert plate.point_ids == twin.point_ids
             np.testing.assert_array_equal(plate.time, raw.at(np.arange(8)))
             np.testing.assert_allclose(twin.t, plate.t, rtol=0, atol=1e-10)
             assert scaled_difference(twin.covariance(), file["blocks"][name][()]) < 1e-6
-        a, b = own["A"], own["B"]
+        a, b = stored["A"], stored["B"]
         shared = a.Y.reshape(16, -1) @ a.calibration.covariance @ b.Y.reshape(16, -1).T
-        np.testing.assert_allclose(own.cross_covariance("A", "B"), shared, 1e-6, 1e-20)
-        marks = own.marks
+        np.testing.assert_allclose(stored.cross_covariance("A", "B"), shared, 1e-6, 1e-20)
+        marks = stored.marks
     assert marks.groupby(["plate", "calibration"]).size().to_dict() == dict.fromkeys(
         [("", "S"), ("A", "K"), ("B", "K"), ("S", "S")], 8
     )
@@ -267,8 +267,8 @@ def test_a_misread_mark_is_named_with_its_line(campaign):
     rows.loc[14, "xi"] += 0.1
     rows.to_csv(campaign / "measurements/A.csv", index=False)
     assert "measurements/A.csv, line 16: mark 'F3' lies" in quickly("run", campaign)
-    with results(campaign) as own:
-        (misread,) = own.marks.query("not used").itertuples()
+    with results(campaign) as stored:
+        (misread,) = stored.marks.query("not used").itertuples()
     assert (misread.plate, misread.mark, misread.placement) == ("A", "F3", "II")
     assert np.hypot(misread.residual_xi, misread.residual_eta) == pytest.approx(0.1, abs=0.015)
 
@@ -292,20 +292,20 @@ def test_marks_that_the_star_list_lacks(tmp_path, is_shared, is_in_frame, mm):
     assert "the star list has no marks" in quickly(
         "run", raw.write_campaign(tmp_path, plates, tables)
     )
-    with results(tmp_path) as own:
-        error = raw.errors(own["A"], model.directions(CAMERA, TRAIL))
-        assert np.mean(own["A"].whiten(error) ** 2) < 2.5
+    with results(tmp_path) as stored:
+        error = raw.errors(stored["A"], model.directions(CAMERA, TRAIL))
+        assert np.mean(stored["A"].whiten(error) ** 2) < 2.5
 
 
 def test_the_stored_file_of_version_2_opens():
     path = ROOT / "tests/data/format2/campaign.h5"
-    with platecov.open(path) as own, h5py.File(path) as file:
+    with platecov.open(path) as stored, h5py.File(path) as file:
         assert file.attrs["format_version"] == 2
-        assert [plate.Z.shape[2] > 0 for plate in own.values()] == [True, False, True, True]
-        for name, plate in own.items():
+        assert [plate.Z.shape[2] > 0 for plate in stored.values()] == [True, False, True, True]
+        for name, plate in stored.items():
             assert scaled_difference(plate.covariance(), file["blocks"][name][()]) < 1e-12
-        assert (len(own.marks), len(own.placements)) == (32, 8)
-        assert own.calibration("S").terms.frame.labels == ["I", "II"]
+        assert (len(stored.marks), len(stored.placements)) == (32, 8)
+        assert stored.calibration("S").terms.frame.labels == ["I", "II"]
 
 
 def test_simulated_raw_plates_follow_their_truth(tmp_path):
@@ -313,8 +313,8 @@ def test_simulated_raw_plates_follow_their_truth(tmp_path):
     quickly("run", tmp_path)
     assert not summary(tmp_path)["warnings"]
     assert np.mean(list(squares_against_truth(tmp_path).values())) == pytest.approx(1, abs=0.15)
-    with results(tmp_path) as own:
-        assert own.placements.query("plate != ''")["plate"].nunique() == 10
+    with results(tmp_path) as stored:
+        assert stored.placements.query("plate != ''")["plate"].nunique() == 10
 
 
 @pytest.mark.slow

@@ -30,8 +30,8 @@ def table(
     """A row of `matrix` may be short."""
     rows = zip(model.NAMES, units or model.UNITS, approx.tolist(), rhs, matrix, strict=False)
     lines = [
-        ",".join([name, unit, repr(y), *(style.format(float(v)) for v in (own, *row))])
-        for name, unit, y, own, row in rows
+        ",".join([name, unit, repr(y), *(style.format(float(v)) for v in (right_side, *row))])
+        for name, unit, y, right_side, row in rows
     ]
     return "\n".join([facts, "parameter,unit,approx,rhs," + ",".join(model.NAMES[:8]), *lines, ""])
 
@@ -67,11 +67,14 @@ def test_rounded_systems_are_right_or_say_how_many_digits_they_need():
                     mended = inverted(table(matrix, rhs, style=f"{{:.{needed}g}}", approx=approx))
                     assert not mended.doubts
             if not isinstance(outcome, Refusal):
-                own = outcome.calibration
-                ratios = np.linalg.eigvalsh(root.T @ own.covariance @ root)
-                harm = np.linalg.norm(root.T @ (own.y - exact.y)), np.abs(np.sqrt(ratios) - 1).max()
+                calibration = outcome.calibration
+                ratios = np.linalg.eigvalsh(root.T @ calibration.covariance @ root)
+                harm = (
+                    np.linalg.norm(root.T @ (calibration.y - exact.y)),
+                    np.abs(np.sqrt(ratios) - 1).max(),
+                )
                 outcomes["flagged" if outcome.doubts else "silent"].append(harm)
-    silent, flagged = (np.array(own) for own in outcomes.values())
+    silent, flagged = (np.array(harms) for harms in outcomes.values())
     print(len(silent), silent.max(axis=0), len(flagged), np.median(flagged, axis=0))
     assert len(silent) > 100
     assert (silent.max(axis=0) < [0.8, 0.3]).all()

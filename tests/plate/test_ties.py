@@ -260,5 +260,5 @@ def test_a_slip_in_the_trail_is_not_blamed_on_the_marks(slip):
     rows.loc[6, "xi"] += slip
     with pytest.warns(UserWarning, match="p2") as warned:
         plate = reduced(rows, fiducials=MARKS)
-    assert not [own for own in warned if "mark" in str(own.message)]
+    assert not [warning for warning in warned if "mark" in str(warning.message)]
     assert_true(plate, np.delete(TRUTH, 2, axis=0), arcsec=5)

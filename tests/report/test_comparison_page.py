@@ -52,9 +52,9 @@ def seen(tmp_path, *files, width=1280):
 @pytest.mark.parametrize("width", [1920, 360])
 def test_the_arrows_are_the_residuals_and_text_stays_text(stations, tmp_path, width):
     page = seen(tmp_path, "a.csv", "b.csv", width=width)
-    assert [own[0] for own in page["stations"]] == list(stations["station"])
+    assert [station[0] for station in page["stations"]] == list(stations["station"])
     assert page["stations"][-1] == ["rough"]
-    drawn = page["scale"] * np.array([own[1:] for own in page["stations"][:-1]])
+    drawn = page["scale"] * np.array([station[1:] for station in page["stations"][:-1]])
     residuals = pd.read_csv("out/stations.csv").filter(like="residual_")[:-1]
     np.testing.assert_allclose(drawn, residuals, atol=1e-3)
     assert drawn[0, 0] > 5

@@ -99,7 +99,7 @@ def test_the_marks_and_placements_are_those_of_the_campaign(folder, report, tmp_
     overview, placements, marks = in_browser(report, script, tmp_path)
     with platecov.open(folder) as campaign:
         read, laid = (
-            own.query("calibration == 'K00021'") for own in (campaign.marks, campaign.placements)
+            fits.query("calibration == 'K00021'") for fits in (campaign.marks, campaign.placements)
         )
     microns = 1000 * read[["residual_xi", "residual_eta"]].to_numpy()
     np.testing.assert_allclose(np.array(marks)[:, 3:].astype(float), microns, atol=0.05)
@@ -164,7 +164,8 @@ def test_only_a_chord_between_two_fixed_stations_is_left_out(adjusted_example):
     result = read_adjustment(adjusted_example / ADJUSTMENT)
     two_fixed = replace(result, given_sigma=np.array([0, 0, 1, np.nan, np.nan]))
     every, rest = (
-        {tuple(row[:2]) for row in tables.chord_table(own).rows} for own in (result, two_fixed)
+        {tuple(row[:2]) for row in tables.chord_table(adjustment).rows}
+        for adjustment in (result, two_fixed)
     )
     assert every - rest == {("Munich", "Delft")}
 

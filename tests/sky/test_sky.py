@@ -119,7 +119,7 @@ def test_refraction_of_a_near_target_follows_a_traced_ray(zenith_degrees, height
         return vector / np.linalg.norm(vector), np.linalg.norm(vector, axis=1)
 
     observed, up = np.array([[np.sin(z), 0, np.cos(z)]]), np.array([0, 0, 1.0])
-    traced = [sight(own) for own in (height, 1e14)]
+    traced = [sight(up_to) for up_to in (height, 1e14)]
     ours = [unrefract(observed, up, distance, Weather(1013.25, 15, 0)) for _, distance in traced]
     parallactic = model.arcsec_between(traced[0][0], traced[1][0])
     assert model.arcsec_between(*ours) == pytest.approx(parallactic, rel=0.002)

@@ -12,7 +12,7 @@ def groups(label_of):
     found = {}
     for plate, label in label_of.items():
         found.setdefault(label, set()).add(plate)
-    return {frozenset(own) for label, own in found.items() if label != "" and len(own) > 1}
+    return {frozenset(plates) for label, plates in found.items() if label != "" and len(plates) > 1}
 
 
 def events(folder):

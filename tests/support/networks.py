@@ -88,8 +88,10 @@ def estimated(given, seen, by_plate, **options):
 def targets_of(result):
     decisions = result.solution.decisions
     return {
-        own.event.name: result.targets_on(adjusted_path(own, own.covariance(), decisions), own)
-        for own in result.solution.events
+        solved.event.name: result.targets_on(
+            adjusted_path(solved, solved.covariance(), decisions), solved
+        )
+        for solved in result.solution.events
     }
 
 
@@ -110,7 +112,7 @@ def contradicted(result):
 
 def strays_of(result):
     points = result.solution.decisions.points
-    return {plate: own.strays for plate, own in points.items() if own.strays}
+    return {plate: decided.strays for plate, decided in points.items() if decided.strays}
 
 
 def shifted(trail, t=0.0, delta=0.0):
@@ -126,14 +128,16 @@ def write_plates(folder, seen):
     rows = ["plate,station,calibration,sigma_xi,sigma_eta,event"]
     for name in ("measurements", "calibrations"):
         (folder / name).mkdir(parents=True)
-    for own in seen:
-        t0, delta0 = model.angles(own.rays)[len(own.rays) // 2]
+    for observed in seen:
+        t0, delta0 = model.angles(observed.rays)[len(observed.rays) // 2]
         y = model.camera(c=450, a=2e-8, t0=t0, delta0=delta0, alpha0=1)
         stars = model.rays_of(y, np.random.default_rng(0).uniform(-80, 80, (30, 2)))
         design = model.design(y, stars)
         normals = model.normals_text(y, design.T @ design, np.zeros(8))
-        (folder / f"calibrations/{own.plate}.csv").write_text(normals)
-        readings = model.readings_text(model.readings(y, own.rays), own.time)
-        (folder / f"measurements/{own.plate}.csv").write_text(readings)
-        rows.append(f"{own.plate},S{own.station},{own.plate},0.003,0.003,{own.event}")
+        (folder / f"calibrations/{observed.plate}.csv").write_text(normals)
+        readings = model.readings_text(model.readings(y, observed.rays), observed.time)
+        (folder / f"measurements/{observed.plate}.csv").write_text(readings)
+        rows.append(
+            f"{observed.plate},S{observed.station},{observed.plate},0.003,0.003,{observed.event}"
+        )
     (folder / "plates.csv").write_text("\n".join(rows))

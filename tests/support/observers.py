@@ -135,7 +135,7 @@ def write_rms(folder, camera, trails, chance, stars):
     seconds = [np.full(stars, start + span / 2) for start in frames] + [t.seconds for t in trails]
     pixels = [*frames.values(), *(trail.pixels for trail in trails)]
     angles = sky(camera, np.concatenate(seconds), np.concatenate(pixels))
-    angles = np.split(angles, np.cumsum([len(own) for own in seconds]))
+    angles = np.split(angles, np.cumsum([len(times) for times in seconds]))
 
     def ff_name(start):
         text = moments(start).item().strftime("%Y%m%d_%H%M%S_%f")[:-3]
@@ -165,7 +165,7 @@ def write_rms(folder, camera, trails, chance, stars):
             (trail.seconds - start) * FPS, trail.pixels, angles[len(frames) + k], strict=True
         )
         form = "{:.4f} {:07.2f} {:07.2f} {:08.4f} {:+08.4f} {:08.4f} {:+08.4f} 000500 2.00"
-        lines += [form.format(frame, *pixel, *own) for frame, pixel, own in rows]
+        lines += [form.format(frame, *pixel, *direction) for frame, pixel, direction in rows]
     night = folder / f"{camera.name}_20221117_170000_000000"
     night.mkdir(parents=True)
     (night / f"FTPdetectinfo_{night.name}.txt").write_text("\n".join([*lines, ""]))

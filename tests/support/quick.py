@@ -20,9 +20,9 @@ def _run_jobs(supervisor, plan):
     for rule, key in plan.pending():
         task = Task(*json.loads((folder / layout.task_file(rule, key)).read_text()))
         inputs = [
-            layout.output_of(source, "" if source in plan.products else own)
+            layout.output_of(source, "" if source in plan.products else source_key)
             for source, keys in task.inputs.values()
-            for own in (keys if isinstance(keys, list) else [keys])
+            for source_key in (keys if isinstance(keys, list) else [keys])
         ]
         arguments = [rule, *inputs, layout.output_of(rule, key)]
         with chdir(folder), patch.object(sys, "argv", arguments), patch("gc.freeze"):
@@ -37,7 +37,7 @@ def quickly(*arguments, status=0):
     """All that the command printed."""
     said = io.StringIO()
     with (
-        patch.object(Supervisor, "_snakemake", lambda own: nullcontext(partial(_run_jobs, own))),
+        patch.object(Supervisor, "_snakemake", lambda self: nullcontext(partial(_run_jobs, self))),
         redirect_stdout(said),
         redirect_stderr(said),
     ):

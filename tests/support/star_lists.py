@@ -53,7 +53,11 @@ def held_back(stars, site, side, **config):
 def held_back_figures(real, sides, **config):
     """Fits lost; share over the 99 % bound; typical error in sigmas; 50th and 99th percentile."""
     results, lost = [], 0
-    lists = (own for name in ("meteor-stars", "meteor-network") for own in star_lists(real / name))
+    lists = (
+        star_list
+        for name in ("meteor-stars", "meteor-network")
+        for star_list in star_lists(real / name)
+    )
     for stars, site in lists:
         for side in sides:
             try:

@@ -21,9 +21,9 @@ def workbook(rows, merged=(), **other_sheets):
         book.active.append(row)
     for cells in merged:
         book.active.merge_cells(cells)
-    for title, own in other_sheets.items():
+    for title, sheet_rows in other_sheets.items():
         sheet = book.create_sheet(title)
-        for row in own:
+        for row in sheet_rows:
             sheet.append(row)
     stream = io.BytesIO()
     book.save(stream)

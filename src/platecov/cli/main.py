@@ -104,20 +104,20 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
-        own = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        subparser = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         if name == "import":
-            own.add_argument("folder", metavar="DIR", type=Path, help="the campaign folder")
+            subparser.add_argument("folder", metavar="DIR", type=Path, help="the campaign folder")
         elif name != "compare":
             meaning = "the campaign folder (the current one)"
-            own.add_argument(
+            subparser.add_argument(
                 "folder", metavar="DIR", type=Path, nargs="?", default=".", help=meaning
             )
         if name in _WORKFLOW_COMMANDS:
-            own.epilog = "Arguments after -- go to Snakemake, such as: -- --profile slurm"
-            own.add_argument(
+            subparser.epilog = "Arguments after -- go to Snakemake, such as: -- --profile slurm"
+            subparser.add_argument(
                 "--cores", type=_whole(1, 100_000), metavar="N", help="jobs at a time (all cores)"
             )
-        return own
+        return subparser
 
     command("init", "make a campaign folder to start from")
     take = command("import", "make or extend a campaign from RMS or Global Fireball Exchange files")

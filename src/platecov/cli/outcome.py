@@ -45,7 +45,10 @@ def say_plates(
         # Plates that only lost stray points matter least.
         reasons = sorted(
             plates.items(),
-            key=lambda item: item[1].endswith(("off)", "trail)")) and item[1].startswith("without"),
+            key=lambda plate_reason: (
+                plate_reason[1].endswith(("off)", "trail)"))
+                and plate_reason[1].startswith("without")
+            ),
         )
         lines = [f"{plate}: {reason}" for plate, reason in reasons]
         say_list(f"{title}, {counted(len(lines), 'plate')}:", lines, 10, str(where_all))

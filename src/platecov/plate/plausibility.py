@@ -29,21 +29,23 @@ def looks_inverted(calibration: Calibration) -> bool:
     return bool(cofactors[a, b] > 0.8 * math.sqrt(cofactors[a, a] * cofactors[b, b]))
 
 
-def beside_readings(calibration: Calibration, measuring: float, own: float) -> list[Finding]:
-    """`measuring` and `own` are a plate's rms sigmas from its readings and its calibration."""
-    ratio = own / measuring
-    if _TOO_GOOD < ratio < _TOO_BAD and own < _ABSURD and not looks_inverted(calibration):
+def beside_readings(calibration: Calibration, measuring: float, camera: float) -> list[Finding]:
+    """`measuring` and `camera` are a plate's rms sigmas from its readings and its calibration."""
+    ratio = camera / measuring
+    if _TOO_GOOD < ratio < _TOO_BAD and camera < _ABSURD and not looks_inverted(calibration):
         return []
     name = f"calibration {calibration.id}" if calibration.id else "the calibration"
-    symptom = f"{name} gives the points a sigma of {_angle(own)}, against {_angle(measuring)} from "
+    symptom = (
+        f"{name} gives the points a sigma of {_angle(camera)}, against {_angle(measuring)} from "
+    )
     symptom += "their readings."
     if calibration.stars:
         mend = "Measure stars around the trail, or hold terms under 'fixed' in config.yaml."
-        return [Finding(f"{symptom} {mend}", warning=True)] if own > _ABSURD else []
-    is_absurd = own > _ABSURD and ratio > _TOO_BAD
+        return [Finding(f"{symptom} {mend}", warning=True)] if camera > _ABSURD else []
+    is_absurd = camera > _ABSURD and ratio > _TOO_BAD
     if looks_inverted(calibration):
         mend = LOOKS_INVERTED
-    elif ratio >= _TOO_BAD or own >= _ABSURD:
+    elif ratio >= _TOO_BAD or camera >= _ABSURD:
         mend = (
             "If sigma0 is in µm, write it like '# sigma0: 2.5 um'. If the matrix is not N but its "
             f"inverse, {_DECLARE}. Else check the column 'unit' and the readings' sigmas."

@@ -50,7 +50,7 @@ def test_an_ed50_campaign_is_adjusted_to_its_true_places(tmp_path):
     assert "ED50 to WGS 84 (1)" in quickly("adjust", folder)
     result = read_adjustment(folder / "results/adjustment/adjustment.h5")
     truth = table(folder / "truth/stations.csv").loc[list(result.stations)].to_numpy()
-    errors = result.xyz - [xyz_of([*np.radians(own[:2]), own[2]]) for own in truth]
+    errors = result.xyz - [xyz_of([*np.radians(site[:2]), site[2]]) for site in truth]
     assert np.abs(errors).max() < 10
     assert result.sigmas().min() > 9.9
 

@@ -43,8 +43,8 @@ def table_of_names():
             if row[1] or row[2]:
                 files.setdefault(row, []).append(file)
     return "".join(
-        f"| {name} | {', '.join(own)} | {', '.join(aliases)} | {', '.join(foreign)} |\n"
-        for (name, aliases, foreign), own in files.items()
+        f"| {name} | {', '.join(file_names)} | {', '.join(aliases)} | {', '.join(foreign)} |\n"
+        for (name, aliases, foreign), file_names in files.items()
     )
 
 

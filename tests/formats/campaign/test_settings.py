@@ -8,7 +8,7 @@ from platecov.plate.readings import NO_TIME, Readings, averaged
 
 def points_of(**settings):
     """Each setting is xi + i eta, with a sigma of 1."""
-    ids = np.array([name for name, own in settings.items() for _ in own], "S")
+    ids = np.array([name for name, readings in settings.items() for _ in readings], "S")
     xy = np.concatenate(list(settings.values())).astype(complex).view(float).reshape(-1, 2)
     covariance = np.tile([1.0, 0, 1], (len(ids), 1))
     return averaged(Readings(ids, np.full(len(ids), NO_TIME), xy, covariance, np.arange(len(ids))))
@@ -37,7 +37,9 @@ def test_without_a_majority_the_point_is_left_out(settings):
 
 def test_sigmas_that_are_too_small_throughout_cost_no_sound_point():
     noise = np.random.default_rng(0).normal(0, 6, (30, 2, 2)) @ [1, 1j]
-    points, findings = points_of(**{f"p{k}": own for k, own in enumerate(noise)}, bad=[0, 400])
+    points, findings = points_of(
+        **{f"p{k}": readings for k, readings in enumerate(noise)}, bad=[0, 400]
+    )
     assert len(points.id) == 30
     assert "'bad'" in findings[0].message
     assert "times as widely" in findings[1].message

@@ -134,10 +134,12 @@ def test_a_fits_list_in_a_campaign(tmp_path):
 def test_a_real_corr_file(real):
     with fits.open(real / "formats/astrometry-net.corr") as parts:
         parts[1].header["DATE-AVG"] = str(WHEN)
-        stars, own = read(astropy_file(parts)), parts[1].data
+        stars, matches = read(astropy_file(parts)), parts[1].data
         assert len(stars.id) == 22
-        np.testing.assert_allclose(stars.xy.T, [own["field_x"] / 100, own["field_y"] / 100], 1e-15)
-        np.testing.assert_allclose(np.degrees(stars.catalogue.ra), own["index_ra"], 1e-15)
+        np.testing.assert_allclose(
+            stars.xy.T, [matches["field_x"] / 100, matches["field_y"] / 100], 1e-15
+        )
+        np.testing.assert_allclose(np.degrees(stars.catalogue.ra), matches["index_ra"], 1e-15)
         assert stars.warnings == []
 
 

@@ -57,8 +57,8 @@ def test_check_refuses_a_satellite_that_differs_only_in_case(tmp_path):
 def test_a_shared_tables_digest_follows_all_that_moves_a_time(old, new):
     text = "plate,xi,eta,time,date,time_scale,exposure\nP,1,2,22:15,1968-03-21,TAI,4\n"
     before, after = (
-        shares_by_plate("f", own.encode(), None)["P"].digest
-        for own in (text, text.replace(old, new))
+        shares_by_plate("f", version.encode(), None)["P"].digest
+        for version in (text, text.replace(old, new))
     )
     assert before != after
 

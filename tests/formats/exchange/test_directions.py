@@ -79,8 +79,8 @@ def test_the_common_error_is_a_rotation_of_the_sky(mixed):
         x, y, z = Rotation.from_rotvec(7e-3 * ARCSEC * axis).apply(rays).T
         moved = np.arctan2(y, x) % (2 * np.pi) - plate.t, np.arcsin(z) - plate.delta
         shifts.append(1e3 * np.transpose(moved).ravel())
-    own = np.transpose([[2, 3, 4] / np.cos(plate.delta), [2, 3, 4]]).ravel() * ARCSEC
-    expected = np.transpose(shifts) @ shifts + np.diag(own**2)
+    sigmas = np.transpose([[2, 3, 4] / np.cos(plate.delta), [2, 3, 4]]).ravel() * ARCSEC
+    expected = np.transpose(shifts) @ shifts + np.diag(sigmas**2)
     np.testing.assert_allclose(plate.covariance() / ARCSEC**2, expected / ARCSEC**2, atol=1e-3)
 
 

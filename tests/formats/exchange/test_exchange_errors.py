@@ -16,13 +16,13 @@ def imported(raw, take, tmp_path):
     """Imports the sample with these columns added. Gives it, and the directions that it became."""
 
     def run(**columns):
-        own = Table.read(raw / EXCHANGE)
+        exchange = Table.read(raw / EXCHANGE)
         for name, value in columns.items():
-            own[name] = np.ones(len(own)) * value
-        own.write(raw / "changed.ecsv", delimiter=",")
+            exchange[name] = np.ones(len(exchange)) * value
+        exchange.write(raw / "changed.ecsv", delimiter=",")
         take(raw / "changed.ecsv")
         assert inspect(tmp_path / "campaign") == (1, [])
-        return own, table(next((tmp_path / "campaign/directions").iterdir()))
+        return exchange, table(next((tmp_path / "campaign/directions").iterdir()))
 
     return run
 
@@ -32,16 +32,16 @@ def both_sides(**sigmas):
 
 
 def test_errors_of_azimuth_and_altitude_become_sigmas_on_the_sky(imported):
-    own, found = imported(**both_sides(azimuth=0.2, altitude=6 * units.arcmin))
+    exchange, found = imported(**both_sides(azimuth=0.2, altitude=6 * units.arcmin))
     np.testing.assert_allclose(found["sigma_altitude"], 360)
-    on_sky = 720 * np.cos(np.radians(own["altitude"].value))
+    on_sky = 720 * np.cos(np.radians(exchange["altitude"].value))
     np.testing.assert_allclose(found["sigma_azimuth"], on_sky, 1e-3)
 
 
 def test_errors_of_ra_and_dec_with_unequal_sides(imported):
-    own, found = imported(**both_sides(ra=1.0), err_minus_dec=-0.1, err_plus_dec=0.7)
+    exchange, found = imported(**both_sides(ra=1.0), err_minus_dec=-0.1, err_plus_dec=0.7)
     np.testing.assert_allclose(found["sigma_dec"], 1800)
-    np.testing.assert_allclose(found["sigma_ra"], 3600 * np.cos(np.radians(own["dec"].value)))
+    np.testing.assert_allclose(found["sigma_ra"], 3600 * np.cos(np.radians(exchange["dec"].value)))
 
 
 @pytest.mark.parametrize("nothing", [0.0, np.nan])
@@ -59,7 +59,7 @@ def test_no_sigma_lies_below_the_trails_scatter(imported):
 def test_the_real_files_keep_their_own_sigmas(real, take, tmp_path):
     take(real / "fireball/files")
     for file in (real / "fireball/files").iterdir():
-        own = Table.read(file, format="ascii.csv", comment="#")
-        own.sort("datetime")
+        exchange = Table.read(file, format="ascii.csv", comment="#")
+        exchange.sort("datetime")
         found = table(next((tmp_path / "campaign/directions").glob(f"{file.stem}_*")))
-        np.testing.assert_allclose(found["sigma_altitude"], 3600 * own["err_plus_altitude"])
+        np.testing.assert_allclose(found["sigma_altitude"], 3600 * exchange["err_plus_altitude"])

@@ -82,8 +82,8 @@ def tdm_of(folder, *flags):
 
 
 def values(segment, keyword):
-    own = (getattr(record, keyword) for record in segment.data.observation)
-    return np.array([getattr(value, "value", value) for value in own if value is not None])
+    fields = (getattr(record, keyword) for record in segment.data.observation)
+    return np.array([getattr(value, "value", value) for value in fields if value is not None])
 
 
 def rays_of(segment):
@@ -91,7 +91,9 @@ def rays_of(segment):
 
 
 def epochs(segment):
-    return np.array([own.epoch for own in segment.data.observation if own.angle_1], "M8[ns]")
+    return np.array(
+        [record.epoch for record in segment.data.observation if record.angle_1], "M8[ns]"
+    )
 
 
 def contents(folder):
@@ -263,7 +265,9 @@ def test_the_corrected_tdm(seen):
     assert model.arcsec_between(rays_of(far), by_astropy(inertial=True))[:3].max() < 0.02
     # Over a flat Earth, a target at the height h is lifted by H / h less than a star.
     arriving = tdm_of(seen)[0].body.segment[0]
-    lifts = [model.arcsec_between(rays_of(own), rays_of(arriving))[0] for own in (far, near)]
+    lifts = [
+        model.arcsec_between(rays_of(segment), rays_of(arriving))[0] for segment in (far, near)
+    ]
     assert 1 - lifts[1] / lifts[0] == pytest.approx(8.43 / 100, rel=0.02)
     stated = near.metadata
     added = (values(near, "angle_2") - values(arriving, "angle_2")).mean()
@@ -387,8 +391,8 @@ def test_output_only_reads_a_read_only_campaign(example, tmp_path):
 
 def test_inside_a_campaign_no_folder_is_needed(seen, monkeypatch):
     monkeypatch.chdir(seen)
-    for own in ("plates.csv", "directions/P.csv", "results/campaign.h5"):
-        assert "own files" in command("export", "--format", "csv", "--output", own, status=1)
+    for file in ("plates.csv", "directions/P.csv", "results/campaign.h5"):
+        assert "own files" in command("export", "--format", "csv", "--output", file, status=1)
     command("export", "--format", "csv", "--output", "points.csv")
     assert len(pd.read_csv("points.csv")) == 4
     assert command("show", "P") == command("show", ".", "P") != command("show")

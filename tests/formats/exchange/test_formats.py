@@ -159,18 +159,18 @@ def rewritten(raw, change, **options):
 
 
 def test_an_exchange_file_in_other_units_and_with_fragments(raw):
-    def change(own):
-        own["ra"], own["dec"] = own["ra"].to("hourangle"), own["dec"].to("rad")
-        own.rename_columns(["datetime", "ra", "dec"], ["datetime0", "ra0", "dec0"])
-        own["ra1"], own["trajectory_use"] = 1.0, np.arange(len(own)) != 1
-        own["dec0"][0] = np.nan
+    def change(exchange):
+        exchange["ra"], exchange["dec"] = exchange["ra"].to("hourangle"), exchange["dec"].to("rad")
+        exchange.rename_columns(["datetime", "ra", "dec"], ["datetime0", "ra0", "dec0"])
+        exchange["ra1"], exchange["trajectory_use"] = 1.0, np.arange(len(exchange)) != 1
+        exchange["dec0"][0] = np.nan
 
     original, read = rewritten(raw, change)
     np.testing.assert_allclose(read.places, [original["ra"][2:], original["dec"][2:]])
 
 
 def test_azimuth_and_altitude_alone_are_free_of_refraction(raw):
-    original, read = rewritten(raw, lambda own: own.remove_columns(["ra", "dec"]))
+    original, read = rewritten(raw, lambda exchange: exchange.remove_columns(["ra", "dec"]))
     # The sample's are the true ones, which differ from the networks' by aberration and nutation.
     misses = (read.places - [original["ra"], original["dec"]]) * 3600
     assert np.hypot(misses[0] * np.cos(np.radians(original["dec"])), misses[1]).max() < 30

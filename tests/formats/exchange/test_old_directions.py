@@ -88,7 +88,9 @@ def test_a_sigma_for_each_coordinate(tmp_path):
     files = {}
     for name, place, first, second in (("sky", sky, "ra", "dec"), ("local", local, "az", "alt")):
         moved = place.spherical_offsets_by([0, 5, 0] * units.arcsec, [0, 0, 2] * units.arcsec)
-        rows = "".join(f"{WHEN},{own.ra.deg:.10f},{own.dec.deg:.10f},5,2,0.6\n" for own in moved)
+        rows = "".join(
+            f"{WHEN},{point.ra.deg:.10f},{point.dec.deg:.10f},5,2,0.6\n" for point in moved
+        )
         header = f"time,{first},{second},sigma_{first},sigma_{second},correlation"
         files[name] = f"# equinox: B1950\n{header}\n{rows}"
     for plate in reduced(tmp_path, **files).values():

@@ -39,13 +39,13 @@ def first_trail(tmp_path):
 
 @pytest.mark.parametrize("is_named", [False, True])
 def test_an_uncalibrated_backup_is_no_second_plate(raw, take, tmp_path, is_named):
-    own = Table.read(raw / EXCHANGE)
-    own["dec"] += 0.5
-    own.write(raw / EXCHANGE.replace(".ecsv", "_uncalibrated.ecsv"), delimiter=",")
+    exchange = Table.read(raw / EXCHANGE)
+    exchange["dec"] += 0.5
+    exchange.write(raw / EXCHANGE.replace(".ecsv", "_uncalibrated.ecsv"), delimiter=",")
     said = take(*raw.glob("*.ecsv")) if is_named else take(raw)
     assert "3 as directions" in said
     first = table(min((tmp_path / "campaign/directions").iterdir()))
-    np.testing.assert_allclose(first["dec"], own["dec"] - 0.5)
+    np.testing.assert_allclose(first["dec"], exchange["dec"] - 0.5)
 
 
 def test_the_copy_for_cams_is_no_fault(raw, take):
@@ -146,15 +146,15 @@ def test_heights_say_what_they_are(raw, take, tmp_path, first, line, second, geo
 
 
 def test_an_exchange_files_time_scale_is_honoured_and_another_datum_refused(raw, take, tmp_path):
-    own = Table.read(raw / EXCHANGE)
-    utc = np.array(own["datetime"], "datetime64[ms]")
-    own["datetime"] = (utc + np.timedelta64(18, "s")).astype(str)
-    own.meta["time_scale"] = "GPS"
-    own.write(raw / "gps.ecsv", delimiter=",")
+    exchange = Table.read(raw / EXCHANGE)
+    utc = np.array(exchange["datetime"], "datetime64[ms]")
+    exchange["datetime"] = (utc + np.timedelta64(18, "s")).astype(str)
+    exchange.meta["time_scale"] = "GPS"
+    exchange.write(raw / "gps.ecsv", delimiter=",")
     take(raw / "gps.ecsv")
     times = table(next((tmp_path / "campaign/directions").iterdir()))["time"]
     assert (np.array(times, "datetime64[ms]") == utc).all()
     shutil.rmtree(tmp_path / "campaign")
-    own.meta["datum"] = "ED50"
-    own.write(raw / "old.ecsv", delimiter=",")
+    exchange.meta["datum"] = "ED50"
+    exchange.write(raw / "old.ecsv", delimiter=",")
     assert "names the datum 'ED50'" in take(raw / "old.ecsv", status=1)

@@ -16,7 +16,7 @@ def adjusted(folder):
         pd.read_csv(folder / f"results/adjustment/{name}.csv")
         for name in ("targets", "plates", "clocks")
     )
-    paths = [own[["x", "y", "z"]].to_numpy() for _, own in targets.groupby("event")]
+    paths = [points[["x", "y", "z"]].to_numpy() for _, points in targets.groupby("event")]
     return paths, plates, clocks.set_index("station")["clock_offset"]
 
 

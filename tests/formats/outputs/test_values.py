@@ -186,8 +186,8 @@ def test_the_file_names_all_that_went_in(example):
     edit(example / "stations.csv", "48.1", "48.2")
     quickly("run", example)
     then, now = (
-        dict(zip(own["inputs/file"], own["inputs/sha256"], strict=True))
-        for own in (before, datasets(example))
+        dict(zip(contents["inputs/file"], contents["inputs/sha256"], strict=True))
+        for contents in (before, datasets(example))
     )
     assert {name for name in now if now[name] != then[name]} == {b"plates.csv", b"stations.csv"}
     files = [example / f"{name}.csv" for name in ("plates", "stations", "fiducials", "comparators")]

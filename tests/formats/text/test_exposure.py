@@ -86,9 +86,9 @@ def test_a_date_obs_at_the_end_gives_the_true_directions(tmp_path):
 
 def test_fits_keywords_and_comment_cards_state_the_scale():
     for keywords in ({"TIMESYS": "TT"}, {"comments": ["All times are in TT."]}):
-        own = matched_stars(**{"DATE-AVG": f"{DAY}11:09.184"}, **keywords)
+        star_list = matched_stars(**{"DATE-AVG": f"{DAY}11:09.184"}, **keywords)
         for kind in ("fits", "ascii.ecsv"):
-            assert read_stars("f", astropy_file(own, kind), 0.01).time[0] == MIDDLE
+            assert read_stars("f", astropy_file(star_list, kind), 0.01).time[0] == MIDDLE
 
 
 def test_a_skycoord_keeps_its_motion_distance_and_epoch():
@@ -97,8 +97,10 @@ def test_a_skycoord_keeps_its_motion_distance_and_epoch():
         [187.5] * degrees, [60.0] * degrees, pm_ra_cosdec=[800] * mas, pm_dec=[-1500] * mas,
         distance=Distance(parallax=[250] * units.mas), obstime=Time("J2016"),
     )  # fmt: skip
-    own = Table({"x": [1], "y": [2], "place": place, "time": Time([f"{DAY}10:37"], scale="tai")})
-    stars = read_stars("f", astropy_file(own, "ascii.ecsv"), None)
+    star_list = Table(
+        {"x": [1], "y": [2], "place": place, "time": Time([f"{DAY}10:37"], scale="tai")}
+    )
+    stars = read_stars("f", astropy_file(star_list, "ascii.ecsv"), None)
     *motions, epoch = np.ravel(stars.catalogue)[2:]
     assert np.divide(motions, ARCSEC) == pytest.approx([0.8, -1.5, 0.25])
     assert (epoch, stars.time[0], stars.warnings) == (2016, MIDDLE, [])

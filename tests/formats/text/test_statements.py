@@ -48,7 +48,7 @@ def directions(data):
 
 def plates(data):
     table = read_plates("f", data, None)
-    raise_errors([problem for own in table.rejected.values() for problem in own])
+    raise_errors([problem for problems in table.rejected.values() for problem in problems])
     return {
         "time": seconds(table.rows[0].star_time),
         "length": table.rows[0].noise[0],
@@ -200,8 +200,8 @@ HARMLESS = [
 
 def saved(kind, statement="", header=None):
     """'name=value' stands for a column."""
-    _, own, rows, above = KINDS[kind]
-    header = header or own
+    _, usual_header, rows, above = KINDS[kind]
+    header = header or usual_header
     if statement and statement[0] != "#" and "=" in statement:
         name, value = statement.split("=")
         first, line_end, rest = rows.partition("\n")

@@ -40,8 +40,8 @@ def test_a_wrong_pointing_in_a_pair_is_not_kept_as_a_clock_error(seed):
 @pytest.mark.parametrize("plate", ["P1.2", "P3.0", "P0.1"])
 def test_a_reversed_plate_costs_only_itself(plate):
     seen, given, _, by_plate = campaign(1)
-    own = by_plate[plate]
-    by_plate[plate] = own._replace(t=own.t[::-1], delta=own.delta[::-1])
+    trail = by_plate[plate]
+    by_plate[plate] = trail._replace(t=trail.t[::-1], delta=trail.delta[::-1])
     assert list(absent(estimated(given, seen, by_plate))) == [plate]
 
 
@@ -67,7 +67,7 @@ def test_pairs_do_not_book_their_pointing_errors_as_clocks_alone():
         seen, given, _, by_plate = campaign(seed, 30, sigma=[0] * 4, baselines=())
         pairs = {name: plates[:2] for name, plates in events_of(seen).items()}
         random = np.random.default_rng(seed + 99)
-        by_plate = {k: turned(own, *random.normal(0, 10, 2)) for k, own in by_plate.items()}
+        by_plate = {k: turned(trail, *random.normal(0, 10, 2)) for k, trail in by_plate.items()}
         result = adjusted(given, pairs, by_plate, errors="estimated", path_degree=None)
         variances = result.solution.variances
         by_name = dict(zip(variances.names, variances.components, strict=True))
@@ -86,7 +86,7 @@ def test_a_wrong_hour_in_a_pair_blames_neither_plate():
 def test_exposures_without_times_come_in_the_order_of_flight():
     seen, given, _, by_plate = campaign(1, points=20, in_step=True)
     never = np.full(20, np.datetime64("NaT", "ns"))
-    by_plate = {plate: own._replace(time=never) for plate, own in by_plate.items()}
+    by_plate = {plate: trail._replace(time=never) for plate, trail in by_plate.items()}
     targets = targets_of(estimated(given, seen, by_plate, path="points"))["E0"]
     assert targets.point.astype(int).tolist() == list(range(20))
     assert np.abs(targets.xyz - seen[0].target).max() < 500
@@ -99,18 +99,24 @@ def test_too_few_points_for_a_curve_are_no_gross_error():
     result = estimated(given, seen, by_plate)
     assert not removed(result)
     for name, targets in targets_of(result).items():
-        own = next(own for own in seen if own.event == name and own.plate not in ("P2.2", "P5.1"))
-        kept = np.isin(own.time, targets.time)
-        rows = np.searchsorted(targets.time, own.time[kept])
+        observed = next(
+            observed
+            for observed in seen
+            if observed.event == name and observed.plate not in ("P2.2", "P5.1")
+        )
+        kept = np.isin(observed.time, targets.time)
+        rows = np.searchsorted(targets.time, observed.time[kept])
         variances = np.einsum("nii->n", targets.covariance[rows])
         variances += (targets.speed * targets.time_sigma) ** 2
-        assert (((targets.xyz[rows] - own.target[kept]) ** 2).sum(axis=1) < 16 * variances).all()
+        assert (
+            ((targets.xyz[rows] - observed.target[kept]) ** 2).sum(axis=1) < 16 * variances
+        ).all()
     assert {"E2", "E5"} <= targets_of(result).keys()
 
 
 @pytest.mark.parametrize("events", [4, 7])
 def test_a_plate_that_throws_a_small_network_away_costs_only_itself(events):
     seen, given, _, by_plate = campaign(0, events)
-    own = by_plate[plate := sorted(by_plate)[1]]
-    by_plate[plate] = own._replace(t=own.t[::-1], delta=own.delta[::-1])
+    trail = by_plate[plate := sorted(by_plate)[1]]
+    by_plate[plate] = trail._replace(t=trail.t[::-1], delta=trail.delta[::-1])
     assert list(removed(estimated(given, seen, by_plate))) == [plate]

@@ -46,7 +46,7 @@ def test_the_sigmas_hold_in_a_world_with_all_errors(tmp_path):
         mended = plates.index[plates["reason"].str.contains("miscounted", na=False)]
         assert set(mended) == set(truth["miscount"])
         points = pd.read_parquet(folder / "results/adjustment/residuals.parquet").query("not used")
-        planted = {(plate, str(k)) for plate, own in truth["gross"].items() for k in own}
+        planted = {(plate, str(k)) for plate, numbers in truth["gross"].items() for k in numbers}
         lost = set(zip(points["plate"], points["point"], strict=True))
         assert len(lost - planted) <= 1
         assert len(lost) > 0.7 * len(planted)
@@ -75,10 +75,11 @@ def test_a_real_night(real, tmp_path):
     rows = table(folder, "stations").index.get_indexer(owners.index)
     xyz, covariance = stations(folder)
     miss = xyz[rows] - inertial.xyz_of(owners.to_numpy())
-    own = (3 * rows[:, None] + np.arange(3)).ravel()
+    unknowns = (3 * rows[:, None] + np.arange(3)).ravel()
     assert np.median(np.linalg.norm(miss, axis=1)) < 137
     assert (
-        miss.ravel() @ np.linalg.solve(covariance[np.ix_(own, own)], miss.ravel()) < 2.2 * miss.size
+        miss.ravel() @ np.linalg.solve(covariance[np.ix_(unknowns, unknowns)], miss.ravel())
+        < 2.2 * miss.size
     )
 
 
@@ -147,8 +148,8 @@ def test_progress_reaches_the_terminal(example, monkeypatch):
     shown = []
     monkeypatch.setattr(supervisor, "_POLL_S", 0.005)
     edit(example / "baselines.csv", ",0.3", ",0.4")
-    with supervisor.Supervisor(example, 1, (), lambda *state: shown.append(state[2])) as own:
-        own.make("adjust")
+    with supervisor.Supervisor(example, 1, (), lambda *state: shown.append(state[2])) as run:
+        run.make("adjust")
     assert any(re.match(r"adjust: .*\d/9 events", text or "") for text in shown)
 
 

@@ -47,15 +47,17 @@ def test_the_pointing_variance_is_that_of_the_dense_restricted_likelihood():
         zip(result.solution.variances.names, result.solution.variances.components, strict=True)
     )
 
-    def blocks(own):
+    def blocks(observed):
         """Misclosures, their derivatives by the path, and the covariance in parts; on the sky."""
-        trail, sight = by_plate[own.plate], own.target - truth[own.station]
+        trail, sight = by_plate[observed.plate], observed.target - truth[observed.station]
         scale = np.column_stack([np.cos(trail.delta), np.ones(9)]).ravel() / SIGMA
         miss = model.wrapped(np.column_stack([trail.t, trail.delta]) - model.angles(sight))
         by_position = model.derivative(lambda d: model.angles(sight + d), np.zeros(3), np.ones(3))
-        seconds = (own.time - inertial.EPOCH) / np.timedelta64(1, "s") - 86400 * int(own.event[1:])
+        seconds = (observed.time - inertial.EPOCH) / np.timedelta64(1, "s") - 86400 * int(
+            observed.event[1:]
+        )
         design = np.einsum("nij,nk->nijk", by_position, np.vander(seconds / 80, 5)).reshape(18, -1)
-        noise = result.solution.variances.noise[own.station].mean()
+        noise = result.solution.variances.noise[observed.station].mean()
         factor = trail.covariance.factor
         rest = noise * np.kron(np.eye(9), trail.covariance.blocks[0]) + factor @ factor.T
         rest *= np.outer(scale, scale)
@@ -65,7 +67,10 @@ def test_the_pointing_variance_is_that_of_the_dense_restricted_likelihood():
             rest += variance * np.kron(np.outer(curve, curve), np.eye(2))
         return miss.ravel() * scale, design * scale[:, None], rest
 
-    events = [[blocks(own) for own in seen if own.event == name] for name in events_of(seen)]
+    events = [
+        [blocks(observed) for observed in seen if observed.event == name]
+        for name in events_of(seen)
+    ]
 
     def deviance(sigma):
         total, pointing = 0, sigma**2 * np.kron(np.ones((9, 9)), np.eye(2))
@@ -140,8 +145,8 @@ def test_a_clock_that_is_far_off_costs_no_plate(who, seconds):
     assert not absent(result)
     clocks = {
         p: c
-        for own in result.solution.events
-        for p, c in zip(own.event.at.plates, own.clocks, strict=True)
+        for solved in result.solution.events
+        for p, c in zip(solved.event.at.plates, solved.clocks, strict=True)
     }
     assert clocks == pytest.approx(
         {plate: seconds * (plate in wrong) for plate in clocks}, abs=0.02
@@ -159,7 +164,9 @@ def test_clocks_that_are_all_far_apart_are_found_as_the_stations(stations, event
         np.array([4.0, -9, 0, 17, -3, 0.5]),
         network(stations, sigma=[0] * stations, baselines=()),
     )
-    by_plate = {plate: late(own, offsets[own.station]) for plate, own in trails(seen, 1).items()}
+    by_plate = {
+        plate: late(trail, offsets[trail.station]) for plate, trail in trails(seen, 1).items()
+    }
     result = estimated(given, seen, by_plate)
     assert not absent(result)
     assert not result.solution.decisions.loose_clocks
@@ -211,9 +218,11 @@ def test_miscounted_breaks_and_slips_of_the_hour_are_mended_or_named(seen):
     by_plate["P7.2"] = late(by_plate["P7.2"], 3600)
     result = estimated(given, seen, by_plate)
     points = result.solution.decisions.points
-    assert [(own.point, own.seconds) for own in points["P0.1"].miscounts] == [("26", -4)]
+    assert [(miscount.point, miscount.seconds) for miscount in points["P0.1"].miscounts] == [
+        ("26", -4)
+    ]
     assert len(points["P2.2"].miscounts) == 2
-    strays = {plate: sorted(own) for plate, own in strays_of(result).items()}
+    strays = {plate: sorted(rows) for plate, rows in strays_of(result).items()}
     assert strays == {"P3.3": [17], "P4.0": list(range(10, 40)), "P6.1": list(range(33, 40))}
     assert "jumps back by 1.00 days" in words(points["P4.0"].strays[10].reason)
     assert list(removed(result)) == ["P7.2"]
@@ -229,7 +238,7 @@ def test_a_plate_that_points_wrong_goes_and_a_noisy_one_is_weighted_down(seen):
     by_plate["P4.1"] = shifted(by_plate["P4.1"], *noise)
     result = estimated(given, seen, by_plate)
     assert removed(result).keys() == {"P1.2", "P7.3"}
-    noisy = {plate for plate, own in result.solution.variances.plate_noise.items() if own > 1}
+    noisy = {plate for plate, noise in result.solution.variances.plate_noise.items() if noise > 1}
     assert noisy - removed(result).keys() == {"P4.1"}
     assert chi_square(result, truth) < 2.5
 
@@ -270,13 +279,13 @@ def test_the_degree_follows_the_data(points, duration, radius):
     given, _ = network(sigma=[0] * 4, baselines=())
     result = estimated(given, seen, trails(seen, 4))
     assert not absent(result)
-    degrees = {own.event.path.degree for own in result.solution.events}
+    degrees = {solved.event.path.degree for solved in result.solution.events}
     assert degrees <= ({2, 3} if points == 5 else {5, 6, 7, 8})
     squares = []
-    for own in seen:
-        targets = targets_of(result)[own.event]
-        rows = np.searchsorted(targets.time, own.time)
-        miss = targets.xyz[rows] - own.target
+    for observed in seen:
+        targets = targets_of(result)[observed.event]
+        rows = np.searchsorted(targets.time, observed.time)
+        miss = targets.xyz[rows] - observed.target
         variances = np.einsum("nii->n", targets.covariance[rows])
         squares += list(
             (miss**2).sum(axis=1) / (variances + (targets.speed * targets.time_sigma) ** 2)

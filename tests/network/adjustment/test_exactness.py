@@ -30,9 +30,9 @@ def test_noise_free_data_return_the_stations_from_kilometres_off(path, correctio
     assert not absent(result)
     assert np.abs(result.solution.xyz - truth).max() < 0.01
     targets = targets_of(result)
-    for own in seen:
-        rows = np.searchsorted(targets[own.event].time, own.time)
-        assert np.abs(targets[own.event].xyz[rows] - own.target).max() < 0.05
+    for sighting in seen:
+        rows = np.searchsorted(targets[sighting.event].time, sighting.time)
+        assert np.abs(targets[sighting.event].xyz[rows] - sighting.target).max() < 0.05
 
 
 @pytest.mark.parametrize("omitted", ["refraction", "light_time"])
@@ -47,8 +47,10 @@ def dense_adjustment(given, seen, by_plate, path, is_diagonal, jitter=0):
     """Powers of time, numerical derivatives, and the whole covariance as one matrix."""
     events, free = list(events_of(seen)), np.flatnonzero(given.sigma != 0)
     bases = []
-    for own in seen:
-        seconds = (own.time - inertial.EPOCH) / np.timedelta64(1, "s") - 86400 * int(own.event[1:])
+    for sighting in seen:
+        seconds = (sighting.time - inertial.EPOCH) / np.timedelta64(1, "s") - 86400 * int(
+            sighting.event[1:]
+        )
         bases.append(np.eye(len(seconds)) if path == "points" else np.vander(seconds / 80, 6))
     size, parts = bases[0].shape[1], list(by_plate.values())
     blocks = linalg.block_diag(*(block for part in parts for block in part.covariance.blocks))

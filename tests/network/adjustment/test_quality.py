@@ -49,7 +49,7 @@ def test_the_plate_tests_follow_their_distributions(seen):
                 result.plate_tests.chi_square[row, :2], result.plate_tests.freedom[row, :2]
             )
         )
-    assert min(stats.kstest(own, "uniform").pvalue for own in np.transpose(chances)) > 0.01
+    assert min(stats.kstest(sample, "uniform").pvalue for sample in np.transpose(chances)) > 0.01
 
 
 @pytest.mark.parametrize("seconds", [0.05, -1, 30])
@@ -141,7 +141,9 @@ def test_a_defect_of_the_datum_is_refused_by_name(seen, datum, groups, message):
     events = {}
     for event, plates in events_of(seen).items():
         kept = [[plate for plate in plates if plate[-1] in group] for group in groups]
-        events[event] = min((own for own in kept if len(own) > 1), key=len, default=plates[:1])
+        events[event] = min(
+            (subset for subset in kept if len(subset) > 1), key=len, default=plates[:1]
+        )
     with pytest.raises(DatumError, match=message):
         adjusted(network(5, **datum)[0], events, trails(seen, 1), refraction=True)
 

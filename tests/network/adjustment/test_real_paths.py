@@ -57,7 +57,9 @@ def test_the_desert_fireball_lies_on_its_published_line(real, tmp_path, cameras,
 def differences(events):
     """In sigmas, between each two: of the radiant's two angles and of the first speed."""
     names = ["radiant_ra", "radiant_dec", "begin_speed"]
-    values, sigmas = (events[[f"{own}{n}" for n in names]].to_numpy() for own in ("", "sigma_"))
+    values, sigmas = (
+        events[[f"{prefix}{n}" for n in names]].to_numpy() for prefix in ("", "sigma_")
+    )
     each = combinations(range(len(events)), 2)
     return [(values[a] - values[b]) / np.hypot(sigmas[a], sigmas[b]) for a, b in each]
 
@@ -96,9 +98,9 @@ def test_a_path_that_an_unseen_clock_error_shrinks_is_no_result(night):
 
 def test_disjoint_pairs_of_a_meteor_agree_when_each_is_adjusted_alone(night):
     names, found = pd.read_csv(night / "plates.csv")["plate"], []
-    for _, own in names.groupby(names.str[:3]):
+    for _, plates in names.groupby(names.str[:3]):
         events = []
-        for one, other in zip(own[::2], own[1::2], strict=False) if len(own) > 3 else ():
+        for one, other in zip(plates[::2], plates[1::2], strict=False) if len(plates) > 3 else ():
             # The first two cameras share a site, and the other two trails share no time.
             if (one[3:], other[3:]) != ("C13", "C14") and (one, other) != ("E15C17", "E15C19"):
                 alone(night, [one, other])
@@ -114,8 +116,8 @@ def in_events_of_ten_minutes(folder, shift):
         points, station = pd.read_csv(file, dtype=str), file.stem[2:]
         file.unlink()
         time = pd.to_datetime(points["time"]) - pd.Timedelta(minutes=shift)
-        for event, own in points.groupby(time.dt.floor("10min").dt.strftime("E%H%M")):
-            own.to_csv(file.with_name(f"{event}_{station}.csv"), index=False)
+        for event, trail in points.groupby(time.dt.floor("10min").dt.strftime("E%H%M")):
+            trail.to_csv(file.with_name(f"{event}_{station}.csv"), index=False)
             rows.append(f"{event}_{station},{station},{event},0.2")
     (folder / "plates.csv").write_text("\n".join(rows))
 
@@ -136,7 +138,9 @@ def test_the_asteroid_follows_its_orbit(real, tmp_path, shift):
 
     orbit = pd.read_csv(real / "asteroid/truth/path.csv", parse_dates=["time"])
     targets = pd.read_csv(folder / "results/adjustment/targets.csv", parse_dates=["time"])
-    known, ours = ((own["time"] - orbit["time"][0]).dt.total_seconds() for own in (orbit, targets))
+    known, ours = (
+        (track["time"] - orbit["time"][0]).dt.total_seconds() for track in (orbit, targets)
+    )
     path = CubicSpline(known, orbit[list("xyz")])
     squares = ((targets[list("xyz")] - path(ours)) ** 2).sum(axis=1)
     variances = (targets.filter(regex="sigma_[neu]") ** 2).sum(axis=1)

@@ -58,9 +58,11 @@ def test_the_sigmas_hold_a_pointing_error_common_to_a_stations_plates(stated):
         size = SIGMA * (3 if stated else 0.7)
         turns = Rotation.from_rotvec(np.random.default_rng(seed + 50).normal(0, size, (5, 3)))
         by_plate = trails(seen, seed)
-        for plate, own in by_plate.items():
-            t, delta = model.angles(turns[own.station].apply(model.vectors(own.t, own.delta))).T
-            by_plate[plate] = own._replace(t=t, delta=delta)
+        for plate, trail in by_plate.items():
+            t, delta = model.angles(
+                turns[trail.station].apply(model.vectors(trail.t, trail.delta))
+            ).T
+            by_plate[plate] = trail._replace(t=t, delta=delta)
         squares.append([])
         for pointing_sigma in (size if stated else np.nan, 0):
             given.pointing_sigma[:] = pointing_sigma

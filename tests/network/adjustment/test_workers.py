@@ -29,10 +29,14 @@ def test_the_results_do_not_depend_on_the_number_of_cores(tmp_path, workers):
         workers(count)
         shutil.rmtree(tmp_path / "results", ignore_errors=True)
         quickly("blocks", tmp_path)
-        results = {own.name: own.read_bytes() for own in tmp_path.glob("results/adjustment/*.csv")}
+        results = {
+            path.name: path.read_bytes() for path in tmp_path.glob("results/adjustment/*.csv")
+        }
         with h5py.File(tmp_path / "results/blocks.h5") as file:
             for group in ("points", "blocks"):
-                results |= {name: np.array(own).tobytes() for name, own in file[group].items()}
+                results |= {
+                    name: np.array(dataset).tobytes() for name, dataset in file[group].items()
+                }
         found.append(results)
     assert [name for name in found[0] if found[0][name] != found[1][name]] == []
 

@@ -39,7 +39,8 @@ def test_the_manuals_program_agrees_with_the_adjustment_and_the_truth(tmp_path, 
         quickly("blocks", folder)
         (xyz, covariance), (ours, of_ours) = triangulated(folder), adjustment(folder)
         sigmas = [
-            np.sqrt(own.diagonal()[3:].reshape(-1, 3).sum(axis=1)) for own in (covariance, of_ours)
+            np.sqrt(matrix.diagonal()[3:].reshape(-1, 3).sum(axis=1))
+            for matrix in (covariance, of_ours)
         ]
         shifts.append(np.linalg.norm(xyz - ours, axis=1)[1:] / sigmas[1])
         ratios.append(sigmas[0].mean() / sigmas[1].mean())
@@ -175,16 +176,17 @@ def test_the_directions_are_the_straight_lines_to_the_target(tmp_path, path, off
         h5py.File(tmp_path / "results/blocks.h5") as file,
     ):
         rates = np.split(file["points/rate"][()], file["plates/start"][1:])
-        for own, rate in zip(seen, rates, strict=True):
-            block = blocks[own.plate]
+        for observed, rate in zip(seen, rates, strict=True):
+            block = blocks[observed.plate]
             seconds, at = (
-                (time - own.time[0]) / np.timedelta64(1, "s") for time in (own.time, block.time)
+                (time - observed.time[0]) / np.timedelta64(1, "s")
+                for time in (observed.time, block.time)
             )
-            curves = [np.polynomial.Legendre.fit(seconds, axis, 8) for axis in own.target.T]
+            curves = [np.polynomial.Legendre.fit(seconds, axis, 8) for axis in observed.target.T]
 
-            def direction(at, curves=curves, own=own):
+            def direction(at, curves=curves, observed=observed):
                 target = np.column_stack([curve(at) for curve in curves])
-                return model.angles(target - inertial.xyz_of(inertial.SITES[[own.station]]))
+                return model.angles(target - inertial.xyz_of(inertial.SITES[[observed.station]]))
 
             assert len(at) == 7
             assert seconds[0] - 0.1 < at.min() < at.max() <= seconds[-1]
@@ -205,7 +207,7 @@ def test_a_stated_block_is_the_papers_covariance_smoothed(tmp_path):
         instants = file["points/time"][:4].view("M8[ns]")
         c_yy = file["calibrations/sigma0"][0] ** 2 * file["calibrations/Q_yy"][0]
     seconds, at = (
-        (own - plate.time[0]) / np.timedelta64(40, "s") for own in (plate.time, instants)
+        (time - plate.time[0]) / np.timedelta64(40, "s") for time in (plate.time, instants)
     )
     design = np.kron(np.vander(seconds, 4) @ np.linalg.inv(np.vander(at, 4)), np.eye(2))
     weighted = np.linalg.solve(plate.covariance(), design).T
@@ -241,8 +243,10 @@ def test_every_plate_is_a_block_or_is_listed_and_a_changed_calibration_is_follow
     for name, digest in inputs.items():
         assert hashlib.sha256((example / name).read_bytes()).hexdigest() == digest
     assert {"results/campaign.h5", "stations.csv", "baselines.csv"} <= inputs.keys()
-    for group, own in (name.split("/") for name in names if "/" in name and name[:6] != "blocks"):
-        assert re.search(rf"(?m)^\| `/{group}/([^|]*`)?{own}`", PAGE.read_text()), own
+    for group, dataset in (
+        name.split("/") for name in names if "/" in name and name[:6] != "blocks"
+    ):
+        assert re.search(rf"(?m)^\| `/{group}/([^|]*`)?{dataset}`", PAGE.read_text()), dataset
 
 
 @pytest.mark.slow

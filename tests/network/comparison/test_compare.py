@@ -111,9 +111,9 @@ def test_what_cannot_be_compared_is_refused_and_no_input_is_overwritten(example,
     assert "so it stays" in quickly("compare", example, example, "--output", example, status=1)
     assert (example / "stations.csv").read_bytes() == stations
     table = results / "adjustment/stations.csv"
-    own = compared(tmp_path, table, table, "stations")
+    differences = compared(tmp_path, table, table, "stations")
     expected = pd.read_csv(table, index_col=0)["sigma_east"] * np.sqrt(2)
-    assert own["sigma_east"].tolist() == pytest.approx(expected.tolist(), abs=1e-3)
+    assert differences["sigma_east"].tolist() == pytest.approx(expected.tolist(), abs=1e-3)
 
 
 def test_blocks_are_compared_although_their_instants_move(example, tmp_path):

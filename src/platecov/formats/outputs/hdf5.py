@@ -58,13 +58,13 @@ def writing_behind(file: h5py.File) -> Iterator[Callable[[], None]]:
     descriptor, sending = file.id.get_vfd_handle(), list[Future[None]]()
 
     def start() -> None:
-        if all(own.done() for own in sending):
+        if all(sync.done() for sync in sending):
             sending.append(thread.submit(os.fsync, descriptor))
 
     with ThreadPoolExecutor(1) as thread:
         yield start
-        for own in sending:
-            own.result()
+        for sync in sending:
+            sync.result()
 
 
 def opened(path: str | os.PathLike[str], kind: str) -> h5py.File:
@@ -88,12 +88,14 @@ def opened(path: str | os.PathLike[str], kind: str) -> h5py.File:
         raise FormatError(
             f"{name} is not a {kind} file: it is not HDF5, or is truncated."
         ) from None
-    found, version = file.attrs.get("format"), file.attrs.get("format_version")
-    if str(found) != kind or not isinstance(version, np.integer):
+    file_kind, version = file.attrs.get("format"), file.attrs.get("format_version")
+    if str(file_kind) != kind or not isinstance(version, np.integer):
         file.close()
-        if str(found) != kind and str(found) in _FILES:
-            raise FormatError(f"{name} is a {_FILES[str(found)]}, but a {_FILES[kind]} is needed.")
-        raise FormatError(f"{name} is HDF5, but not a {kind} file (its format is {found!r}).")
+        if str(file_kind) != kind and str(file_kind) in _FILES:
+            raise FormatError(
+                f"{name} is a {_FILES[str(file_kind)]}, but a {_FILES[kind]} is needed."
+            )
+        raise FormatError(f"{name} is HDF5, but not a {kind} file (its format is {file_kind!r}).")
     if version > (newest := _NEWEST.get(kind, FORMAT_VERSION)):
         file.close()
         raise FormatError(

@@ -40,7 +40,11 @@ class Manifest(NamedTuple):
     @property
     def public(self) -> "Manifest":
         """Of the files under results/. The others are for later rules alone."""
-        files = {name: own for name, own in self.files.items() if name.startswith(layout.RESULTS)}
+        files = {
+            name: fingerprint
+            for name, fingerprint in self.files.items()
+            if name.startswith(layout.RESULTS)
+        }
         return self._replace(files=files)
 
     def publish(self, product: Path, folder: Path) -> None:
@@ -75,8 +79,8 @@ def write_manifest(product: Path, key: str, findings: dict[str, Any]) -> None:
         storing = thread.map(atomic.store, [path for path in paths if path.endswith(".h5")])
         for path in paths:
             status = os.stat(path)
-            own = [status.st_size, status.st_mtime_ns, _checksum(path)]
-            files[path.removeprefix(f"{product}/")] = own
+            fingerprint = [status.st_size, status.st_mtime_ns, _checksum(path)]
+            files[path.removeprefix(f"{product}/")] = fingerprint
         list(storing)
     atomic.write_json(product / MANIFEST, Manifest(key, files, findings))
 

@@ -23,8 +23,8 @@ def inspect(folder: Path) -> tuple[int, list[Problem]]:
     except InputError as error:
         return 0, [*problems, *error.problems, *network_problems(folder, [])]
     problems += survey.warnings
-    for own in survey.rejected.values():
-        problems += own
+    for plate_problems in survey.rejected.values():
+        problems += plate_problems
     for plates in group_plates(survey, []):
         try:
             problems += _batch_problems(survey, plates)
@@ -36,12 +36,16 @@ def inspect(folder: Path) -> tuple[int, list[Problem]]:
 
 
 def _batch_problems(survey: Survey, plates: list[PlateRow]) -> list[Problem]:
-    made: dict[str, Batch[Any, Any]] = {}
+    batches: dict[str, Batch[Any, Any]] = {}
     for rule, task in batch_tasks(survey, plates).items():
         step = getattr(import_module(f"platecov.pipeline.rules.{rule}"), rule)
-        made[rule] = step(task, **{name: made[own] for name, (own, _) in task.inputs.items()})
-    problems = [p for batch in made.values() for entry in batch.entries for p in entry.problems]
-    for plate in made["reduce_plates"].entries if survey.config["dense_blocks"] == "always" else ():
+        batches[rule] = step(
+            task, **{name: batches[source] for name, (source, _) in task.inputs.items()}
+        )
+    problems = [p for batch in batches.values() for entry in batch.entries for p in entry.problems]
+    for plate in (
+        batches["reduce_plates"].entries if survey.config["dense_blocks"] == "always" else ()
+    ):
         try:
             limits.require_dense(f"plate {plate.id}", plate.count)
         except PlatecovError as error:

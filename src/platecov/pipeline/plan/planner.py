@@ -149,7 +149,7 @@ class Planner:
         folder, plan = self._folder, self.plan
         self._survey.digests.save()
         due = {key for _, key in plan.pending()}
-        size = sum(own.bytes for own in plan.batches if own.keys["plate_covariance"] in due)
+        size = sum(batch.bytes for batch in plan.batches if batch.keys["plate_covariance"] in due)
         limits.require_disk(folder, _GROWTH * size, "the intermediate files")
         for task in (task for tasks in self._of_batches for task in tasks.values()):
             _write(folder / layout.task_file(task.rule, task.key), task.text)
@@ -173,14 +173,18 @@ class Planner:
             if rule == "gather" and rule in self.tasks:
                 continue
             task = self.tasks[rule] = self._product(rule, self._request)
-            plan.sources[rule] = [own for own, _ in task.inputs.values() if own in PRODUCTS]
+            plan.sources[rule] = [
+                source for source, _ in task.inputs.values() if source in PRODUCTS
+            ]
             if plan.products.get(rule) != task.key:
                 plan.products[rule] = task.key
                 if plan.made(folder, rule):
                     plan.present[task.key] = date_of(folder / layout.output_of(rule) / MANIFEST)
-        requests = (read_manifest(file).findings for file in (folder / EXPORTED).glob("*.json"))
+        exported = (read_manifest(file).findings for file in (folder / EXPORTED).glob("*.json"))
         plan.exports = [
-            self._product("export", ExportRequest(**own["request"])).key for own in requests if own
+            self._product("export", ExportRequest(**findings["request"])).key
+            for findings in exported
+            if findings
         ]
 
     def _product(self, rule: str, request: ExportRequest) -> Task:
@@ -206,8 +210,11 @@ class Planner:
         elif rule == "export":
             order, takes_optional = request, request.needs_adjustment(survey.config["refraction"])
         inputs = {
-            name: (own, plan.products.get(own) or [k for r, k in plan.batch_jobs() if r == own])
-            for name, (own, optional) in PRODUCTS[rule].inputs.items()
+            name: (
+                source,
+                plan.products.get(source) or [k for r, k in plan.batch_jobs() if r == source],
+            )
+            for name, (source, optional) in PRODUCTS[rule].inputs.items()
             if takes_optional or not optional
         }
         items = order._asdict() if order else {}
@@ -226,7 +233,7 @@ def group_plates(survey: Survey, previous: list[list[str]]) -> list[list[PlateRo
     plates_of: dict[str, list[PlateRow]] = {}
     for row in survey.plates.values():
         plates_of.setdefault(row.calibration, []).append(row)
-    from_stars = {name for name, own in survey.calibrations.items() if own.station}
+    from_stars = {name for name, calibration in survey.calibrations.items() if calibration.station}
     loads = {
         name: batches.Load(len(rows), _bytes(survey, rows), name in from_stars)
         for name, rows in plates_of.items()

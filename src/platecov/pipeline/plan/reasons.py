@@ -78,10 +78,10 @@ def explain(
             for task in tasks.values()
             if task.key not in known or task.key not in present
         ]
-        for plate, owner in tasks["reduce_plates"].items.items() if due else ():
+        for plate, assignment in tasks["reduce_plates"].items.items() if due else ():
             causes = []
             for task in due:
-                item = owner["calibration"] if task.rule.endswith("_normals") else plate
+                item = assignment["calibration"] if task.rule.endswith("_normals") else plate
                 key = keys_then.get(plate, {}).get(task.rule)
                 if key and (old := earlier(task.rule, key)):
                     if old.code == task.code:  # other code may have written other records

@@ -22,7 +22,9 @@ def batch_tasks(survey: Survey, plates: Sequence[PlateRow]) -> dict[str, Task]:
     measured = [plate for plate in plates if plate.id not in given]
     readings = {plate.id: survey.measurements[plate.id] for plate in measured}
     calibrations = {p.calibration: survey.calibrations[p.calibration] for p in measured}
-    star_lists = {name: own for name, own in calibrations.items() if own.station}
+    star_lists = {
+        name: calibration for name, calibration in calibrations.items() if calibration.station
+    }
     owners = {p.id: orders.Assignment(p.calibration) for p in measured}
     owners |= {plate: orders.Assignment(plate) for plate in given}
     # By rule: its records, the groups of config keys that it uses, and its tables.
@@ -54,17 +56,17 @@ def new_task(
     survey: Survey, rule: str, config: dict[str, Any], tables: Sequence[str],
     items: dict[str, Any], inputs: dict[str, Any],
 ) -> Task:  # fmt: skip
-    found: dict[str, Any] = {}
+    references: dict[str, Any] = {}
     for name in tables:
         try:
-            found[name] = {"file": survey.table(name)}
+            references[name] = {"file": survey.table(name)}
         except InputError as error:  # it stops only the jobs that need the table
-            found[name] = {"problems": error.problems}
+            references[name] = {"problems": error.problems}
         if name in _SKY:
-            found[name]["packages"] = astronomy_packages()
+            references[name]["packages"] = astronomy_packages()
         elif name == "stations":  # its transformations enter the places on a local datum
-            found[name]["packages"] = {"pyproj": _version("pyproj")}
-    return Task(rule, code_digest(rule), config, found, items, inputs, survey.folder)
+            references[name]["packages"] = {"pyproj": _version("pyproj")}
+    return Task(rule, code_digest(rule), config, references, items, inputs, survey.folder)
 
 
 def software() -> dict[str, str]:

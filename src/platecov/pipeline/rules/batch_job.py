@@ -48,15 +48,15 @@ def _renewed(
     earlier = {(part[0].id, part[0].key): part for donor in donors for part in _parts(donor)}
     keys, kept = {}, {}
     for item, order in task.items.items():
-        used = [own[item][0] for own in sources.values() if item in own]
+        used = [parts[item][0] for parts in sources.values() if item in parts]
         keys[item] = key_of(json.dumps([common, order, [e.content or e.key for e in used]]))
         if (part := earlier.get((item, keys[item]))) and _carry_over(part[0], used):
             kept[item] = part
     if due := {item: order for item, order in task.items.items() if item not in kept}:
         if kept:
             inputs = {
-                name: _joined((own[item] for item in due if item in own), inputs[name])
-                for name, own in sources.items()
+                name: _joined((parts[item] for item in due if item in parts), inputs[name])
+                for name, parts in sources.items()
             }
         fresh = step(replace(task, items=due), **inputs)
         for entry in fresh.entries:
@@ -74,7 +74,7 @@ def _sources(task: Task, batch: AnyBatch) -> dict[str, Part]:
     by_id = {part[0].id: part for part in _parts(batch)}
     is_by_plate = isinstance(batch.entries[0], PlateEntry)
     ids = {i: i if is_by_plate else order.get("calibration", i) for i, order in task.items.items()}
-    return {item: by_id[own] for item, own in ids.items() if own in by_id}
+    return {item: by_id[source] for item, source in ids.items() if source in by_id}
 
 
 def _carry_over(entry: Entry, used: list[Entry]) -> bool:
@@ -87,15 +87,15 @@ def _carry_over(entry: Entry, used: list[Entry]) -> bool:
 
 
 def _parts(batch: AnyBatch) -> Iterable[Part]:
-    each = zip(batch.entries, rows_of(batch.entries), strict=True)
-    return ((entry, batch.columns, rows) for entry, rows in each)
+    entry_rows = zip(batch.entries, rows_of(batch.entries), strict=True)
+    return ((entry, batch.columns, rows) for entry, rows in entry_rows)
 
 
 def _joined(parts: Iterable[Part], like: AnyBatch) -> AnyBatch:
     """Each entry once, with its rows. `like` gives the columns' types."""
     unique = {part[0].id: part for part in parts}.values()
     columns = [
-        _stacked([column[:0], *(own[k][rows] for _, own, rows in unique)])
+        _stacked([column[:0], *(arrays[k][rows] for _, arrays, rows in unique)])
         for k, column in enumerate(like.columns)
     ]
     return Batch([entry for entry, _, _ in unique], type(like.columns)(*columns))
@@ -105,5 +105,5 @@ def _stacked(pieces: list[Array]) -> Array:
     """A piece of Y or Z that has fewer columns than the others gets zeros."""
     if len(widths := {piece.shape[2:] for piece in pieces}) > 1:
         (width,) = max(widths)
-        pieces = [np.pad(own, [(0, 0), (0, 0), (0, width - own.shape[2])]) for own in pieces]
+        pieces = [np.pad(piece, [(0, 0), (0, 0), (0, width - piece.shape[2])]) for piece in pieces]
     return np.concatenate(pieces)

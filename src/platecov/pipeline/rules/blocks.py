@@ -48,14 +48,14 @@ def blocks(
         labels, rejected = plates.plates, plates.rejected
         batch, recomputed = all_blocks(task, plates, given, model)
     rejected |= {entry.id: entry.reason for entry in batch.entries if not entry.count}
-    if not (made := [entry for entry in batch.entries if entry.count]):
+    if not (usable := [entry for entry in batch.entries if entry.count]):
         reasons = listing((f"{plate}: {why}" for plate, why in rejected.items()), 8, "\n  ")
         raise PlatecovError(f"no plate gives a block.\n  {reasons}")
-    labels = labels.loc[[entry.id for entry in made]]
+    labels = labels.loc[[entry.id for entry in usable]]
     calibrations = {given.calibrations[p].id: given.calibrations[p] for p in labels.index}
-    remarks += _remarks(given, source, made, labels)
+    remarks += _remarks(given, source, usable, labels)
     contents = {
-        **datasets.of_plates(made, batch.columns, labels, given.network),
+        **datasets.of_plates(usable, batch.columns, labels, given.network),
         **datasets.of_calibrations(list(calibrations.values())),
         **datasets.of_network(given.network, given.options, model),
         "rejected/id": list(rejected),
@@ -64,41 +64,43 @@ def blocks(
     }
     matrices = {
         entry.id: batch.columns.covariance[rows, :, : 2 * entry.count].reshape(2 * entry.count, -1)
-        for entry, rows in zip(made, rows_of(made), strict=True)
+        for entry, rows in zip(usable, rows_of(usable), strict=True)
     }
     write_blocks(output / layout.BLOCKS, contents, matrices, task.config, inputs)
     return {
-        "plates": len(made),
+        "plates": len(usable),
         "directions": len(batch.columns.t),
         "events": labels["event"].nunique(),
         "recomputed": recomputed,
         "removed": {entry.id: entry.reason for entry in batch.entries if entry.is_gross},
         "unused": {e.id: e.reason for e in batch.entries if not (e.count or e.is_gross)},
-        "mended": {entry.id: entry.note for entry in made if entry.note},
+        "mended": {entry.id: entry.note for entry in usable if entry.note},
         "remarks": remarks,
     }
 
 
 def _remarks(
-    given: CampaignNetwork, source: ErrorModel | None, made: Sequence[BlockEntry],
+    given: CampaignNetwork, source: ErrorModel | None, usable: Sequence[BlockEntry],
     labels: pd.DataFrame,
 ) -> Iterator[str]:  # fmt: skip
     network, options = given.network, given.options
     if source:
         yield from source.remarks
-        standing = {entry.id: Standing[entry.standing] for entry in made}
+        standing = {entry.id: Standing[entry.standing] for entry in usable}
         yield from on_coverage(source, network, options, set(labels["station"]), standing)
         if set(standing.values()) != {Standing.TESTED}:
             yield "Those plates are not tested against other events; 'platecov adjust' does that."
     else:
         yield _UNTESTED
-    if noisy := [f"{e.id} ({e.excess_noise:.1f} times)" for e in made if e.excess_noise > 1]:
+    if noisy := [f"{e.id} ({e.excess_noise:.1f} times)" for e in usable if e.excess_noise > 1]:
         effect = "is widened for that" if options.estimates_errors else "is too small"
         yield (
             f"The points of plate {listing(noisy)} scatter more than their sigmas allow, so the "
             f"block {effect}. Check the plate, the sigmas and any error_model.csv."
         )
-    if far := [f"{e.id} ({e.station_move / 1000:.0f} km)" for e in made if e.station_move > NEAR_M]:
+    if far := [
+        f"{e.id} ({e.station_move / 1000:.0f} km)" for e in usable if e.station_move > NEAR_M
+    ]:
         yield (
             f"The rays of plate {listing(far)} meet the others only if its station is moved that "
             "far. Check the station's place, the calibration and the times."

@@ -34,7 +34,7 @@ def _read(file: str) -> tuple[bytes, frozenset[str]]:
     with open(file, "rb") as stream:
         text = stream.read()
     code = text if file.endswith(".py") else b""
-    modules = [_modules(*own) for own in _FROM.findall(code)]
+    modules = [_modules(*statement) for statement in _FROM.findall(code)]
     if _IMPORT.search(code):  # it binds the package, through which any module can be reached
         modules.append(frozenset(map(str, bundle.PACKAGE.rglob("*.py"))))
     return hashlib.sha256(text).digest(), frozenset().union(*modules)

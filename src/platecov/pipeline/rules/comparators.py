@@ -25,6 +25,6 @@ class Comparators:
             if (file := reference[0]) not in self._tables:
                 pixel_size = self._task.options(TableOptions).pixel_size
                 self._tables[file] = read_corrections(file, self._task.read(reference), pixel_size)
-            tables, own = self._tables[file]
-            warnings += own
+            tables, problems = self._tables[file]
+            warnings += problems
         return Comparator(scale_xi, scale_eta, skew, tables).corrected(xy)

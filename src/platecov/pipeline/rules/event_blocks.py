@@ -65,13 +65,13 @@ def all_blocks(
         def load(plate: str) -> Trail:
             return given.trail(plate)._replace(station=event.network.names.index(station_of[plate]))
 
-        made = event_blocks(event, load, given.options, count)
+        outcomes = event_blocks(event, load, given.options, count)
         return [
             (
                 BlockEntry(plate, "", "", key=key, **vars(outcome)),
                 _padded(block, calibrations[plate], count) if block else empty,
             )
-            for plate, (outcome, block) in zip(event.plates, made, strict=True)
+            for plate, (outcome, block) in zip(event.plates, outcomes, strict=True)
         ]
 
     events = dict(keyed(name, plates) for name, plates in given.events.items() if name)
@@ -79,8 +79,8 @@ def all_blocks(
     parts = {entry.id: (entry, block) for entry, block in _stored(store) if entry.key in events}
     due = [key for key, event in events.items() if event.plates[0] not in parts]
     with progress_of(task) as say:
-        for _, made in Progress(say).over(due, computed, "smoothing"):
-            parts |= {entry.id: (entry, block) for entry, block in made}
+        for _, event_parts in Progress(say).over(due, computed, "smoothing"):
+            parts |= {entry.id: (entry, block) for entry, block in event_parts}
     for plate in given.events.get("", ()):
         parts[plate] = BlockEntry(plate, "", "", reason=words(Reason(Cause.NO_EVENT))), empty
     entries, blocks = zip(*map(parts.__getitem__, campaign), strict=True)

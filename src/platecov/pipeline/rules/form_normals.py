@@ -34,16 +34,18 @@ _LISTS_AT_ONCE = 250
 
 def form_normals(task: Task) -> StarBatch:
     lists = task.orders(CalibrationFile)
-    entries = [StarListEntry(name, own.file[0], own.file[1]) for name, own in lists.items()]
+    entries = [StarListEntry(name, order.file[0], order.file[1]) for name, order in lists.items()]
     supplied, problems = own_series(task.table)
     for entry in entries:
         entry.problems += problems
     if errors_in(problems):
         return Batch(entries, NO_STARS)
     parts, comparators = [], Comparators(task)
-    each = zip(entries, lists.values(), strict=True)
-    while some := list(islice(each, _LISTS_AT_ONCE)):
-        outcomes = run_all([_calibrate(task, *own, supplied, comparators) for own in some])
+    pending = zip(entries, lists.values(), strict=True)
+    while chunk := list(islice(pending, _LISTS_AT_ONCE)):
+        outcomes = run_all(
+            [_calibrate(task, *star_list, supplied, comparators) for star_list in chunk]
+        )
         parts += [rows for rows in outcomes if isinstance(rows, StarRows)]
     return Batch(entries, joined(parts, NO_STARS))
 
@@ -57,8 +59,8 @@ def _calibrate(
     try:
         pixel_size, data = task.options(TableOptions).pixel_size, task.read(order.file)
         table = read_stars(entry.file, data, pixel_size, order.star_time, fiducials.ids)
-        if order.comparators and (own := _comparator(entry.file, table, order.comparators)):
-            table = table._replace(xy=comparators.corrected(own, table.xy, entry.problems))
+        if order.comparators and (comparator := _comparator(entry.file, table, order.comparators)):
+            table = table._replace(xy=comparators.corrected(comparator, table.xy, entry.problems))
     except InputError as error:
         entry.problems += error.problems
         return None

@@ -60,13 +60,13 @@ def job(step: Callable[..., Any]) -> Iterator[Job]:
             )
         inputs: dict[str, Any] = {}
         for name, (source, keys) in task.inputs.items():
-            own = [path for path in paths if _maker(path)[0] == source]
-            if not (own or isinstance(keys, list)):
+            files = [path for path in paths if _maker(path)[0] == source]
+            if not (files or isinstance(keys, list)):
                 raise PlatecovError(
                     f"Snakemake started {rule} before it knew of the rule {source}. Name that "
                     "rule's result among the targets, and not only after a checkpoint."
                 )
-            inputs[name] = own if isinstance(keys, list) else own[0]
+            inputs[name] = files if isinstance(keys, list) else files[0]
         yield Job(task, key_of(text), inputs, output)
     except (PlatecovError, OSError, MemoryError) as error:
         failure = Failure(explanation(error), isinstance(error, DamageError))

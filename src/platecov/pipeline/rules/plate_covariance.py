@@ -38,8 +38,8 @@ def plate_covariance(
     factors = factors_of(points.covariance, reduced, lenses, names, common, exact=exact)
 
     id_bytes = np.strings.str_len(points.id)
-    each = zip(plates, lenses.rows, lenses.calibrations, lenses.have(names), strict=True)
-    for number, (plate, rows, calibration, has) in enumerate(each):
+    per_plate = zip(plates, lenses.rows, lenses.calibrations, lenses.have(names), strict=True)
+    for number, (plate, rows, calibration, has) in enumerate(per_plate):
         if not (plate.is_sound and calibration):
             continue
         if plate.is_given:
@@ -48,11 +48,14 @@ def plate_covariance(
             )
         plate.rank = common[number].own.shape[2] if number in common else 0
         own_errors = np.ascontiguousarray(factors.Z[rows, :, : plate.rank])
-        own, c_yy = Factors(factors.D[rows], factors.Y[rows], own_errors), calibration.covariance
+        factored, c_yy = (
+            Factors(factors.D[rows], factors.Y[rows], own_errors),
+            calibration.covariance,
+        )
         if len(c_yy) < len(names):
-            own = own._replace(Y=np.ascontiguousarray(own.Y[:, :, has]))
+            factored = factored._replace(Y=np.ascontiguousarray(factored.Y[:, :, has]))
         try:
-            sigmas = rms_sigmas(reduced.delta[rows], own, c_yy)
+            sigmas = rms_sigmas(reduced.delta[rows], factored, c_yy)
         except Refusal as refusal:
             plate.problems.append(refusal.finding.in_file(plate.file))
             continue
@@ -61,7 +64,7 @@ def plate_covariance(
             plate.problems += [f.in_file(plate.file) for f in beside_readings(calibration, *sigmas)]
         plate.id_bytes = int(id_bytes[rows].max())
         digest = hashlib.sha256(points.id[rows].astype(f"S{plate.id_bytes}").data)
-        for values in (points.time[rows], reduced.t[rows], reduced.delta[rows], *own, c_yy):
+        for values in (points.time[rows], reduced.t[rows], reduced.delta[rows], *factored, c_yy):
             digest.update(values.data)
         plate.values_sha256 = digest.hexdigest()
     return Batch(plates, factors)

@@ -56,20 +56,20 @@ def _carry(
     plate.readings = plate.count
     try:
         placed = Placed.of(readings, labels or None)
-        own = carried(placed, fiducials, calibration, is_star_plate=not plate.shares_stars)
+        framed = carried(placed, fiducials, calibration, is_star_plate=not plate.shares_stars)
     except Refusal as refusal:
         plate.problems.append(refusal.finding.in_file(plate.file, lines))
         plate.count = 0
         return readings.take(slice(0)), None
-    points = own.points._replace(row=lines[own.points.row])
+    points = framed.points._replace(row=lines[framed.points.row])
     if plate.is_raw:
         plate.problems += [slip.in_file(plate.file, points.row) for slip in time_slips(points)]
-    if plate.placements or own.agreement.marks:
-        plate.agreement = own.agreement
-    plate.problems += [finding.in_file(plate.file, lines) for finding in own.findings]
+    if plate.placements or framed.agreement.marks:
+        plate.agreement = framed.agreement
+    plate.problems += [finding.in_file(plate.file, lines) for finding in framed.findings]
     # A point's time may stand in any one of its rows.
     labelled = zip(readings.id.tolist(), readings.time.tolist(), strict=True)
     row_of = {key: row for row, key in enumerate(labelled)}
     plate.rows = [row_of[key] for key in zip(points.id.tolist(), points.time.tolist(), strict=True)]
     plate.count = len(points.id)
-    return points, own.errors if plate.count else None
+    return points, framed.errors if plate.count else None

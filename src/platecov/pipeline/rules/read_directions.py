@@ -21,9 +21,9 @@ def given_plates(task: Task) -> Iterator[tuple[PlateEntry, Readings | None]]:
     """Each plate with its points, if it is sound. Their `xy` is t and delta."""
     air, (supplied, of_series) = task.options(Air), own_series(task.table)
     for plate, order in task.orders(DirectionsFile).items():
-        (file, sha256), (site, own) = order.directions, order.station
+        (file, sha256), (site, station_air) = order.directions, order.station
         entry, points = PlateEntry(plate, file, sha256, common_sigma=0.0), None
-        weather = station_weather(own, air, site[2])
+        weather = station_weather(station_air, air, site[2])
         weather = weather if air.refraction else weather._replace(pressure=0.0)
         try:
             table = read_directions(file, task.read(order.directions), order.sigmas)

@@ -88,10 +88,10 @@ def _digest(entry: PlateEntry, points: Readings) -> str:
 def _reading_covariance(file: str, table: MeasuredRows, defaults: Sequence[float | None]) -> Array:
     if table.noise is None and None not in defaults:
         sigma_xi, sigma_eta, rho = np.array(defaults)
-        one = [sigma_xi * sigma_xi, rho * sigma_xi * sigma_eta, sigma_eta * sigma_eta]
-        return np.tile(one, (len(table.xy), 1))
-    own = np.full((len(table.xy), 3), np.nan) if table.noise is None else table.noise
-    noise = np.where(np.isnan(own), np.array(defaults, dtype=float), own)
+        elements = [sigma_xi * sigma_xi, rho * sigma_xi * sigma_eta, sigma_eta * sigma_eta]
+        return np.tile(elements, (len(table.xy), 1))
+    stated = np.full((len(table.xy), 3), np.nan) if table.noise is None else table.noise
+    noise = np.where(np.isnan(stated), np.array(defaults, dtype=float), stated)
     message = "no sigma is given. Give it in this file, in the plate table or in config.yaml."
     if problems := [
         Problem(file, message, int(table.line[missing.argmax()]), name)

@@ -30,18 +30,18 @@ def reduce_plates(
 ) -> Batch[PlateEntry, Directions]:
     """The plates' entries come back with their calibrations' errors and their own."""
     assigned = {plate: order.calibration for plate, order in task.orders(Assignment).items()}
-    (plates, points, _), own = points_and_cameras(readings, assigned, cameras, stars)
+    (plates, points, _), lenses = points_and_cameras(readings, assigned, cameras, stars)
     errors_of = {entry.id: errors_in(entry.problems) for entry in cameras.entries}
     for plate in plates:
         plate.calibration = assigned[plate.id]
         plate.problems += errors_of.get(plate.calibration, [])
-    directions, findings = directions_of(points, own)
-    follow_stars(directions.t, points.time, own, findings)
-    for plate, rows, found in zip(plates, own.rows, findings, strict=True):
+    directions, findings = directions_of(points, lenses)
+    follow_stars(directions.t, points.time, lenses, findings)
+    for plate, rows, plate_findings in zip(plates, lenses.rows, findings, strict=True):
         if plate.is_given:
             directions.t[rows], directions.delta[rows] = points.xy[rows].T
         else:
-            plate.problems += [f.in_file(plate.file, points.row[rows]) for f in found]
+            plate.problems += [f.in_file(plate.file, points.row[rows]) for f in plate_findings]
     return Batch(plates, directions)
 
 
@@ -53,7 +53,7 @@ def points_and_cameras(
 ) -> tuple[InFrame, Cameras]:
     """`assigned` has each plate's calibration."""
     by_id = calibrations_in(with_given(inverted, readings.entries), stars)
-    own = {plate: by_id[name] for plate, name in assigned.items() if name in by_id}
-    framed = in_frame(readings, own)
-    used = [own.get(plate.id) if plate.count else None for plate in framed.plates]
+    by_plate = {plate: by_id[name] for plate, name in assigned.items() if name in by_id}
+    framed = in_frame(readings, by_plate)
+    used = [by_plate.get(plate.id) if plate.count else None for plate in framed.plates]
     return framed, Cameras([plate.count for plate in framed.plates], used)

@@ -35,19 +35,21 @@ class Reading(NamedTuple):
 
 def results_read(jobs: Sequence[Job], folder: Path) -> list[Reading]:
     """However their paths were spelt. A file that a user's rule makes is the user's."""
-    top, found = os.path.realpath(folder / layout.RESULTS), []
+    top, readings = os.path.realpath(folder / layout.RESULTS), []
     is_ours = {
-        file: any(layout.WORK in own for own in job.inputs) for job in jobs for file in job.outputs
+        file: any(layout.WORK in path for path in job.inputs)
+        for job in jobs
+        for file in job.outputs
     }
     for job in jobs:
         for file in job.inputs:
             if is_ours.get(file, True) and (layout.RESULTS in file or os.path.islink(file)):
                 name = f"{layout.RESULTS}/{os.path.relpath(os.path.realpath(file), top)}"
                 if name == layout.SUMMARY:
-                    found.append(Reading(job.rule, name, _follows_publish(job, jobs, folder)))
+                    readings.append(Reading(job.rule, name, _follows_publish(job, jobs, folder)))
                 elif publisher(name) or _is_export(folder, name):
-                    found.append(Reading(job.rule, name, file in is_ours))
-    return found
+                    readings.append(Reading(job.rule, name, file in is_ours))
+    return readings
 
 
 def require_current(folder: Path, plan: Plan, readings: Sequence[Reading]) -> None:
@@ -70,7 +72,7 @@ def require_current(folder: Path, plan: Plan, readings: Sequence[Reading]) -> No
 
 def _follows_publish(job: Job, jobs: Sequence[Job], folder: Path) -> bool:
     """Whether it waits, directly or not, for a job that writes the summary."""
-    makers = {file: own for own in jobs for file in own.outputs}
+    makers = {file: maker for maker in jobs for file in maker.outputs}
     work, pending = os.path.realpath(folder / layout.WORK), [*job.inputs]
     while pending:
         if maker := makers.pop(file := pending.pop(), None):

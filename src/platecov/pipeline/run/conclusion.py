@@ -74,7 +74,10 @@ def _is_done(folder: Path) -> bool:
 def delete_products(folder: Path) -> None:
     """All that the products' manifests name, current or not, and the summary."""
     products = [folder / layout.output_of(rule) for rule in PRODUCTS]
-    for file in (*(own / MANIFEST for own in products), *(folder / EXPORTED).glob("*.json")):
+    for file in (
+        *(product / MANIFEST for product in products),
+        *(folder / EXPORTED).glob("*.json"),
+    ):
         for name in read_manifest(file).public.files:
             (folder / name).unlink(missing_ok=True)
     (folder / layout.SUMMARY).unlink(missing_ok=True)
@@ -84,44 +87,46 @@ def delete_products(folder: Path) -> None:
 
 
 def _publish(folder: Path, plan: Plan, *, record_idle: bool = True) -> Summary | None:
-    made = {rule: manifest for rule in plan.wanted if (manifest := plan.made(folder, rule))}
-    if "gather" not in made:
+    manifests = {rule: manifest for rule in plan.wanted if (manifest := plan.made(folder, rule))}
+    if "gather" not in manifests:
         return None
-    for rule, manifest in made.items():
+    for rule, manifest in manifests.items():
         manifest.publish(folder / layout.output_of(rule), folder)
-    for name in made["export"].files if "export" in made else ():
-        atomic.write_json(folder / EXPORTED / f"{Path(name).name}.json", made["export"])
+    for name in manifests["export"].files if "export" in manifests else ():
+        atomic.write_json(folder / EXPORTED / f"{Path(name).name}.json", manifests["export"])
     for file in (folder / layout.NORMALS).glob("*.csv"):
-        if f"{layout.NORMALS}/{file.name}" not in made["gather"].files:
+        if f"{layout.NORMALS}/{file.name}" not in manifests["gather"].files:
             file.unlink(missing_ok=True)
 
     def has_run(key: str, file: str) -> bool:
         return date_of(folder / file) != plan.present.get(key, 0)
 
     def has_made(rule: str) -> bool:
-        return rule in made and has_run(plan.products[rule], f"{layout.output_of(rule)}/{MANIFEST}")
+        return rule in manifests and has_run(
+            plan.products[rule], f"{layout.output_of(rule)}/{MANIFEST}"
+        )
 
     # A run that was killed after `gather` has left its changes untold.
-    found, gathered = made["gather"].findings, has_made("gather") or not plan.is_summarised
+    findings, gathered = manifests["gather"].findings, has_made("gather") or not plan.is_summarised
     recomputed = dict(plan.reasons)
     for batch in plan.batches:
         # A batch's job that runs although its output was there finds nothing to copy.
         jobs = [job for job in batch.keys.items() if job[1] in plan.present]
         if any(has_run(key, layout.output_of(rule, key)) for rule, key in jobs):
             recomputed |= {p: plan.reasons.get(p, reasons.FORCED) for p in batch.plates}
-    events = made["blocks"].findings["recomputed"] if has_made("blocks") else []
+    events = manifests["blocks"].findings["recomputed"] if has_made("blocks") else []
     summary = {
         "status": "done",
-        **{key: found[key] for key in ("plates", "points", "sigma_arcsec", "dense_blocks")},
-        "star_models": found["star_models"],
+        **{key: findings[key] for key in ("plates", "points", "sigma_arcsec", "dense_blocks")},
+        "star_models": findings["star_models"],
         "recomputed": list(recomputed),
         "reasons": recomputed,
         "recomputed_events": events,
-        "changed": found["changed"] if gathered else [],
-        "shifts": found["shifts"] if gathered else {},
-        "removed": found["removed"] if gathered else [],
-        "rejected": found["rejected"],
-        "warnings": plan.warnings + found["warnings"],
+        "changed": findings["changed"] if gathered else [],
+        "shifts": findings["shifts"] if gathered else {},
+        "removed": findings["removed"] if gathered else [],
+        "rejected": findings["rejected"],
+        "warnings": plan.warnings + findings["warnings"],
         "outdated": outdated_files(folder, plan),
     }
     if record_idle or gathered or recomputed or not _is_done(folder) or has_made("blocks"):

@@ -18,8 +18,14 @@ def put_dates_in_order(folder: Path, plan: Plan) -> None:
     """Date all outputs back to the oldest of them and of their files. None stays in the future."""
     batches = {key: folder / layout.output_of(rule, key) for rule, key in plan.batch_jobs()}
     products = [folder / layout.output_of(rule) for rule in plan.products]
-    outputs = [*batches.values(), *products, *(own / layout.FOLDER_DATE for own in products)]
-    files = [folder / name for own in products for name in read_manifest(own / MANIFEST).files]
+    outputs = [
+        *batches.values(),
+        *products,
+        *(product / layout.FOLDER_DATE for product in products),
+    ]
+    files = [
+        folder / name for product in products for name in read_manifest(product / MANIFEST).files
+    ]
     now, dates = time.time_ns(), {path: date_of(path) for path in (*outputs, *files)}
     oldest = min([now, *filter(None, dates.values())])
     for path in (*(p for p in outputs if dates[p] > oldest), *(f for f in files if dates[f] > now)):

@@ -25,8 +25,8 @@ def _lent_packages() -> Path:
     """Links to them in a folder of their own, since beside them lies this environment's NumPy."""
     _LIBRARY.mkdir(parents=True, exist_ok=True)
     for name in ("platecov", *_TABLES):
-        link, found = _LIBRARY / name, find_spec(name)
-        home = Path(found.origin).resolve().parent if found and found.origin else None
+        link, spec = _LIBRARY / name, find_spec(name)
+        home = Path(spec.origin).resolve().parent if spec and spec.origin else None
         if link.resolve() != home:
             link.unlink(missing_ok=True)
             if home:

@@ -17,7 +17,9 @@ def campaign_keys(config: Mapping[str, Any]) -> dict[str, Any]:
 def inputs(config: Mapping[str, Any]) -> list[str]:
     """The files that the user's rules must make before the campaign is read."""
     files = config.get("inputs") or []
-    return [os.fspath(own) for own in ([files] if isinstance(files, str | os.PathLike) else files)]
+    return [
+        os.fspath(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)
+    ]
 
 
 def export_request(config: Mapping[str, Any]) -> dict[str, Any]:

@@ -150,7 +150,7 @@ class Jobs:
         if self._host.ending or self._run.is_planned:
             return []
         manifests = [read_manifest(self._folder / layout.output_of(r) / MANIFEST) for r in PRODUCTS]
-        names = (name for own in manifests for name in own.files if publisher(name))
+        names = (name for manifest in manifests for name in manifest.files if publisher(name))
         return sorted(name for name in names if (self._folder / name).exists())
 
     def _task_file(self, rule: str, key: str = "") -> Any:
@@ -165,7 +165,7 @@ class Jobs:
         """What the input functions declare, by rule, for plan/graph.py."""
         graph = {}
         for name, wildcards, inputs in self._host.rules():
-            declared = {label: getattr(item, "declared", {}) for label, item in inputs}
+            declared = {label: getattr(function, "declared", {}) for label, function in inputs}
             for task in (task for task in declared.values() if task.get("task") == name):
                 graph[name] = {
                     "is_batch": "key" in wildcards,
@@ -239,9 +239,9 @@ class Jobs:
 
     def _memory_mb(self, wildcards: Any) -> int:
         """Of a batch's job, or of one that works through all batches."""
-        own = self._batches_of_job(wildcards)
-        largest = max((batch.bytes for batch in own), default=0)
-        return 1000 + sum(len(batch.plates) for batch in own) // 25 + 40 * largest // limits.MIB
+        batches = self._batches_of_job(wildcards)
+        largest = max((batch.bytes for batch in batches), default=0)
+        return 1000 + sum(len(batch.plates) for batch in batches) // 25 + 40 * largest // limits.MIB
 
     def _minutes(self, wildcards: Any) -> int:
         return 10 + sum(len(batch.plates) for batch in self._batches_of_job(wildcards)) // 500
