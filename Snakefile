@@ -3,7 +3,7 @@
 # The first five rules work on batches of plates, and name each output by a digest of all that it
 # depends on. The later ones each make a product in a folder of their own, and `publish` links its
 # files into results/. A job's task holds its config keys, its rows of the tables and the digests of
-# its files, so dates play no part. docs/architecture.md gives the reasons.
+# its files, so dates play no part. docs/pipeline.md gives the reasons.
 
 import sys
 

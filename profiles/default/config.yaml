@@ -1,4 +1,4 @@
-# Snakemake reads this by itself. docs/architecture.md gives the reasons at length.
+# Snakemake reads this by itself. docs/pipeline.md gives the reasons at length.
 scheduler: greedy
 # A result's name is the digest of all it depends on, so Snakemake need keep no records.
 rerun-triggers: mtime

@@ -94,9 +94,9 @@ def test_an_installation_outside_the_checkout(source, finished, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_rule_is_added_as_the_architecture_page_says(finished, tmp_path):
+def test_a_rule_is_added_as_the_manual_says(finished, tmp_path):
     checkout = copy_of(ROOT, tmp_path / "checkout")
-    section = (ROOT / "docs/architecture.md").read_text().split("## Adding a rule")[1]
+    section = (ROOT / "docs/pipeline.md").read_text().split("## Adding a rule")[1]
     rule, script, step = map(dedent, re.findall(r"(?m)(?:^    .*\n+)+", section.split("##")[0]))
     append(checkout / "Snakefile", f"\n\n{rule}")
     (checkout / "scripts/census.py").write_text(script)

@@ -30,7 +30,9 @@ def test_the_reference_campaign_can_be_followed_step_by_step(finished):
         for k, block in enumerate(matrices(points["D"], 2)):
             matrix[2 * k : 2 * k + 2, 2 * k : 2 * k + 2] += block
         (file,) = finished.glob(f"expected/{plate}*exact*")
-        np.testing.assert_allclose(matrix, np.loadtxt(file, delimiter=","), rtol=0, atol=1e-9 * matrix.max())
+        np.testing.assert_allclose(
+            matrix, np.loadtxt(file, delimiter=","), rtol=0, atol=1e-9 * matrix.max()
+        )
 
 
 def test_readings_and_formed_normals_and_tables_that_are_out_of_date(example):

@@ -22,7 +22,7 @@ def say_tables(folder: Path, result: AdjustmentFile) -> None:
     """With fixed stations the targets are the result, and the stations the user's own input."""
     if errors := tables.error_table(result):
         _say(errors._replace(notes=errors.notes + component_sentences(result)))
-    are_fixed, events = bool((result.given_sigma == 0).all()), tables.event_table(result)
+    are_fixed, events = result.are_all_fixed, tables.event_table(result)
     most = _EVENTS if are_fixed else _EVENTS_WITH_FREE_STATIONS
     _say(events._replace(rows=events.rows[:most]))
     if (rest := len(events.rows) - most) > 0:

@@ -31,7 +31,7 @@ def network_content(adjustment: AdjustmentFile) -> dict[str, Any]:
     columns = latitude, longitude, adjustment.local_covariances()
     errors, components = tables.error_table(adjustment), component_table(adjustment)
     # With all stations fixed, the paths are the result, and what joins the stations is not.
-    are_fixed = (adjustment.given_sigma == 0).all()
+    are_fixed = adjustment.are_all_fixed
     links = {pair for rows in observers.values() for pair in combinations(rows, 2)}
     return {
         "summary": f"{adjustment.headline()} {adjustment.verdict()}",

@@ -35,7 +35,7 @@ def station_table(result: AdjustmentFile, truth: Mapping[str, Array]) -> TextTab
         rows.append(row + ["" if np.isnan(shift) else f"{shift:.3f}"] * has_moved)
     header += ["true error N", "E", "U"] * bool(truth) + ["moved"] * has_moved
     note = f"Degrees and metres. {result.height_note}"
-    if (result.given_sigma == 0).all():
+    if result.are_all_fixed:
         note = f"All stations are fixed at these given places. {note}"
         return TextTable(header[:4], [row[:4] for row in rows], [note])
     return TextTable(header, rows, [note], minor_columns=(1, 2, 3) if has_moved else (1, 2))

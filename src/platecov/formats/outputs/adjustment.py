@@ -47,6 +47,10 @@ class AdjustmentFile:
         return "Heights are above GRS80."
 
     @property
+    def are_all_fixed(self) -> bool:
+        return bool((self.given_sigma == 0).all())
+
+    @property
     def plates(self) -> Table:
         return self.tables["plates"]
 
@@ -97,7 +101,7 @@ class AdjustmentFile:
         used = [event for event, status in rows if status in ("used", "suspect")]
         plates = f"{counted(len(used), 'plate')} in {counted(len(set(used)), 'event')}"
         stations = counted(len(self.stations), "station")
-        if (self.given_sigma == 0).all():
+        if self.are_all_fixed:
             return f"Intersected {plates} from {stations}, all fixed."
         return f"Adjusted {stations} from {plates}."
 

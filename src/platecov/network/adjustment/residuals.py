@@ -40,7 +40,7 @@ def residuals_of(
     event, path, residuals = solved.event, solved.event.path, []
     values, gain = np.append(-solved.unknowns, 1), event.gain[:, :, :-1]
     step, with_path = event.path_step(solved.unknowns)[:, :, None], -gain @ covariance
-    of_path = event.path_root @ event.path_root.swapaxes(1, 2) - with_path @ gain.swapaxes(1, 2)
+    of_path = event.path_cofactors - with_path @ gain.swapaxes(1, 2)
     by_plate = zip(event.noise, event.columns, event.equations(plates), strict=True)
     for noise, columns, (plate, place, (by_position, others, _)) in by_plate:
         unknowns, rows = columns[:-1], others.reshape(len(columns), -1)

@@ -51,7 +51,10 @@ class PlateTests:
             for part in (equations.CLOCK, equations.POINTING, equations.SHAPE)
         ]
         self.clock_weight = weight[:, 0, 0]
-        self._of_pointing = gradient[:, equations.POINTING], weight[:, 2:4, 2:4]
+        self._of_pointing = (
+            gradient[:, equations.POINTING],
+            weight[:, equations.POINTING, equations.POINTING],
+        )
         fits = np.array([(solved.square_sum, solved.event.redundancy) for solved in self.events])
         self.chi_square = np.column_stack([*(f.chi_square for f in faults), fits[:, 0]])
         self.freedom = np.column_stack([*(f.freedom for f in faults), fits[:, 1]]).astype(int)

@@ -33,7 +33,7 @@ def adjusted_path(solved: EventSolution, covariance: Array, decisions: Decisions
     trusted = event.clock_pairs[is_trusted] if is_trusted.any() else event.clock_pairs
     mean_clock = np.bincount(trusted.ravel(), minlength=event.size) / len(trusted)
     gain = event.gain[:, :, :-1] + event.path.rates[:, :, None] * mean_clock
-    cofactors = event.path_root @ event.path_root.swapaxes(1, 2)
+    cofactors = event.path_cofactors
     return AdjustedPath(
         event.path.values + event.path_step(solved.unknowns),
         cofactors + gain @ covariance @ gain.swapaxes(1, 2),

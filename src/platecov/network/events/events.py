@@ -67,7 +67,7 @@ class Starter:
         if not (isinstance(path, Polynomial) and path.follows_data):
             return decisions
         event = approximation.normals(self.observations, decisions, self.variances)
-        cofactors = event.path_root @ event.path_root.swapaxes(1, 2)
+        cofactors = event.path_cofactors
         plates, shares = [self.observations.of(p, decisions) for p in approximation.plates], []
         for plate, clock in zip(plates, approximation.clocks, strict=True):
             basis = path.place(plate, clock)

@@ -29,8 +29,7 @@ def first_points(path: Points, plates: Sequence[PlateObservations], xyz: Array) 
         offset = np.einsum("i,ikn->kn", xyz[plate.header.station], across)
         parts.append(path.normals(place, across, offset[None]))
     normals, rhs = (np.sum(arrays, axis=0) for arrays in zip(*parts, strict=True))
-    root = inverse_root(normals)
-    values = (root.swapaxes(1, 2) @ (root @ rhs))[:, :, 0]
+    values = _solved(normals, rhs)
     for plate, place in zip(plates, places, strict=True):
         _require_near(_misses(values[place] - xyz[plate.header.station], plate.rays))
     return path.with_values(values)
@@ -80,10 +79,9 @@ def _in_free_flight(
     offset = np.einsum("ni,ikn->kn", stations, across)
     normals, rhs = low.normals(low.basis_at(seconds), across, offset[None])
     try:
-        root = inverse_root(normals)
+        low = low.with_values(_solved(normals, rhs))
     except NoPath:
         return None
-    low = low.with_values((root.swapaxes(1, 2) @ (root @ rhs))[:, :, 0])
     nodes = path.half_span_s * np.cos(np.linspace(0, np.pi, 2 * path.degree + 2))
     positions = turned(low.motion(low.basis_at(path.middle_s + nodes))[0], -EARTH_RATE * nodes)
     values = np.linalg.lstsq(path.basis_at(path.middle_s + nodes), positions)[0]
@@ -125,6 +123,11 @@ def _line_in_air(
     flown = (apart @ direction - cosine * (apart * rays).sum(axis=1)) / (1 - cosine**2 + 1e-12)
     height = ellipsoid.geodetic(origin + np.median(flown) * direction)[2]
     return (origin, direction, flown) if LOWEST_M < height < AIR_M else None
+
+
+def _solved(normals: Array, rhs: Array) -> Array:
+    root = inverse_root(normals)
+    return np.asarray(root.swapaxes(1, 2) @ (root @ rhs))[:, :, 0]
 
 
 def _misses(sights: Array, rays: Array) -> Array:

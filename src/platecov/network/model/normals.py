@@ -114,10 +114,10 @@ class EventNormals:
         root = inverse_root(of_path)
         half = root @ mixed
         self.matrix = matrix - half.reshape(-1, width).T @ half.reshape(-1, width)
-        self.path_root = root.swapaxes(1, 2)
-        self.gain = self.path_root @ half
+        path_root = root.swapaxes(1, 2)
+        self.path_cofactors, self.gain = path_root @ root, path_root @ half
         # The prior stands in for the unknowns that the points do not determine.
-        self.path_unknowns = blocks * size - round(((prior @ self.path_root) ** 2).sum())
+        self.path_unknowns = blocks * size - round(((prior @ path_root) ** 2).sum())
 
     @property
     def redundancy(self) -> int:

@@ -9,7 +9,7 @@ import pandas as pd
 from platecov.formats.outputs.tables import Columns
 from platecov.network.adjustment.adjustment import Adjustment
 from platecov.network.adjustment.reasons import notes_on, words
-from platecov.network.adjustment.statistics import CLOCK, FIT, POINTING
+from platecov.network.adjustment.statistics import CLOCK, POINTING
 from platecov.numerics.arrays import ARCSEC, Array
 
 _TESTS = np.array(["clock", "pointing", "shape", "fit"])
@@ -33,7 +33,7 @@ def plate_rows(
             "status": "suspect" if len(failed) else "used",
             "reason": "; ".join(notes),
             **{f"{name}_test": ratio for name, ratio in zip(_TESTS, ratios[k], strict=True)},
-            "event_variance_factor": tests.chi_square[k, FIT] / max(tests.freedom[k, FIT], 1),
+            "event_variance_factor": tests.events[k].variance_factor,
             "noise_factor": float(np.sqrt(solution.variances.noise_of([plate]).mean())),
             "points_removed": len(solution.decisions.points_of(plate.id).strays),
         }
