@@ -147,7 +147,11 @@ def test_a_damaged_store_of_events_is_computed_anew(kept, estimated_example):
 def test_saved_from_a_spreadsheet_it_gives_the_same_blocks(kept, estimated_example):
     header, *rows = csv.reader(io.StringIO((kept / "error_model.csv").read_text()))
     for row in rows:
-        row[2] = row[2] if row[1] == "checksum" else f"{float(row[2]):.8G}".replace(".", ",")
+        row[2] = (
+            row[2]
+            if row[1] in ("checksum", "settings")
+            else f"{float(row[2]):.8G}".replace(".", ",")
+        )
     lines = [";".join(row) + ";\r\n" for row in (header, *sorted(rows))]
     (kept / "error_model.csv").write_text("".join(lines), encoding="utf-8-sig")
     assert "No event needed" in quickly("blocks", kept)
@@ -186,10 +190,10 @@ def test_a_damaged_model_is_refused_with_its_place(estimated_example, old, new, 
 
 def test_a_damaged_model_stops_only_what_needs_it_and_the_old_blocks_are_named(kept):
     edit(kept / "error_model.csv", "campaign,pointing,", "campaign,pointing,x")
-    assert "error_model.csv, line 5, column value" in quickly("check", kept, status=1)
+    assert "error_model.csv, line 6, column value" in quickly("check", kept, status=1)
     assert "results/blocks.h5" in quickly("run", kept)
     said = quickly("blocks", kept, status=1)
-    assert "error_model.csv, line 5, column value" in said
+    assert "error_model.csv, line 6, column value" in said
     assert "make them again: results/adjustment/adjustment.h5, results/blocks.h5" in said
 
 
@@ -233,7 +237,7 @@ def test_a_clock_that_the_station_table_now_gives_is_not_taken_out_twice(kept):
 
 def test_stated_errors_take_only_the_removals_from_a_model(kept):
     append(kept / "config.yaml", "errors: stated\n")
-    assert "serves only to remove plates" in quickly("blocks", kept)
+    assert "sigmas and clocks are not used" in quickly("blocks", kept)
     with_model = by_event(kept)
     (kept / "error_model.csv").unlink()
     assert "no adjustment has tested" in quickly("blocks", kept)
@@ -246,6 +250,48 @@ def test_sigmas_that_were_lowered_since_do_not_give_too_small_a_block(kept):
     assert "points of plate P00002" in quickly("blocks", kept)
     after = block_of(kept, "P00002").covariance()
     assert np.linalg.eigvalsh(after)[0] > 0.5 * np.linalg.eigvalsh(before)[0]
+
+
+def test_a_plates_noise_lapses_when_its_sigma_is_mended(kept):
+    before = block_of(kept, "P00002").covariance()
+    edit(kept / "plates.csv", "K00002,0.003,0.003", "K00002,0.0003,0.0003")
+    (kept / "error_model.csv").unlink()
+    quickly("blocks", kept)
+    assert "plate P00002,noise" in keep_model(kept).read_text()
+    edit(kept / "plates.csv", "K00002,0.0003,0.0003", "K00002,0.003,0.003")
+    assert "decision on plate P00002 has lapsed" in quickly("blocks", kept)
+    assert np.trace(block_of(kept, "P00002").covariance()) / np.trace(before) < 10
+    edit(kept / "plates.csv", "K00002,0.003,0.003", "K00002,0.03,0.03")
+    assert re.search("plate [^.]*P00002[^.]* scatter far less", quickly("blocks", kept))
+
+
+def test_a_model_of_other_settings_and_rows_that_name_nothing_earn_remarks(kept):
+    append(kept / "config.yaml", "light_time: false\n")
+    append(kept / "error_model.csv", "plate P0005,removed,,,,\nstation Munchen,along,5,,,\n")
+    append(kept / "error_model.csv", "plate P00002,clock_offset,50,ms,,\n")
+    append(kept / "error_model.csv", "plate P00002,clock_sigma,0,ms,,\n")
+    said = quickly("blocks", kept)
+    assert "does not hold under 'errors estimated with refraction true and light_time false" in said
+    assert "names plate P0005, station Munchen, which the campaign lacks" in said
+    assert np.frombuffer(contents(kept)["plates/clock_offset"])[1] == pytest.approx(0.05, abs=0.02)
+
+
+def test_a_pair_comes_back_with_the_right_station(example):
+    edit(example / "plates.csv", "P00012,Delft", "P00012,Munich")
+    quickly("adjust", example, status=3)
+    assert "plate P00011,removed,,,plate P00012," in keep_model(example).read_text()
+    edit(example / "plates.csv", "P00012,Munich", "P00012,Delft")
+    assert "plate P00011, P00012 has lapsed" in quickly("blocks", example)
+
+
+def test_a_plate_comes_back_when_its_wrong_partner_is_replaced(tmp_path):
+    fixed_cameras(tmp_path, 1)
+    shutil.copy(tmp_path / "measurements/P2.2.csv", tmp_path / "measurements/new.csv")
+    change_readings(tmp_path, "P2.2", xi=lambda table: table["xi"] + 0.3)
+    quickly("adjust", tmp_path, status=3)
+    keep_model(tmp_path)
+    edit(tmp_path / "plates.csv", "P2.2,", "new,")
+    assert "plate P2.3 has lapsed" in quickly("blocks", tmp_path)
 
 
 def test_a_plate_that_has_gone_far_wrong_since_is_named(kept):

@@ -42,7 +42,7 @@ SCHEMA = Schema(
 )
 _VERSION = 1
 _QUANTITIES = {
-    "campaign": (*TYPICAL, "remark", "format"),
+    "campaign": (*TYPICAL, "remark", "settings", "format"),
     "station": ("checksum", *CLOCK, *NOISE, *GROUP, *PLACE, "clock_correlation"),
     "plate": ("checksum", *CLOCK, "noise", "removed"),
 }
@@ -91,12 +91,13 @@ def _rows(model: ErrorModel) -> Iterator[_Row]:
         return [(subject, "checksum", "T{:08x}G{:09d}".format(*value), "", "", "")] if value else []
 
     yield from (("campaign", "remark", "", "", "", text) for text in model.remarks)
+    yield from [("campaign", "settings", "", "", "", model.settings)] * bool(model.settings)
     yield from (number("campaign", *pair) for pair in model.typical.items())
     for name, station in model.stations.items():
         yield from (number(f"station {name}", *pair) for pair in station.values.items())
         yield from checksum(f"station {name}", station.checksum)
-    for name, (values, _, removed, shares_blame) in model.plates.items():
-        partner = "its event" * shares_blame
+    for name, (values, _, removed, other) in model.plates.items():
+        partner = other and f"plate {other}"
         yield from (number(f"plate {name}", *pair, partner) for pair in values.items())
         yield from [(f"plate {name}", "removed", "", "", partner, removed)] * bool(removed)
     for (first, second), value in model.clock_correlations.items():
@@ -125,7 +126,8 @@ def read_error_model(file: str, data: bytes) -> tuple[ErrorModel, list[Problem]]
                 _enter(correlations, (name, partner), value)
             else:
                 _enter(entry, quantity, value)
-                entry["with"] = entry.get("with", False) or bool(texts[4])
+                if texts[4]:
+                    entry["with"] = _subject(texts[4], "with")[1]
         except _CellError as error:
             table.complain(row, *error.args)
     raise_errors(table.problems)
@@ -137,9 +139,12 @@ def read_error_model(file: str, data: bytes) -> tuple[ErrorModel, list[Problem]]
             stations[name] = StationErrors(values, entry.get("checksum"))
         elif kind == "plate":
             removed = entry.get("removed", "")
-            plates[name] = PlateErrors(values, entry.get("checksum"), removed, entry["with"])
+            plates[name] = PlateErrors(
+                values, entry.get("checksum"), removed, entry.get("with", "")
+            )
     typical = {quantity: entries["campaign", ""][quantity] for quantity in TYPICAL}
-    model = ErrorModel(typical, stations, correlations, plates, remarks)
+    settings = entries["campaign", ""].get("settings", "")
+    model = ErrorModel(typical, stations, correlations, plates, remarks, settings)
     # Seven digits leave a singular matrix indefinite by far less.
     if np.linalg.eigvalsh(model.clock_correlation()).min(initial=0) < -1e-4:
         raise InputError(Problem(file, f"the clocks' correlations contradict each other. {_AGAIN}"))
@@ -163,7 +168,7 @@ def _value(
     if (name := quantity.lower()) not in _QUANTITIES[kind]:
         known = listing(_QUANTITIES[kind], 30)
         raise _CellError("quantity", f"{quoted(quantity)} is none of a {kind}'s: {known}.")
-    if name in ("remark", "removed"):
+    if name in ("remark", "settings", "removed"):
         if cell:
             raise _CellError("value", f"{name} takes no value. To undo it, delete the row.")
         return name, remark.removeprefix("'") or "no reason is given"

@@ -2,10 +2,10 @@
 
 A minimal datum cannot strain the network, so the adjustment's own errors serve. Any further given
 value could pass its error on to clocks, variances and plates. The model then comes from a second
-adjustment, in which the stations are all but free.
+adjustment, in which the stations are almost free.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations
@@ -18,12 +18,19 @@ from platecov.network.adjustment.adjustment import Adjustment
 from platecov.network.adjustment.reasons import words
 from platecov.network.model.checksums import Checksum
 from platecov.network.model.decisions import Cause
-from platecov.network.model.error_model import NOISE, PLACE, ErrorModel, PlateErrors, StationErrors
+from platecov.network.model.error_model import (
+    NOISE,
+    PLACE,
+    ErrorModel,
+    PlateErrors,
+    StationErrors,
+    settings_of,
+)
 from platecov.network.model.inputs import Network, Options
 from platecov.network.model.thresholds import UNDETERMINED_CLOCKS, WEAK_DATUM_M
 from platecov.network.model.variances import GROUP, STATION_CLOCKS
 from platecov.numerics.arrays import Array
-from platecov.problems import PlatecovError, listing
+from platecov.problems import PlatecovError
 from platecov.sky import ellipsoid
 
 # Only other events can show these. An event finds the remaining causes by itself.
@@ -99,17 +106,11 @@ def _rough_places(result: Adjustment, has_weather: Array) -> dict[str, Array]:
 
 
 def _with_places(model: ErrorModel, places: Mapping[str, Array]) -> ErrorModel:
-    if not (names := [name for name in model.stations if name in places]):
-        return model
     stations = dict(model.stations)
-    for name in names:
+    for name in places.keys() & stations:
         place = dict(zip(PLACE, map(float, ellipsoid.geodetic(places[name])), strict=True))
         stations[name] = stations[name]._replace(values={**stations[name].values, **place})
-    remark = (
-        f"The given place of station {listing(names)} is too rough for refraction and light time, "
-        "so the blocks take its adjusted place for those."
-    )
-    return replace(model, stations=stations, remarks=[*model.remarks, remark])
+    return replace(model, stations=stations)
 
 
 def model_of(result: Adjustment, given: Network) -> ErrorModel:
@@ -146,7 +147,9 @@ def model_of(result: Adjustment, given: Network) -> ErrorModel:
     }
     typical = {"station_clock": sigmas[STATION_CLOCKS], **group(None)}
     typical |= factors(np.median(variances.noise[observed], axis=0))
-    return ErrorModel(typical, stations, correlations, _plates(result))
+    return ErrorModel(
+        typical, stations, correlations, _plates(result), (), settings_of(result.options)
+    )
 
 
 def _plates(result: Adjustment) -> dict[str, PlateErrors]:
@@ -161,9 +164,18 @@ def _plates(result: Adjustment) -> dict[str, PlateErrors]:
                 values["clock_offset"] = float(solved.unknowns[clock])
                 values["clock_sigma"] = float(np.sqrt(solved.covariance()[clock, clock]))
             is_shared = "clock_offset" in values and len(solved.event.plates) == 2
-            errors[plate] = PlateErrors(values, checksums[plate], shares_blame=is_shared)
+            partner = _next(solved.event.at.plates, plate) if is_shared else ""
+            errors[plate] = PlateErrors(values, checksums[plate], partner=partner)
     for event, plates in result.trails.events.items():
-        for plate in plates:
-            if (why := solution.decisions.excluded.get(plate)) and why.cause in _OF_THE_NETWORK:
-                errors[plate] = PlateErrors({}, checksums[plate], words(why, event), why.is_shared)
+        reasons = {p: solution.decisions.excluded.get(p) for p in plates}
+        removed = {p: why for p, why in reasons.items() if why and why.cause in _OF_THE_NETWORK}
+        for plate, why in removed.items():
+            partner = _next([p for p in removed if removed[p].is_shared], plate)
+            errors[plate] = PlateErrors({}, checksums[plate], words(why, event), partner)
     return {plate: errors[plate] for plate in checksums if plate in errors}
+
+
+def _next(suspects: Sequence[str], plate: str) -> str:
+    """The one after this plate, in a ring; empty unless it is one of several."""
+    is_among = plate in suspects and len(suspects) > 1
+    return suspects[(suspects.index(plate) + 1) % len(suspects)] if is_among else ""

@@ -1,6 +1,6 @@
 """One event, fitted on its own: a path that serves its blocks as a reference and gives the range.
 
-Its stations are all but free. So they take up what the given places have wrong, and the residuals
+Its stations are almost free. So they take up what the given places have wrong, and the residuals
 stay as small as the noise. Nothing of the fit's stations or path gets into the blocks.
 """
 

@@ -12,7 +12,7 @@ from platecov.network.blocks.event_fit import fit_event
 from platecov.network.blocks.smoothing import Block, smoothed_plates
 from platecov.network.model.error_model import ErrorModel
 from platecov.network.model.inputs import Network, Options, Trail
-from platecov.network.model.thresholds import EXCESS_CHANCE, EXCESS_NOISE
+from platecov.network.model.thresholds import EXCESS_CHANCE, EXCESS_NOISE, SCANT_NOISE
 from platecov.numerics.arrays import norms
 from platecov.numerics.chi_square import upper_quantile
 
@@ -58,7 +58,9 @@ def event_blocks(
             plate.header.id: float(norms(xyz - event.network.xyz)[plate.header.station])
             for plate in fit.residuals
         }
-        widening = excess if options.estimates_errors else {}
+        widening = (
+            {p: max(factor, 1) for p, factor in excess.items()} if options.estimates_errors else {}
+        )
         made = dict(smoothed_plates(fit, event.model, widening, count)) if fit.solution else {}
     outcomes: list[tuple[Outcome, Block | None]] = []
     for plate in event.plates:
@@ -80,5 +82,6 @@ def event_blocks(
 def _excess_noise(plate: Residuals) -> float:
     """Its points' variance over the model's, if it contradicts that; else 1."""
     factor, freedom = plate.variance_factor(), round(float(plate.redundancy.sum()))
-    is_excess = factor > EXCESS_NOISE and factor * freedom > upper_quantile(EXCESS_CHANCE, freedom)
-    return factor if is_excess else 1.0
+    low, high = (upper_quantile(chance, freedom) for chance in (1 - EXCESS_CHANCE, EXCESS_CHANCE))
+    is_low = freedom > 0 and factor < SCANT_NOISE and factor * freedom < low
+    return factor if is_low or (factor > EXCESS_NOISE and factor * freedom > high) else 1.0

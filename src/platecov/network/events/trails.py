@@ -66,7 +66,7 @@ def examine_trails(
     users, checksums = dict[str, set[str]](), {}
     for event, plates in progress.over(
         [name for name in plates_by_event if name],
-        lambda name: list(_examined_event(observations, plates_by_event[name])),
+        lambda name: list(_examined_event(observations, name, plates_by_event[name])),
         "looking at the trails",
     ):
         excluded |= {examined.plate: examined.excluded for examined in plates if examined.excluded}
@@ -89,12 +89,14 @@ def examine_trails(
     )
 
 
-def _examined_event(observations: Observations, plates: Sequence[str]) -> Iterator[_Examined]:
+def _examined_event(
+    observations: Observations, event: str, plates: Sequence[str]
+) -> Iterator[_Examined]:
     needs_times, first_with = observations.options.path == "polynomial", dict[Any, str]()
     trails, labels = [], []
     for trail in map(observations.load, plates):
         content = trail.time.tobytes() + trail.t.tobytes() + trail.delta.tobytes()
-        marks = sha256(content).digest(), Checksum.of_plate(trail, observations.network)
+        marks = sha256(content).digest(), Checksum.of_plate(trail, event, observations.network)
         label = _Examined(trail.plate, trail.station, trail.calibration, *marks)
         first = first_with.setdefault((label.digest, label.station), label.plate)
         if needs_times and np.isnat(trail.time).all():

@@ -13,19 +13,21 @@ from platecov.network.model.inputs import Network, Trail
 from platecov.numerics.arrays import Array, unit_vectors
 
 MODULUS = 10**9
-_STEP_RAD, _STEP_M = 1e-10, 0.01
+_STEP_RAD, _STEP_M, _STEP_OF_VARIANCE = 1e-10, 0.01, 1e-4
 _GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples give weights that never repeat
 
 
 class Checksum(NamedTuple):
-    times: int  # of a plate's times, or of what is stated of a station's clock
-    geometry: int  # of a plate's directions, or of a station's given place
+    times: int  # of a plate's times, station and event; or of a station's stated clock
+    geometry: int  # of a plate's directions and sigmas; or of a station's given place
 
     @classmethod
-    def of_plate(cls, trail: Trail, network: Network) -> "Checksum":
-        stated = network.clock_offset[trail.station].tobytes()
-        rays = unit_vectors(trail.t, trail.delta)
-        return cls(zlib.crc32(trail.time.tobytes() + stated), _weighted_sum(rays / _STEP_RAD))
+    def of_plate(cls, trail: Trail, event: str, network: Network) -> "Checksum":
+        stated = f"{event} {network.names[trail.station]} {network.clock_offset[trail.station]:.9f}"
+        rays = unit_vectors(trail.t, trail.delta) / _STEP_RAD
+        variances = np.log(np.einsum("nii->ni", trail.covariance.blocks)) / _STEP_OF_VARIANCE
+        times = zlib.crc32(trail.time.tobytes() + stated.encode())
+        return cls(times, _weighted_sum(np.hstack([rays, variances])))
 
     @classmethod
     def of_station(cls, network: Network, station: int) -> "Checksum":

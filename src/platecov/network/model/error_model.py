@@ -24,6 +24,13 @@ TYPICAL = ("station_clock", *GROUP, *NOISE)
 _AS_STATED = dict.fromkeys(TYPICAL, 0.0) | dict.fromkeys(NOISE, 1.0)
 
 
+def settings_of(options: Options) -> str:
+    """Those that decide which errors an adjustment finds."""
+    errors = "estimated" if options.estimates_errors else "stated"
+    corrections = f"refraction {options.refraction} and light_time {options.light_time}"
+    return f"errors {errors} with {corrections.lower()}"
+
+
 class StationErrors(NamedTuple):
     """`values` has its CLOCK and NOISE; any of GROUP that are not typical; and maybe its PLACE."""
 
@@ -37,7 +44,7 @@ class PlateErrors(NamedTuple):
     values: Mapping[str, float]
     checksum: Checksum | None = None
     removed: str = ""  # the reason
-    shares_blame: bool = False  # the fault may as well lie with another plate of its event
+    partner: str = ""  # a plate of its event with which the fault may as well lie
 
 
 class Standing(Enum):
@@ -65,6 +72,7 @@ class ErrorModel:
     clock_correlations: Mapping[tuple[str, str], float] = field(default_factory=dict)
     plates: Mapping[str, PlateErrors] = field(default_factory=dict)
     remarks: Sequence[str] = ()  # on how it was estimated
+    settings: str = ""  # as `settings_of` gave them then
 
     @classmethod
     def as_stated(cls) -> "ErrorModel":
@@ -75,7 +83,13 @@ class ErrorModel:
         model = self
         if not options.estimates_errors:
             plates = {name: plate._replace(values={}) for name, plate in self.plates.items()}
-            model = ErrorModel(_AS_STATED, plates=plates, remarks=self.remarks)
+            places = {
+                name: station._replace(
+                    values={k: v for k, v in station.values.items() if k in PLACE}
+                )
+                for name, station in self.stations.items()
+            }
+            model = ErrorModel(_AS_STATED, places, plates=plates)
         stations, has_clock = {}, set[str]()
         for number, name in enumerate(network.names):
             values, stated = model.values_that_hold(network, number), network.clock_sigma[number]
@@ -116,21 +130,21 @@ class ErrorModel:
             changed = retimed | {p for p in then if not checksums[p].has_geometry_of(then[p])}
             verdicts.standing.update(dict.fromkeys(plates, Standing.UNKNOWN))
             for plate in then:
-                values, _, removed, shares_blame = self.plates[plate]
+                values, _, removed, partner = self.plates[plate]
                 offset, sigma = (values.get(key, 0.0) for key in CLOCK)
-                suspects = set(plates) if shares_blame else {plate}
-                if suspects & changed:
+                suspects, gone = {plate, partner or plate}, {partner} - {"", *plates}
+                if suspects & changed or gone:
                     verdicts.standing[plate] = (
                         Standing.LAPSED if values or removed else Standing.CHANGED
                     )
-                    if offset and not suspects & retimed:
+                    if offset and not (suspects & retimed or gone):
                         # A new calibration does not mend a clock, so that stays in doubt.
                         verdicts.clocks[plate] = Prior(0.0, abs(offset))
                     continue
                 verdicts.standing[plate] = Standing.TESTED
                 if removed:
                     verdicts.excluded[plate] = Reason(Cause.BY_MODEL, other=removed)
-                if sigma:
+                if offset or sigma:
                     verdicts.clocks[plate] = Prior(offset, LOOSE_CLOCK * sigma)
                 if "noise" in values:
                     verdicts.noise[plate] = values["noise"] ** 2

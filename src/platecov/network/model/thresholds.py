@@ -104,9 +104,9 @@ WEAK_DATUM_M, UNDETERMINED_M = 1000, 1e5
 STATED_WEIGHT, POOLED_WEIGHT = 4, 10
 # The chance that a sound campaign has a plate with a noise of its own.
 ODD_CHANCE = 0.001
-# A plate contradicts the error model's noise if its variance is this many times as large, and
-# beyond a chance that leaves even a large campaign in peace.
-EXCESS_NOISE, EXCESS_CHANCE = 1.5, 1e-6
+# A plate contradicts the error model's noise if its variance over that is outside the first two,
+# and beyond a chance that leaves even a large campaign in peace.
+SCANT_NOISE, EXCESS_NOISE, EXCESS_CHANCE = 0.1, 1.5, 1e-6
 
 # --- Gross errors
 # Errors that are usual in a campaign are not gross, up to ten times their sigmas.

@@ -87,9 +87,17 @@ def _remarks(
     if source:
         yield from source.remarks
         standing = {entry.id: Standing[entry.standing] for entry in usable}
-        yield from on_coverage(source, network, options, set(labels["station"]), standing)
+        yield from on_coverage(
+            source, network, options, set(labels["station"]), standing, given.calibrations
+        )
         if set(standing.values()) != {Standing.TESTED}:
             yield "Those plates are not tested against other events; 'platecov adjust' does that."
+        places = (source.values_that_hold(network, k) for k in range(len(network.names)))
+        if rough := [n for n, held in zip(network.names, places, strict=True) if "height" in held]:
+            yield (
+                f"The given place of station {listing(rough)} is too rough for refraction and "
+                "light time, so the blocks take its adjusted place for those."
+            )
     else:
         yield _UNTESTED
     if noisy := [f"{e.id} ({e.excess_noise:.1f} times)" for e in usable if e.excess_noise > 1]:
@@ -97,6 +105,11 @@ def _remarks(
         yield (
             f"The points of plate {listing(noisy)} scatter more than their sigmas allow, so the "
             f"block {effect}. Check the plate, the sigmas and any error_model.csv."
+        )
+    if options.estimates_errors and (calm := [e.id for e in usable if e.excess_noise < 1]):
+        yield (
+            f"The points of plate {listing(calm)} scatter far less than the error model says, so "
+            "the block is too wide. If their sigmas have changed, estimate the model anew."
         )
     if far := [
         f"{e.id} ({e.station_move / 1000:.0f} km)" for e in usable if e.station_move > NEAR_M

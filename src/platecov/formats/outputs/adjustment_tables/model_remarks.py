@@ -1,13 +1,13 @@
 """What a kept error model does not know, and where the plates contradict it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 
 import numpy as np
 
 from platecov.network.adjustment.adjustment import Adjustment
 from platecov.network.adjustment.variance_components import likelihood_of
 from platecov.network.model.decisions import Cause
-from platecov.network.model.error_model import NOISE, ErrorModel, Standing
+from platecov.network.model.error_model import NOISE, ErrorModel, Standing, settings_of
 from platecov.network.model.inputs import Network, Options
 from platecov.network.model.variances import GROUP
 from platecov.numerics.arrays import ARCSEC
@@ -19,8 +19,8 @@ _ON_PLATES = {
     Standing.UNKNOWN: "The error model does not know plate {}, which gets the typical values.",
     Standing.CHANGED: "Plate {} has changed since the error model was estimated.",
     Standing.LAPSED: (
-        "The error model's decision on plate {} has lapsed, since the directions or times that it "
-        "rested on have changed."
+        "The error model's decision on plate {} has lapsed, since the plates that it rested on "
+        "have changed."
     ),
 }
 _RENEW = "To estimate it anew, take error_model.csv out of the campaign folder."
@@ -28,12 +28,27 @@ _RENEW = "To estimate it anew, take error_model.csv out of the campaign folder."
 
 def on_coverage(
     model: ErrorModel, network: Network, options: Options, stations: set[str],
-    standing: Mapping[str, Standing],
+    standing: Mapping[str, Standing], plates: Container[str],
 ) -> Iterator[str]:  # fmt: skip
-    """`model` is as it was read. `stations` and `standing` are of the plates in use."""
+    """`model` is as it was read. `stations` and `standing` are of the plates in use.
+
+    `plates` are all of the campaign's.
+    """
+    # Rows with a checksum are platecov's own, and their plates may simply have gone.
+    unmatched = [f"plate {n}" for n, p in model.plates.items() if not (p.checksum or n in plates)]
+    unmatched += [
+        f"station {n}" for n, s in model.stations.items() if not (s.checksum or n in network.names)
+    ]
+    if unmatched:
+        yield f"The error model names {listing(unmatched)}, which the campaign lacks. Check the id."
     if not options.estimates_errors:
-        yield "The errors are taken as stated, so the error model serves only to remove plates."
+        yield "The errors are taken as stated, so the error model's sigmas and clocks are not used."
     else:
+        if model.settings not in ("", settings_of(options)):
+            yield (
+                f"The error model was made under '{model.settings}', and does not hold under "
+                f"'{settings_of(options)}'. {_RENEW}"
+            )
         if unknown := [name for name in network.names if name in stations - model.stations.keys()]:
             yield (
                 f"The error model does not know station {listing(unknown)}, which gets the "
@@ -50,8 +65,8 @@ def on_coverage(
                 f"{listing(restated)}, so that of the error model has lapsed."
             )
     for kind, text in _ON_PLATES.items():
-        if plates := [plate for plate, state in standing.items() if state is kind]:
-            yield text.format(listing(plates))
+        if named := [plate for plate, state in standing.items() if state is kind]:
+            yield text.format(listing(named))
 
 
 def on_kept_model(result: Adjustment, kept: ErrorModel) -> Iterator[str]:
@@ -61,7 +76,7 @@ def on_kept_model(result: Adjustment, kept: ErrorModel) -> Iterator[str]:
     verdicts = model.verdicts(result.trails.events.values(), result.trails.checksums)
     stations = {network.names[plate.station] for plate in plates}
     standing = {plate.id: verdicts.standing[plate.id] for plate in plates}
-    yield from on_coverage(kept, network, result.options, stations, standing)
+    yield from on_coverage(kept, network, result.options, stations, standing, verdicts.standing)
     decisions, conflicts = result.solution.decisions, list[str]()
     if result.options.estimates_errors:
         conflicts += [*_on_clocks(result, model), *_on_noise(result), *_on_components(result)]
