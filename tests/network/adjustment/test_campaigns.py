@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from support import inertial, model, world
 from support.campaigns import CASES, append, copy_of, edit
+from support.centre import balloon_world
 from support.quick import quickly
 
 from platecov.pipeline.run import supervisor
@@ -142,6 +143,15 @@ def test_stated_errors_end_and_their_messages_agree(tmp_path):
     assert re.search(r"factor 0\.5.*the global test fails.*scatter less than assumed", said)
     assert "Used although a test fails" in said
     assert "too small" not in said
+
+
+@pytest.mark.slow
+def test_errors_that_merely_differ_between_stations_cost_no_plates_and_blame_none(tmp_path):
+    world.campaign(tmp_path / "a", 1, ["sigmas"], config=["errors: stated", "dense_blocks: never"])
+    quickly("adjust", tmp_path / "a", status=3)
+    assert (table(tmp_path / "a", "plates")["status"] == "removed").sum() <= 2
+    folder = balloon_world(tmp_path / "b", 1, world.EFFECTS)
+    assert "errors of their own" not in quickly("adjust", folder)
 
 
 def test_progress_reaches_the_terminal(example, monkeypatch):

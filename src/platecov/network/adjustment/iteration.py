@@ -208,6 +208,7 @@ def advanced(result: Settled, due: Container[str], degrees: Mapping[str, int | N
 
 
 def _improved(solution: Solution, sweep: int) -> Variances | None:
+    """Late steps are halved, or a real night of meteors takes four times as many solutions."""
     return variance_components.improved(solution, 1 if sweep <= _UNDAMPED_SWEEPS else 0.5)
 
 

@@ -10,7 +10,7 @@ from platecov.network.adjustment.solver import Solution
 from platecov.network.adjustment.statistics import POINTING, PlateTests, constraint_tests
 from platecov.network.model.decisions import Cause, Contradiction, Decisions, Reason
 from platecov.network.model.inputs import Options
-from platecov.network.model.thresholds import MAX_TRIALS, MAX_USUAL, STATION_PLATES, TIE
+from platecov.network.model.thresholds import MAX_TRIALS, MAX_USUAL, STATION_PLATES
 from platecov.numerics.arrays import norms
 from platecov.numerics.chi_square import upper_quantile
 
@@ -40,13 +40,10 @@ class ConstraintScreening:
             return None
         suspect = max(merits, key=merits.__getitem__)
         test = tests[suspect]
-        margin = 0 if _may_yield(test.constraint) else TIE
-        if worst_plate and merits[suspect] * 1.05 < worst_plate + margin:
+        if worst_plate and merits[suspect] * 1.05 < worst_plate:
             return None
         self._trials[suspect] += 1
-        tied = (
-            k for k, rival in enumerate(tests) if rival.chi_square > 0.98 * test.chi_square - TIE
-        )
+        tied = (k for k, rival in enumerate(tests) if rival.chi_square > 0.98 * test.chi_square)
         self._on_trial = [suspect, *(k for k in tied if k != suspect)]
         return decisions.amended(widened={suspect: 10 * test.error})
 
