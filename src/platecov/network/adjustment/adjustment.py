@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from platecov.network.adjustment import noise
 from platecov.network.adjustment.elimination import EventSolution
 from platecov.network.adjustment.first_state import first_state
-from platecov.network.adjustment.iteration import Iteration, Settled, State
+from platecov.network.adjustment.iteration import Iteration, State
 from platecov.network.adjustment.residuals import Residuals
 from platecov.network.adjustment.revision import (
     MOST_NOISE_ROUNDS,
@@ -87,12 +87,11 @@ def adjust(
     trails = examine_trails(observations, plates_by_event, progress)
     iteration = Iteration(observations, trails, progress)
     convicted = model.verdicts(trails.events.values(), trails.checksums).clocks if model else {}
-    adjusted = partial(_adjusted, iteration, convicted=convicted)
     if not options.plate_significance:
-        return adjusted(first_state(iteration, model), screens=False)
+        return _adjusted(iteration, first_state(iteration, model), convicted, screens=False)
     with suppress(TooManyRemovedError):
         try:
-            return adjusted(first_state(iteration, model), screens=True)
+            return _adjusted(iteration, first_state(iteration, model), convicted, screens=True)
         except (PlatecovError, TooManyRemovedError):
             # A plate that is degrees off can throw the stations away before any test is made.
             state = first_state(iteration, model)
@@ -100,61 +99,59 @@ def adjust(
             if not (blatant := event_screening.blatant(starter, state.start, state.decisions)):
                 raise
         state = state._replace(decisions=state.decisions.amended(excluded=blatant))
-        return adjusted(state, screens=True)
-    result = adjusted(first_state(iteration, model), screens=False)
+        return _adjusted(iteration, state, convicted, screens=True)
+    result = _adjusted(iteration, first_state(iteration, model), convicted, screens=False)
     return replace(result, has_given_up_screening=True)
 
 
 def _adjusted(
-    iteration: Iteration, state: State, *, screens: bool, convicted: Iterable[str]
+    iteration: Iteration, state: State, convicted: Iterable[str], *, screens: bool
 ) -> Adjustment:
     """The clocks of the `convicted` plates stay loose."""
     observations, options = iteration.observations, iteration.observations.options
     if not screens:
         state = state._replace(decisions=settled_trials(state.decisions, options))
-    result = iteration.solved(state)
+    iteration.solve(state)
+    del state  # its normal equations are soon outdated
     # Later a gross error may swell the sigmas for a while.
-    result.solution.require_determined()
-    checks = [test.freedom for test in constraint_tests(result.solution)]
+    iteration.latest.solution.require_determined()
+    checks = [test.freedom for test in constraint_tests(iteration.latest.solution)]
     plates = PlateScreening(options, checks, convicted)
-    screening = Screening(iteration, result, plates if screens else None)
+    screening = Screening(iteration, plates if screens else None)
 
     if screening.estimates:
-        result = _with_first_noise(iteration, result)
-    result = iteration.settled(result, FOR_TESTS, screening.revised)
-    solution, has_run_out = result.solution, result.has_run_out_of_rounds
+        _estimate_first_noise(iteration)
+    result = iteration.settled(FOR_TESTS, screening.revised)
+    tested, has_run_out = result.solution.decisions, result.has_run_out_of_rounds
     state, residuals = (result.state, None) if has_run_out else screening.latest
 
-    if (decisions := plates.conclude(solution, state.decisions)) is not solution.decisions:
-        result = iteration.solved(state._replace(decisions=decisions))
-        state = iteration.settled(result, FOR_TESTS).state
-    result = iteration.settled(
-        iteration.solved(state), FOR_RESULTS, screening.without_impossible, most_sweeps=0
-    )
+    if (decisions := plates.conclude(result.solution, state.decisions)) is not tested:
+        iteration.solve(state._replace(decisions=decisions))
+        state = iteration.settled(FOR_TESTS).state
+    iteration.solve(state)
+    del result, state
+    result = iteration.settled(FOR_RESULTS, screening.without_impossible, most_sweeps=0)
     result.solution.require_determined()
     if result.unsettled:
         raise PlatecovError(
             f"the adjustment does not converge, notably in event {listing(result.unsettled)}. "
             "Check those plates, the stations' coordinates and the baselines."
         )
-    if residuals is None or result.solution.decisions is not solution.decisions:
+    if residuals is None or result.solution.decisions is not tested:
         residuals = residuals_and_degrees(iteration, result.solution)[0]
     return Adjustment(
         observations, result.solution, residuals, iteration.trails, checks, has_run_out
     )
 
 
-def _with_first_noise(iteration: Iteration, result: Settled) -> Settled:
+def _estimate_first_noise(iteration: Iteration) -> None:
     """A trail's scatter about its own curve may be far less than that about the path."""
     for _ in range(MOST_NOISE_ROUNDS):
-        result = iteration.settled(result, FOR_TESTS, most_sweeps=2)
+        result = iteration.settled(FOR_TESTS, most_sweeps=2)
         if np.median([solved.variance_factor for solved in result.solution.events]) < NOISY_FIT:
-            return result
+            break
         residuals = residuals_and_degrees(iteration, result.solution)[0]
         variances, is_rising = noise.reweighed(result.solution.variances, residuals)
-        result = iteration.solved(
-            result.state._replace(variances=replace(variances, plate_noise={}))
-        )
+        iteration.solve(result.state._replace(variances=replace(variances, plate_noise={})))
         if not is_rising:
             break
-    return result

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Container, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -60,45 +60,48 @@ class Settled(NamedTuple):
 Screen = Callable[[Settled], State | None]  # it gives None if it has nothing to change
 
 
-@dataclass(frozen=True)
+@dataclass
 class Iteration:
+    """It alone holds the latest solution, so that earlier ones free their memory."""
+
     observations: Observations
     trails: Trails
     progress: Progress
+    latest: Settled = field(init=False)
 
     def settled(
-        self, result: Settled, tolerance: float, screen: Screen = lambda _: None,
-        most_sweeps: int = MOST_SWEEPS,
-    ) -> Settled:  # fmt: skip
-        """Iterate from a first solution. With no sweeps, variances and degrees stay as they are."""
+        self, tolerance: float, screen: Screen = lambda _: None, most_sweeps: int = MOST_SWEEPS
+    ) -> Settled:
+        """Go on from the latest solution. With no sweeps, the variances and degrees stay."""
         rounds = steps = sweeps = in_step = 0
         while True:
-            solution, sweeps, in_step = result.solution, sweeps + 1, in_step + 1
+            result, sweeps, in_step = self.latest, sweeps + 1, in_step + 1
+            solution, decisions = result.solution, result.solution.decisions
 
             better = _improved(solution, sweeps) if sweeps <= most_sweeps else None
             if better and in_step < _SWEEPS_A_STEP:
-                result = self._solution(State(solution.decisions, better, result.start))
+                self.latest = self._solution(State(decisions, better, result.start))
                 continue
 
             moved = [event for event in solution.events if _has_moved(event, solution, tolerance)]
             result = result._replace(unsettled=[solved.event.name for solved in moved])
             steps, in_step = steps + 1, 0
             if (better or moved) and steps < _MOST_STEPS:
-                degrees = self._degrees(moved if most_sweeps else [], solution.decisions)
+                degrees = self._degrees(moved if most_sweeps else [], decisions)
                 start = advanced(result, set(result.unsettled), degrees)
-                result = self.solved(State(solution.decisions, better or solution.variances, start))
+                self.solve(State(decisions, better or solution.variances, start))
                 continue
 
             if rounds == _MOST_ROUNDS or not (screened := screen(result)):
                 return result._replace(has_run_out_of_rounds=rounds == _MOST_ROUNDS)
             rounds, steps, sweeps = rounds + 1, 0, 0
-            result = self.solved(screened)
+            self.solve(screened)
 
-    def solved(self, state: State) -> Settled:
-        return self._solution(self._formed(state))
+    def solve(self, state: State) -> None:
+        self.latest = self._solution(self._formed(state))
 
     def reweighed(self, state: State) -> Solution:
-        """With the variances settled, and all else as it is linearised."""
+        """A trial with the variances settled, and all else as it is linearised."""
         for sweep in range(1, MOST_SWEEPS + 1):
             solution = self._solution(state).solution
             if not (better := _improved(solution, sweep)):

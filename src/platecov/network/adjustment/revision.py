@@ -28,10 +28,12 @@ class TooManyRemovedError(Exception):
 class Screening:
     """Of a whole network. Without `plates`, it seeks no gross errors of plates and constraints."""
 
-    def __init__(self, iteration: Iteration, first: Settled, plates: PlateScreening | None) -> None:
+    def __init__(self, iteration: Iteration, plates: PlateScreening | None) -> None:
         self._iteration, self._options = iteration, iteration.observations.options
-        self._plates, self._admitted, self._noise_rounds = plates, _plate_count(first), 0
-        self.estimates = self._options.estimates_errors and not first.solution.variances.is_kept
+        self._plates, self._admitted, self._noise_rounds = plates, _plate_count(iteration.latest), 0
+        self.estimates = (
+            self._options.estimates_errors and not iteration.latest.solution.variances.is_kept
+        )
         self.latest: tuple[State, dict[str, list[Residuals]]]  # of the last points tested
 
     def revised(self, result: Settled) -> State | None:

@@ -90,8 +90,8 @@ def fit_event(
         return state if is_revised else None
 
     try:
-        result = iteration.solved(State(decisions, variances, start))
-        result = iteration.settled(result, FOR_TESTS, screened)
+        iteration.solve(State(decisions, variances, start))
+        result = iteration.settled(FOR_TESTS, screened)
     except NoDatum as failure:  # no plate is left
         return EventFit(observations, verdicts, failure.excluded)
     except DatumError:  # the event's equations are singular
