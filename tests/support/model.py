@@ -73,7 +73,7 @@ def readings(y, rays, mirrored=False):
     local = rays @ rotation(y)
     sine = np.hypot(local[:, :1], local[:, 1:2])
     radius = radius_of(y, np.arctan2(sine, local[:, 2:]))
-    return reading_of(y, -radius * local[:, :2] / sine, mirrored)
+    return reading_of(y, -radius * local[:, :2] / np.maximum(sine, 1e-300), mirrored)
 
 
 def wrapped(angle):

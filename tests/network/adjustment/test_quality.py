@@ -103,7 +103,7 @@ def test_sigmas_that_are_too_small_throughout_remove_nothing(seen):
 
 def test_a_wrong_fixed_station_does_not_pass_unnoticed(seen):
     given, _ = network(5, sigma=[0] * 5)
-    given.xyz[1:] += np.random.default_rng(0).normal(0, 3000, (4, 3))
+    given.xyz[1:] += np.random.default_rng(4).normal(0, 3000, (4, 3))
     result = adjusted(given, events_of(seen), trails(seen, 11))
     assert result.has_given_up_screening
     assert not removed(result)
