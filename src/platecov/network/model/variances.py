@@ -71,6 +71,10 @@ class Variances:
     def names(self) -> tuple[str, ...]:
         return ("station_clock", *GROUP * (1 + len(self.odd_stations)))
 
+    def owners(self, stations: Sequence[str]) -> list[str]:
+        """Of each component, its odd station's name; empty for the usual ones."""
+        return [""] * (1 + len(GROUP)) + [stations[k] for k in self.odd_stations for _ in GROUP]
+
     def of_plates(self, station: int | None = None) -> slice:
         """Where the components of this station's plates stand; without one, the usual ones."""
         start = self.of_pointing(station) + 1

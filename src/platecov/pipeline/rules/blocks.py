@@ -70,7 +70,6 @@ def blocks(
     return {
         "plates": len(usable),
         "directions": len(batch.columns.t),
-        "events": labels["event"].nunique(),
         "recomputed": recomputed,
         "removed": {entry.id: entry.reason for entry in batch.entries if entry.is_gross},
         "unused": {e.id: e.reason for e in batch.entries if not (e.count or e.is_gross)},

@@ -80,7 +80,7 @@ class Jobs:
         """
 
         def files(_: Any) -> Any:
-            assert self._plan  # it waits for a user's rules that make them
+            _ = self._plan  # it waits for a user's rules that make them
             tables = [file for name in names for file in self._top.files(name)]
             return ancient([*tables, *(name for name in names if (self._folder / name).is_dir())])
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from platecov.network.adjustment.adjustment import Adjustment
 from platecov.network.adjustment.variance_components import likelihood_of
-from platecov.network.model.variances import GROUP
 from platecov.numerics.arrays import ARCSEC
 
 
@@ -37,8 +36,7 @@ def clock_rows(result: Adjustment) -> list[dict[str, Any]]:
 def component_rows(result: Adjustment) -> list[dict[str, Any]]:
     errors, rows = result.solution.variances, []
     doubts = likelihood_of(result.solution).joint_sigmas(errors.is_estimated)
-    owners = [""] * (1 + len(GROUP))
-    owners += [result.network.names[k] for k in errors.odd_stations for _ in GROUP]
+    owners = errors.owners(result.network.names)
     for k, (name, variance) in enumerate(zip(errors.names, errors.components, strict=True)):
         unit, scale = ("s", 1.0) if name.endswith("clock") else ("arcsec", 1 / ARCSEC)
         # How far the sigma rises with one standard deviation of its variance; sound at 0 too.

@@ -9,7 +9,6 @@ from platecov.network.adjustment.variance_components import likelihood_of
 from platecov.network.model.decisions import Cause
 from platecov.network.model.error_model import NOISE, ErrorModel, Standing, settings_of
 from platecov.network.model.inputs import Network, Options
-from platecov.network.model.variances import GROUP
 from platecov.numerics.arrays import ARCSEC
 from platecov.problems import listing
 
@@ -80,7 +79,7 @@ def on_kept_model(result: Adjustment, kept: ErrorModel) -> Iterator[str]:
     decisions, conflicts = result.solution.decisions, list[str]()
     if result.options.estimates_errors:
         conflicts += [*_on_clocks(result, model), *_on_noise(result), *_on_components(result)]
-    if late := [p for p in standing if p in decisions.loose_clocks.keys() - verdicts.clocks.keys()]:
+    if late := [p for p in standing if p in decisions.loose_clocks and p not in verdicts.clocks]:
         conflicts.append(f"the clock of plate {listing(late)} is off")
     if wrong := [
         plate
@@ -123,10 +122,7 @@ def _on_components(result: Adjustment) -> Iterator[str]:
     """Those that are too small, by one step of their estimation."""
     variances, likelihood = result.solution.variances, likelihood_of(result.solution)
     sigmas = likelihood.sigmas()
-    owners = [""] * (1 + len(GROUP))
-    owners += [
-        f" of station {result.network.names[k]}" for k in variances.odd_stations for _ in GROUP
-    ]
+    owners = [name and f" of station {name}" for name in variances.owners(result.network.names)]
     for k in np.flatnonzero(likelihood.score * sigmas > _BEYOND_CHANCE):
         name, given = variances.names[k], variances.components[k]
         shown = given + likelihood.score[k] * sigmas[k] ** 2
