@@ -6,7 +6,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +35,8 @@ def running(
         try:
             yield process
         except BaseException:
-            _stop(process)
+            if process.poll() is None:
+                launch.stop(process.pid, lambda: process.poll() is not None)
             raise
 
 
@@ -63,17 +64,6 @@ def unwinding_on_termination() -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL)
         if received:
             signal.raise_signal(received[0])
-
-
-def _stop(process: subprocess.Popen[bytes]) -> None:
-    jobs = launch.local_jobs(process.pid)
-    process.send_signal(launch.STOP)
-    while True:
-        launch.kill(jobs)
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(0.1)
-            return
-        jobs = launch.local_jobs(process.pid)
 
 
 def with_bundled_profile(arguments: Sequence[str]) -> list[str]:

@@ -8,12 +8,14 @@ import sys
 import threading
 import time
 import traceback
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TextIO
 
 from platecov import bundle
+from platecov.pipeline.run.interpreter import serving_forks
 
 # Set where `platecov run` holds the lock and prepares the plan.
 PLANNED = "PLATECOV_PLANNED"
@@ -32,8 +34,8 @@ NO_STORAGE = (
 
 def main() -> None:
     """Under PLANNED it loads Snakemake while the plan is made, and gets its targets afterwards."""
-    targets = ThreadPoolExecutor(1).submit(_targets)
-    status = 0
+    status, ending = 0, ExitStack()
+    targets = ThreadPoolExecutor(1).submit(_targets, ending)
     try:
         gc.disable()  # an import makes no garbage
         from snakemake import cli
@@ -51,6 +53,7 @@ def main() -> None:
     except Exception:  # end at once, or the command would clear the log for a new run
         traceback.print_exc()
         status = 1
+    ending.close()
     # A normal exit would wait a second for the idle timers of Snakemake's scheduler.
     logging.shutdown()
     sys.stdout.flush()
@@ -58,7 +61,7 @@ def main() -> None:
     os._exit(status)
 
 
-def _targets() -> list[str]:
+def _targets(ending: ExitStack) -> list[str]:
     if PLANNED not in os.environ:
         return []
     # A job, or a cluster's submit command, must not wait for input on the command's pipe.
@@ -67,22 +70,34 @@ def _targets() -> list[str]:
     if not (targets := pipe.readline().split()):
         os._exit(1)  # the command was killed, and its lock must not wait for the imports
     threading.Thread(target=_end_with_command, args=[pipe], daemon=True).start()
+    if sys.platform == "linux":  # the linear algebra of macOS does not survive a fork
+        ending.enter_context(serving_forks())
     return targets
 
 
 def _end_with_command(pipe: TextIO) -> None:
     """The pipe ends when the command does, even by `kill -9`."""
     pipe.read()
-    jobs = local_jobs(os.getpid())
-    os.kill(os.getpid(), STOP)
+    stop(os.getpid(), lambda: False)
+
+
+def stop(snakemake: int, has_ended: Callable[[], bool]) -> None:
+    """End it, and its jobs until it has ended, since it would wait for those."""
+    jobs = _local_jobs(snakemake)
+    with suppress(ProcessLookupError):
+        os.kill(snakemake, STOP)
     while True:
-        kill(jobs)
-        time.sleep(0.1)
-        jobs = local_jobs(os.getpid())
+        for job in jobs:
+            with suppress(ProcessLookupError):
+                os.kill(job, signal.SIGKILL)  # they write atomically
+        time.sleep(0.05)
+        if has_ended():
+            return
+        jobs = _local_jobs(snakemake)
 
 
-def local_jobs(snakemake: int) -> list[int]:
-    """The processes of its jobs on this machine. When it is stopped, it would wait for those."""
+def _local_jobs(snakemake: int) -> list[int]:
+    """The processes of its jobs on this machine."""
     import psutil
 
     jobs = []
@@ -92,12 +107,6 @@ def local_jobs(snakemake: int) -> list[int]:
                 if any(Path(word).parent == bundle.SCRIPTS for word in descendant.cmdline()):
                     jobs.append(descendant.pid)
     return jobs
-
-
-def kill(jobs: list[int]) -> None:
-    for job in jobs:
-        with suppress(ProcessLookupError):
-            os.kill(job, signal.SIGKILL)  # they write atomically
 
 
 if __name__ == "__main__":

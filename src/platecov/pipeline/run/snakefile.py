@@ -50,7 +50,9 @@ class Jobs:
     ) -> None:
         self._host, self._config = host_of(workflow), config
         self._rules, self._checkpoints = rules, checkpoints
-        self._python = interpreter.python_command(in_conda=self._host.uses_conda)
+        self._python = interpreter.python_command(
+            in_conda=self._host.uses_conda, is_local=not self._host.is_one_job
+        )
         self._inputs = overrides.inputs(config)
         self.is_main = is_main_snakefile(workflow)
         if self._host.uses_storage:
