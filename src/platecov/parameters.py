@@ -34,4 +34,4 @@ UNITS = {
 
 def model_with(names: Collection[str]) -> str:
     """The smallest model that has these parameters."""
-    return next((model for model, own in _FURTHER.items() if not own.isdisjoint(names)), "naebauer")
+    return next((model for model, terms in _FURTHER.items() if terms & {*names}), "naebauer")

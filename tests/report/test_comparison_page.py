@@ -9,12 +9,12 @@ from support.browser import MARKUP, STATION, in_browser
 from support.quick import quickly
 
 ARROWS = """
-    const stations = all("#network g").map((own) => {
-      const [arrow, rise] = [".arrow", ".rise"].map((kind) => own.querySelector(kind));
-      if (!arrow) return [own.textContent];
+    const stations = all("#network g").map((node) => {
+      const [arrow, rise] = [".arrow", ".rise"].map((kind) => node.querySelector(kind));
+      if (!arrow) return [node.textContent];
       const { a, b } = arrow.transform.baseVal.consolidate().matrix, { width } = arrow.getBBox();
       const up = rise ? rise.y1.baseVal.value - rise.y2.baseVal.value : 0;
-      return [own.textContent, -b * width, a * width, up];
+      return [node.textContent, -b * width, a * width, up];
     });
     const bar = all("#network line.stroke")[0];
     const scale = bar && parseFloat(bar.nextSibling.textContent) / bar.getBBox().width;

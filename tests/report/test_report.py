@@ -139,8 +139,8 @@ def test_the_map_has_a_coast_and_its_names_cover_nothing(report, tmp_path):
           [...marks, ...names.filter((other) => other !== name).map(box)]
             .some((other) => meet(box(name), other)));
         const clipped = all("figure > svg text").filter((text) => {
-          const [own, frame] = [text, text.closest("figure")].map(box);
-          return own.left < frame.left - 1 || own.right > frame.right + 1;
+          const [label, frame] = [text, text.closest("figure")].map(box);
+          return label.left < frame.left - 1 || label.right > frame.right + 1;
         });
         const broken = texts("#events tbody td:first-child").filter((name) => {
           location.hash = `event=${name}`;

@@ -17,7 +17,7 @@ from platecov.formats.outputs.adjustment import read_adjustment
 from platecov.report import tables
 from platecov.report.attention import Circumstances, topics
 from platecov.report.components import component_sentences, component_table
-from platecov.report.event_view import event_facts, event_overview
+from platecov.report.event_view import event_overview, event_properties
 from platecov.report.plate_view import view_of
 
 ADJUSTMENT = "results/adjustment/adjustment.h5"
@@ -69,7 +69,7 @@ def test_a_phone_shows_the_other_columns_on_request(report, tmp_path):
 def test_a_repeated_star_is_no_alarm_and_no_removed_star(report, tmp_path):
     script = """
         choose("P00001");
-        const topics = all("details").map((own) => [own.className, own.textContent]);
+        const topics = all("details").map((node) => [node.className, node.textContent]);
         return [topics, all("#plate .cross").length, texts("#plate .warning.noted")];
     """
     listed, crosses, notes = in_browser(report, script, tmp_path)
@@ -145,13 +145,13 @@ def test_with_fixed_stations_the_map_has_the_paths_and_there_are_no_chords(examp
     (example / "baselines.csv").unlink()
     script = """
         const frame = all("#network .frame")[0].getBoundingClientRect();
-        const inside = all(".path .trail").map((own) => own.getBoundingClientRect()).filter((box) =>
-          box.left > frame.left && box.right < frame.right
+        const inside = all(".path .trail").map((node) => node.getBoundingClientRect())
+          .filter((box) => box.left > frame.left && box.right < frame.right
           && box.top > frame.top && box.bottom < frame.bottom);
         location.hash = all(".path")[3].getAttribute("href");
         dispatchEvent(new Event("hashchange"));
         const chosen = [...texts(".path.chosen"), ...texts("#event h3")];
-        chosen.push(all(".sector").filter((own) => own.getBoundingClientRect().width).length);
+        chosen.push(all(".sector").filter((node) => node.getBoundingClientRect().width).length);
         return [inside.length, chosen, texts("#network h3"), cells("#network")[0]];
     """
     paths, chosen, titles, header = in_browser(report_of(example), script, tmp_path)
@@ -212,7 +212,7 @@ def test_an_older_adjustment_is_shown_without_what_it_lacks(adjusted_example, tm
     is_new = components["component"].isin(["stretch", "station_pointing"])
     result.tables["components"] = components[~is_new].to_dict("list")
     assert event_overview(result).header[-1] == "speed [km/s]"
-    assert event_facts(result.rows("events")[0])[-1][0] == "speed at the middle"
+    assert event_properties(result.rows("events")[0])[-1][0] == "speed at the middle"
     assert len(component_table(result).rows) == 7
     (sentence,) = component_sentences(result)
     assert sentence.endswith("in the shape of its trail.")

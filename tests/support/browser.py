@@ -59,5 +59,5 @@ def in_browser(text, script, tmp_path, width=1280):
         [BROWSER, *flags, url], capture_output=True, check=True, timeout=120
     ).stdout
     result = json.loads(html.unescape(re.search("<pre>(.*)</pre>", dom.decode())[1]))
-    assert result["errors"] == []
+    assert result["errors"] == [], result["errors"]
     return result["found"]

@@ -79,14 +79,16 @@ def _write(folder: Path, tables: dict[str, Any], page: str | None) -> None:
                 f"{file} is no comparison's table, so it stays. Name another --output."
             )
     page_file = folder / _PAGE
-    is_own = page_file.is_file() and page_file.read_bytes().startswith(comparison.PAGE_BEGINNING)
-    if page and page_file.exists() and not is_own:
+    is_comparison = page_file.is_file() and page_file.read_bytes().startswith(
+        comparison.PAGE_BEGINNING
+    )
+    if page and page_file.exists() and not is_comparison:
         raise PlatecovError(
             f"{page_file} is no comparison's page, so it stays. Name another --output."
         )
     if page:
         atomic.write_text(page_file, page)
-    elif is_own:
+    elif is_comparison:
         page_file.unlink()
     for name, file in files.items():
         if name in tables:

@@ -17,7 +17,7 @@ from platecov.numerics.arrays import ARCSEC
 from platecov.pipeline.plan.planner import is_current
 from platecov.plate.plate import Plate, point_columns
 from platecov.problems import InputError, PlatecovError, counted
-from platecov.report.camera_view import Sites, camera_cells, camera_facts
+from platecov.report.camera_view import Sites, camera_cells, camera_properties
 from platecov.report.marks_view import fit_tables, fits_by_plate
 from platecov.report.plate_view import view_of
 
@@ -86,7 +86,7 @@ def _say_plate(plate: Plate, warnings: list[str], sites: Sites) -> None:
         + counted(len(plate), "point")
     )
     say(f"rms sigma: {measuring:.3g} arcsec from measuring, {calibration:.3g} from the calibration")
-    for name, value in camera_facts(plate.calibration, sites.get(plate.station)):
+    for name, value in camera_properties(plate.calibration, sites.get(plate.station)):
         say(f"{name}: {value}")
     for warning in warnings:
         say(f"warning: {warning}")

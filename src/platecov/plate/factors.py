@@ -44,7 +44,9 @@ def factors_of(
             if not have.all():
                 by_y = np.where(have[plate].T, by_y, 0.0)
             by_parameters[rows] = by_y.transpose(2, 0, 1)
-        by_common = np.zeros((count, 2, max((e.own.shape[2] for e in common.values()), default=0)))
+        by_common = np.zeros(
+            (count, 2, max((e.by_errors.shape[2] for e in common.values()), default=0))
+        )
         for number, errors in common.items():
             rows = cameras.rows[number]
             by_point = derivatives.direction_derivatives(
@@ -52,7 +54,7 @@ def factors_of(
                 directions.eta[rows], (), exact=exact,
             )[0].transpose(2, 0, 1)  # fmt: skip
             by_parameters[rows] += by_point @ errors.by_camera[:, :, places_of(tuple(names))]
-            by_common[rows, :, : errors.own.shape[2]] = by_point @ errors.own
+            by_common[rows, :, : errors.by_errors.shape[2]] = by_point @ errors.by_errors
     return Factors(blocks, by_parameters, by_common)
 
 

@@ -34,7 +34,7 @@ class CommonErrors(NamedTuple):
     """How errors that are common to a plate move its points, in mm."""
 
     by_camera: Array  # (n, 2, parameters.ALL), of terms that were fitted along with the camera
-    own: Array  # (n, 2, k), by each independent error of unit variance
+    by_errors: Array  # (n, 2, k), by each independent error of unit variance
 
 
 class Carried(NamedTuple):

@@ -23,7 +23,9 @@ def _has_camera(calibration: Calibration) -> bool:
     return bool(calibration.y[calibration.parameters.index("c")])
 
 
-def camera_facts(calibration: Calibration, site: Sequence[float] | None) -> list[tuple[str, str]]:
+def camera_properties(
+    calibration: Calibration, site: Sequence[float] | None
+) -> list[tuple[str, str]]:
     """Names and values. Without the station's site the pointing is given as t and δ."""
     if not _has_camera(calibration):
         return [("camera", "none; the plate came as directions")]

@@ -18,10 +18,10 @@ function residualMap({ stations, coast, parameters }, size) {
   const gain = largest ? map.scaleBar(largest, size / 9, " m") : 0;
   const symbols = stations.map(([name, longitude, latitude, metres, hasArrow]) => {
     const at = map.at([longitude, latitude]), [north, east, up] = metres.map((value) => (hasArrow ? gain * value : 0));
-    const own = [hasArrow ? dot(...at, 2.5) : filled(dot(...at, 3), { class: "hollow" }, [])];
-    if (up) own.unshift(line(...at, at[0], at[1] - up, "rise"));
-    if (north || east) own.push(arrow(at, east, north, "arrow"));
-    map.root.append(svg("g", {}, svg("title", {}, name), ...own));
+    const parts = [hasArrow ? dot(...at, 2.5) : filled(dot(...at, 3), { class: "hollow" }, [])];
+    if (up) parts.unshift(line(...at, at[0], at[1] - up, "rise"));
+    if (north || east) parts.push(arrow(at, east, north, "arrow"));
+    map.root.append(svg("g", {}, svg("title", {}, name), ...parts));
     const covers = [0.3, 0.6, 0.9].flatMap((share) => [[at[0] + share * east, at[1] - share * north], [at[0], at[1] - share * up]]);
     return { name, at, reach: [4, 4], covers };
   });
@@ -33,7 +33,7 @@ function residualMap({ stations, coast, parameters }, size) {
   return figure(parameters ? "Residuals after the Helmert transformation" : "Differences, B less A", marks + rest, map.root);
 }
 
-byId("names").append(factList(content.names.map((name, k) => ["AB"[k], name])));
+byId("names").append(propertyList(content.names.map((name, k) => ["AB"[k], name])));
 const panels = html("div", { class: "panels" }, residualMap(content, mapSize(byId("network"))));
 if (content.parameters) {
   const parameters = textTable(content.parameters);

@@ -32,7 +32,7 @@ def event_overview(result: AdjustmentFile) -> TextTable:
     return TextTable(header, rows, notes, 2, minor)
 
 
-def event_facts(event: dict[str, Any]) -> list[tuple[str, str]]:
+def event_properties(event: dict[str, Any]) -> list[tuple[str, str]]:
     """Names and values. Those that the event lacks, as in an older file, are left out."""
     cells = event_cells(event)
     azimuth, slope = _angles(event)

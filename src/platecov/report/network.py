@@ -10,7 +10,7 @@ import pandas as pd
 from platecov.formats.outputs.adjustment import AdjustmentFile
 from platecov.report import coast, tables
 from platecov.report.components import component_table
-from platecov.report.event_view import event_facts, event_overview
+from platecov.report.event_view import event_overview, event_properties
 from platecov.report.packing import as_json, packed
 from platecov.sky import ellipsoid
 
@@ -77,7 +77,7 @@ def event_details(adjustment: AdjustmentFile, residuals: pd.DataFrame) -> Iterat
         seconds = _seconds(moments[track], begin, np.arange(len(track)))
         values = np.column_stack([places[track], seconds.round(3)]).tolist()
         details = {"track": values, "residuals": series, "timed": not np.isnat(begin).item()}
-        yield as_json([name, {**details, "facts": event_facts(events[name])}])
+        yield as_json([name, {**details, "properties": event_properties(events[name])}])
 
 
 def _paths(tracks: pd.DataFrame, observers: dict[Any, list[int]]) -> list[tuple[Any, ...]]:

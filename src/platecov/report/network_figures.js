@@ -23,7 +23,7 @@ function drawPaths(map, paths, stationsAt) {
 
 function networkFigure({ stations, links, paths, coast }, size) {
   const places = stations.map(([, latitude, longitude]) => [longitude, latitude]);
-  const map = mapOf([...places, ...paths.flatMap(([, own]) => own)], coast, size, 1.3), at = places.map(map.at);
+  const map = mapOf([...places, ...paths.flatMap(([, track]) => track)], coast, size, 1.3), at = places.map(map.at);
   const blocks = stations.map(([, , , c]) => [c[1][1], c[0][1], c[0][0]]);
   const largest = Math.sqrt(Math.max(...blocks.flat())), pixels = (size / 600) * (stations.length > 12 ? 18 : 30);
   const gain = largest ? map.scaleBar(largest, pixels, " m") : 0;

@@ -72,7 +72,7 @@ function panelsOf(plate) {
     (sum, j) => sum + flat[i * rank + j] * flat[k * rank + j],
     i >> 1 === k >> 1 ? blocks[i >> 1][2 * (i % 2) + (k % 2)] : 0);
   const panels = [trailFigure(plate.trail, plate.outside, covariance), correlationFigure(count, covariance), sharesFigure(plate.sigmas)];
-  return plate.stars ? [...panels, starsFigure(...plate.stars.map((own) => unpacked(own, 2)))] : panels;
+  return plate.stars ? [...panels, starsFigure(...plate.stars.map((packed) => unpacked(packed, 2)))] : panels;
 }
 
 function marksOf({ residuals, tables }) {
@@ -83,12 +83,12 @@ function marksOf({ residuals, tables }) {
 function showPlate() {
   state.chosen = rowOf.has(named("plate")) ? named("plate") : state.chosen ?? details.keys().next().value ?? content.plates[0][0];
   const [id, station, calibration, event, points, , , noteCount] = rowOf.get(state.chosen), plate = details.get(id);
-  const facts = [`Station ${station}`, calibration !== id && `calibration ${calibration}`, event && `event ${event}`, counted(points, "point")];
-  byId("plate").replaceChildren(html("h2", {}, `Plate ${id}`), html("p", {}, `${facts.filter(Boolean).join(", ")}.`));
+  const labels = [`Station ${station}`, calibration !== id && `calibration ${calibration}`, event && `event ${event}`, counted(points, "point")];
+  byId("plate").replaceChildren(html("h2", {}, `Plate ${id}`), html("p", {}, `${labels.filter(Boolean).join(", ")}.`));
   if (plate) {
     const notes = plate.notes.map(([harm, text]) => html("p", { class: `warning ${harm}` }, text));
     if (noteCount > notes.length) notes.push(html("p", { class: "note" }, `And ${noteCount - notes.length} more.`));
-    byId("plate").append(...notes, factList(plate.camera));
+    byId("plate").append(...notes, propertyList(plate.camera));
     byId("plate").append(html("div", { class: "panels" }, ...panelsOf(plate)), ...(plate.marks ? marksOf(plate.marks) : []));
   } else {
     const command = html("code", {}, "platecov show DIR PLATE --plot plate.png");
@@ -111,14 +111,14 @@ function showEvent(network) {
   state.event = rows.some(([name]) => name === asked) ? asked : state.event ?? rows[0][0];
   [...byId("events").querySelector("tbody").children].forEach((row, k) => row.classList.toggle("chosen", rows[k][0] === state.event));
   byId("event").replaceChildren(html("h3", {}, `Event ${state.event}`));
-  for (const own of document.querySelectorAll(".path")) own.classList.toggle("chosen", own.firstChild.textContent === state.event);
+  for (const path of document.querySelectorAll(".path")) path.classList.toggle("chosen", path.firstChild.textContent === state.event);
   const event = events.get(state.event);
   if (!event) return byId("event").append(html("p", {}, "The report has no room for this event's pictures."));
   const names = [...new Set(event.residuals.map(([name]) => name))], title = event.timed ? "time [s]" : "exposure";
   const series = event.residuals.map(([name, seconds, arcsec]) => [names.indexOf(name), unpacked(seconds), unpacked(arcsec, 2)]);
   const figures = [trackFigure(event.track, names, network), heightFigure(event.track, title, network.heights)];
   figures.push(...[0, 1].map((axis) => residualFigure(series, axis, title)));
-  byId("event").append(factList(event.facts), legend(names), html("div", { class: "panels" }, ...figures));
+  byId("event").append(propertyList(event.properties), legend(names), html("div", { class: "panels" }, ...figures));
 }
 
 function showNetwork(network) {

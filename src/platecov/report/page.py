@@ -12,7 +12,7 @@ from platecov.numerics.arrays import ARCSEC
 from platecov.plate.plate import Plate
 from platecov.report.assets import assembled
 from platecov.report.attention import MAX_ITEMS, Circumstances, notes_by_plate, topics
-from platecov.report.camera_view import Sites, camera_facts, trail_on_plate
+from platecov.report.camera_view import Sites, camera_properties, trail_on_plate
 from platecov.report.marks_view import Fits, fit_overview, fit_tables, fits_by_plate
 from platecov.report.network import event_details, network_content
 from platecov.report.packing import as_json, packed
@@ -85,7 +85,7 @@ def _details(
 ) -> dict[str, Any]:
     view = view_of(plate, _POINTS)
     details = {
-        "camera": camera_facts(plate.calibration, sites.get(plate.station)),
+        "camera": camera_properties(plate.calibration, sites.get(plate.station)),
         "trail": view.trail.round(4).tolist(),
         "outside": np.flatnonzero(plate.outside_stars[view.rows]).tolist(),
         "blocks": packed(view.covariance.blocks),

@@ -5,8 +5,8 @@ const LONG_NAME = 11; // letters; a narrow screen may break a longer one
 
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
-const factList = (facts) =>
-  html("dl", {}, ...facts.map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value))));
+const propertyList = (properties) =>
+  html("dl", {}, ...properties.map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value))));
 
 // `layout` says how many leading columns are text, which are minor, and which hold sentences.
 function tableRow(tag, cells, { text_columns, minor_columns = [], prose_columns = [] }) {

@@ -36,9 +36,9 @@ def standard_weather(height_m: float) -> Weather:
     return Weather(1013.25 * (1 - 2.25577e-5 * height_m) ** 5.25588, 15 - 0.0065 * height_m, 0.0)
 
 
-def station_weather(own: Sequence[float], air: Air, height: float) -> Weather:
+def station_weather(stated: Sequence[float], air: Air, height: float) -> Weather:
     """The station's own values, else the config's, else the standard atmosphere's."""
-    return Weather(*own).completed_by(Weather.of(air)).completed_by(standard_weather(height))
+    return Weather(*stated).completed_by(Weather.of(air)).completed_by(standard_weather(height))
 
 
 def unrefract(observed: Array, up: Array, range_m: Array, weather: Weather) -> Array:

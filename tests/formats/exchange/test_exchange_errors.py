@@ -56,7 +56,7 @@ def test_no_sigma_lies_below_the_trails_scatter(imported):
     assert found["sigma_altitude"].min() > 30  # the sample has 0.3 pixels of noise
 
 
-def test_the_real_files_keep_their_own_sigmas(real, take, tmp_path):
+def test_the_real_files_keep_their_point_sigmas(real, take, tmp_path):
     take(real / "fireball/files")
     for file in (real / "fireball/files").iterdir():
         exchange = Table.read(file, format="ascii.csv", comment="#")

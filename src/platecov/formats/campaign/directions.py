@@ -1,7 +1,6 @@
 """directions/<plate>.csv: a plate that comes already reduced, with its sigmas on the sky."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ from platecov import limits
 from platecov.formats.campaign import columns, star_equinox
 from platecov.formats.campaign.plates import SKY_NOISE
 from platecov.formats.text import cells, units
-from platecov.formats.text.grid import read_header
+from platecov.formats.text.grid import first_fitting
 from platecov.formats.text.header import Bounds, Column, Schema
 from platecov.formats.text.table import Table
 from platecov.numerics.arrays import ARCSEC, Array
@@ -95,11 +94,7 @@ class DirectionRows(NamedTuple):
 
 def direction_schema(file: str, data: bytes) -> Schema:
     """That of the first pair of angles which the file has."""
-    for schema in _SCHEMAS.values():
-        with suppress(InputError):
-            read_header(file, data, schema)
-            return schema
-    return SCHEMA
+    return first_fitting(file, data, _SCHEMAS.values(), SCHEMA)
 
 
 def read_directions(

@@ -45,7 +45,7 @@ def read_earth_orientation(
     return EarthOrientation(mjd, ut1_utc[order], x[order] * ARCSEC, y[order] * ARCSEC)
 
 
-def own_series(
+def supplied_series(
     table: Callable[[str], tuple[str, bytes] | None],
 ) -> tuple[EarthOrientation | None, list[Problem]]:
     """The campaign's series, if it has a sound one, and the problems. `table` finds it by name."""

@@ -10,15 +10,15 @@ from platecov.formats.text.table import Table
 from platecov.plate.normals import KINDS
 from platecov.problems import Problem, quoted
 
-_NUMERIC_FACTS = {
+_BOUNDS = {
     "sigma0": Bounds(1e-100, 1e100, "It must be positive."),
     "observations": Bounds(1, 1e12, "It is the number of observation equations."),
     "lpl": Bounds(0, 1e200, "It is a sum of squares."),
     **{column.name: column.bounds for column in columns.WEATHER if column.bounds},
 }
-_KEYS = (*_NUMERIC_FACTS, "mirrored", "referencetime", "matrix")
-_FACT = re.compile(r"""[\s#"]*(\w[\w ]{0,30}?)\s*(?:\[([^]]*)]\s*)?[:=][\s,;"|]*(.*)""")
-# Comments that may mean one of the optional facts, and so must not be passed over.
+_KEYS = (*_BOUNDS, "mirrored", "referencetime", "matrix")
+_KEYED_LINE = re.compile(r"""[\s#"]*(\w[\w ]{0,30}?)\s*(?:\[([^]]*)]\s*)?[:=][\s,;"|]*(.*)""")
+# Comments that may mean one of the optional keys, and so must not be passed over.
 _HINTS = {
     "mirrored": re.compile(r"(?i)mirrored|gespiegelt|^\W*mir\w*\s*[:=]"),
     **{c.name: re.compile(rf"(?i)^\W*{c.name}\W.*[:=]") for c in columns.WEATHER},
@@ -30,19 +30,19 @@ _WITH_UNIT = re.compile(r"(.*[\d.])\s*[\[(]?([^\W\d_]+)[\])]?")
 _KIND_OF = {"normal": "normals", "n": "normals", "kofaktor": "cofactor", "kovarianz": "covariance"}
 
 
-class Facts(NamedTuple):
+class Preamble(NamedTuple):
     numbers: dict[str, float]  # by key
     kind: str  # of the matrix
     lpl: str  # as it was written
 
 
-def read_facts(table: Table, pixel_size: float | None) -> Facts:
+def read_preamble(table: Table, pixel_size: float | None) -> Preamble:
     numbers: dict[str, float] = {}
     seen: dict[str, str] = {}
     unclear = []
     parts = ((line, part) for line, comment in table.comments for part in comment.split("#"))
     for line, part in parts:
-        match = _FACT.fullmatch(part) or re.fullmatch(r"(?i)\W*(mirrored)()\W*(\w*)\W*", part)
+        match = _KEYED_LINE.fullmatch(part) or re.fullmatch(r"(?i)\W*(mirrored)()\W*(\w*)\W*", part)
         key, text = (key_of(match[1]), match[3].rstrip(' \t,;"|')) if match else ("", "")
         if key == "omits":
             message = (
@@ -64,7 +64,7 @@ def read_facts(table: Table, pixel_size: float | None) -> Facts:
             if key == "sigma0":
                 numbers[key] = _sigma0(f"{text} {match[2] or ''}".strip(), pixel_size)
             elif key != "matrix":
-                numbers[key] = _fact(key, text)
+                numbers[key] = _value_of(key, text)
         except ValueError as error:
             table.problems.append(Problem(table.file, f"{key}: {error}", line))
     for line, key in unclear:
@@ -79,7 +79,7 @@ def read_facts(table: Table, pixel_size: float | None) -> Facts:
             "lines '# observations: n' and '# lpl: value' for the a-posteriori one."
         )
         table.problems.append(Problem(table.file, message))
-    return Facts(numbers, kind, seen.get("lpl", ""))
+    return Preamble(numbers, kind, seen.get("lpl", ""))
 
 
 def _kind(text: str) -> str | None:
@@ -91,21 +91,21 @@ def _kind(text: str) -> str | None:
 def _sigma0(text: str, pixel_size: float | None) -> float:
     """A length becomes mm, the unit of the observations that N was formed from."""
     if not (match := _WITH_UNIT.fullmatch(text)):
-        return _fact("sigma0", text)
+        return _value_of("sigma0", text)
     known = units.with_pixels(units.PLATE_LENGTH, pixel_size)
     if (factor := known.get(units.usual_spelling(match[2]))) is None:
         raise ValueError(units.unknown_unit(match[2], known))
-    return _fact("sigma0", match[1], factor)
+    return _value_of("sigma0", match[1], factor)
 
 
-def _fact(key: str, text: str, factor: float = 1) -> float:
+def _value_of(key: str, text: str, factor: float = 1) -> float:
     if key == "referencetime":
         return moments.time(text)
     if key == "mirrored":
         if text.lower() not in _TRUTH:
             raise ValueError(f"{quoted(text)} is neither true nor false. Write one of them.")
         return _TRUTH[text.lower()]
-    value, bounds = cells.number(text, factor), _NUMERIC_FACTS[key]
+    value, bounds = cells.number(text, factor), _BOUNDS[key]
     if not bounds.low <= value <= bounds.high or (key == "observations" and value % 1):
         raise ValueError(f"{quoted(text)} is out of range. {bounds.mend}")
     return value

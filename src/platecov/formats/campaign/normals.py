@@ -7,8 +7,8 @@ import numpy as np
 
 from platecov import parameters
 from platecov.formats.campaign import columns
-from platecov.formats.campaign.normal_facts import read_facts
 from platecov.formats.campaign.normal_matrix import source_cells
+from platecov.formats.campaign.normal_preamble import read_preamble
 from platecov.formats.text import cells, units
 from platecov.formats.text.header import Column, Schema, key_of
 from platecov.formats.text.table import Table
@@ -38,7 +38,7 @@ def read_normals(
 ) -> tuple[Normals, list[Problem]]:
     """The equations, and the warnings."""
     table = Table(file, data, SCHEMA)
-    preamble = read_facts(table, pixel_size)
+    preamble = read_preamble(table, pixel_size)
     row_of = _parameter_rows(table)
     names = [name for name in parameters.ALL if name in row_of]
     free = [name for name in names if name in table]

@@ -1,17 +1,16 @@
 """stations.csv and baselines.csv."""
 
 import math
-from contextlib import suppress
 from typing import NamedTuple
 
 from platecov.formats.campaign import columns
 from platecov.formats.campaign.folder import label_fault, normal_form
 from platecov.formats.campaign.station_places import GEOID, HEIGHT, read_places
 from platecov.formats.text import units
-from platecov.formats.text.grid import read_header
+from platecov.formats.text.grid import first_fitting
 from platecov.formats.text.header import GEOID_NAMES, Bounds, Column, Schema
 from platecov.formats.text.table import Table
-from platecov.problems import InputError, Problem, errors_in, quoted, raise_errors
+from platecov.problems import Problem, errors_in, quoted, raise_errors
 
 _LATITUDE = Bounds(-90, 90, "A latitude lies between -90 and 90 degrees.")
 _LONGITUDE = Bounds(-180, 360, "A longitude lies between -180 and 360 degrees, east-positive.")
@@ -108,11 +107,7 @@ class Baseline(NamedTuple):
 
 def station_schema(file: str, data: bytes) -> Schema:
     """Geocentric coordinates count only where there are no geodetic ones."""
-    for schema in (STATIONS, GEOCENTRIC_STATIONS):
-        with suppress(InputError):
-            read_header(file, data, schema)
-            return schema
-    return STATIONS
+    return first_fitting(file, data, (STATIONS, GEOCENTRIC_STATIONS), STATIONS)
 
 
 def read_stations(file: str, data: bytes) -> StationList:

@@ -137,7 +137,7 @@ class Campaign(ByPlate[Plate]):
 
     @property
     def calibrations(self) -> "pd.DataFrame":
-        """One row a calibration, indexed by id: its parameters and the facts of its inversion."""
+        """One row a calibration, indexed by id: its parameters and how its inversion went."""
         frame = self._frame("calibrations", _CALIBRATION_COLUMNS).astype({"mirrored": bool})
         names, y, cofactors = (
             self._column(f"calibrations/{name}") for name in ("parameters", "y", "Q_yy")

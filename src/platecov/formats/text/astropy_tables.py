@@ -17,7 +17,7 @@ class TextTable(NamedTuple):
     names: list[str]  # with their units
     rows: list[list[str]]
     header_line: int  # 0 for FITS, so that a row's line is its number
-    facts: list[str]  # the keywords, as comments
+    keywords: list[str]  # as comments
 
 
 def read_astropy_table(file: str, data: bytes) -> TextTable:

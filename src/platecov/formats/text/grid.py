@@ -2,7 +2,8 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -40,6 +41,15 @@ class Grid:
     code_page: str = ""  # where one had to be assumed
 
 
+def first_fitting(file: str, data: bytes, schemas: Iterable[Schema], otherwise: Schema) -> Schema:
+    """The first whose required columns the file has."""
+    for schema in schemas:
+        with suppress(InputError):
+            read_header(file, data, schema)
+            return schema
+    return otherwise
+
+
 def read_header(file: str, data: bytes, schema: Schema) -> Header:
     if data.startswith((_ZIP, *_ASTROPY_TABLES)):
         return read_grid(file, data, schema).header
@@ -69,7 +79,7 @@ def _from_astropy(file: str, data: bytes, schema: Schema) -> Grid:
     table = read_astropy_table(file, data)
     header = find_header(file, ["\t".join(table.names)], schema)[0].header
     rows = list(enumerate(table.rows, table.header_line + 1))
-    return Grid(header, table.header_line, "\t", rows, [(0, fact) for fact in table.facts])
+    return Grid(header, table.header_line, "\t", rows, [(0, line) for line in table.keywords])
 
 
 def _from_workbook(file: str, data: bytes, schema: Schema) -> Grid:

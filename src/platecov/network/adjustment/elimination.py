@@ -9,7 +9,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from platecov.network.model.equations import OWN
+from platecov.network.model.equations import PLATE
 from platecov.network.model.normals import EventNormals
 from platecov.numerics.arrays import Array
 
@@ -19,17 +19,17 @@ class Elimination:
 
     def __init__(self, event: EventNormals, mean: Array, variance: Array) -> None:
         self.event, self.mean, self.variance = event, mean, variance
-        outer, count = event.outer, event.own.stop - event.outer
+        outer, count = event.outer, event.plate_slots.stop - event.outer
         rows = event.matrix[outer:-1]
         self._active = active = np.flatnonzero(variance * event.weights_alone[outer:] > 0)
         self.rhs = event.matrix[:-1, -1] - mean @ rows[:, :-1]
-        sides = np.hstack([rows[:, :outer], self.rhs[outer:, None], rows[:, event.own]])
+        sides = np.hstack([rows[:, :outer], self.rhs[outer:, None], rows[:, event.plate_slots]])
         # Solved for, since the product with an inverse would lose twice the digits.
         solved = self._solve(sides[active])
         sides -= (rows[:, outer + active] * variance[active]) @ solved
         sides[active] = solved
         self.coupling: Array = sides[:, : outer + 1].copy()
-        self.own_weight: Array = sides[:count, outer + 1 :].copy()
+        self.plate_weight: Array = sides[:count, outer + 1 :].copy()
 
     def reduced(self) -> Array:
         """The normals of the outer unknowns, with the right side as their last column."""
@@ -81,8 +81,8 @@ class EventSolution:
         self.unknowns = np.concatenate([outer, inner.mean + inner.variance * gradient])
         self.square_sum = self.event.square_sum(self.unknowns) + float(inner.variance @ gradient**2)
         self.shared_squares = shared_squares  # of the z that no later event has
-        # What a further error of one of the plates' OWN unknowns would take from the squares.
-        self.gradient: Array = gradient[: len(inner.own_weight)]
+        # What a further error of one of the PLATE unknowns would take from the squares.
+        self.gradient: Array = gradient[: len(inner.plate_weight)]
 
     @cached_property
     def with_outer(self) -> Array:
@@ -92,7 +92,7 @@ class EventSolution:
     @cached_property
     def gradient_covariance(self) -> Array:
         coupling = self.inner.coupling[: len(self.gradient), :-1]
-        return np.asarray(self.inner.own_weight - self.with_outer @ coupling.T)
+        return np.asarray(self.inner.plate_weight - self.with_outer @ coupling.T)
 
     @property
     def clocks(self) -> Array:
@@ -103,10 +103,10 @@ class EventSolution:
     def variance_factor(self) -> float:
         return self.square_sum / max(self.event.redundancy, 1)
 
-    def own_unknowns(self, plate: str) -> slice:
-        """Where a plate's OWN stand among the unknowns."""
-        start = self.event.own.start + OWN * self.event.at.plates.index(plate)
-        return slice(start, start + OWN)
+    def slots_of(self, plate: str) -> slice:
+        """Where a plate's unknowns stand among the event's."""
+        start = self.event.plate_slots.start + PLATE * self.event.at.plates.index(plate)
+        return slice(start, start + PLATE)
 
     def covariance(self) -> Array:
         """Of all the event's unknowns."""

@@ -49,7 +49,7 @@ def first_state(iteration: Iteration, model: ErrorModel | None) -> State:
         is_estimated[variances.of_plates().start] = False  # one plate's clock is its station's
     variances = replace(variances, is_estimated=is_estimated, shares_pointing=shares_pointing)
     if not model:
-        weight = np.median([event.weights_alone[event.own.start] for event in normals] or 0)
+        weight = np.median([event.weights_alone[event.plate_slots.start] for event in normals] or 0)
         variances = allowing_for(offsets, variances, WIDEST**2 / weight if weight else np.inf)
     return State(decisions, variances, Start(network.xyz, events))
 

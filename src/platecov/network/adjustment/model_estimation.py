@@ -157,7 +157,7 @@ def _plates(result: Adjustment) -> dict[str, PlateErrors]:
     solution, checksums, errors = result.solution, result.trails.checksums, {}
     for solved in solution.events:
         for plate in solved.event.at.plates:
-            values, clock = {}, solved.own_unknowns(plate).start
+            values, clock = {}, solved.slots_of(plate).start
             if (factor := solution.variances.plate_noise.get(plate, 1)) > 1:
                 values["noise"] = factor**0.5
             if plate in solution.decisions.loose_clocks:

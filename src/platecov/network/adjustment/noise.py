@@ -28,17 +28,21 @@ def steadied(squares: Array, redundancy: Array) -> Array:
     return np.asarray((redundancy * raw + POOLED_WEIGHT * pooled) / (redundancy + POOLED_WEIGHT))
 
 
+def sums_by_station(residuals: Mapping[str, Sequence[Residuals]], stations: int) -> Array:
+    """Σ v² in the sigmas used, and Σ r: (2, S, 2)."""
+    sums = np.zeros((2, stations, 2))
+    for plate in (plate for event in residuals.values() for plate in event):
+        sums[:, plate.header.station] += (plate.white**2).sum(axis=0), plate.redundancy.sum(axis=0)
+    return sums
+
+
 def reweighed(
     variances: Variances, residuals: Mapping[str, Sequence[Residuals]]
 ) -> tuple[Variances, bool]:
     """With the noise that these residuals show, by event; and whether that is still rising."""
     plates = [plate for event in residuals.values() for plate in event]
-    squares, redundancy = np.zeros((2, *variances.noise.shape))
-    for plate in plates:
-        station = plate.header.station
-        squares[station] += (plate.white**2).sum(axis=0) * variances.noise[station]
-        redundancy[station] += plate.redundancy.sum(axis=0)
-    change = steadied(squares, redundancy) / variances.noise
+    squares, redundancy = sums_by_station(residuals, len(variances.noise))
+    change = steadied(squares * variances.noise, redundancy) / variances.noise
     is_changed = np.abs(np.log(change)).max(axis=1) > NOISE_CHANGE
     is_rising, factors = bool((change > _RISING).any()), dict(variances.plate_noise)
     freedom = np.array([plate.redundancy.sum() for plate in plates])

@@ -9,7 +9,7 @@ from platecov.network.adjustment.constraints import Constraint
 from platecov.network.model.decisions import Decisions, Prior
 from platecov.network.model.equations import (
     CLOCK,
-    OWN,
+    PLATE,
     POINTING,
     SHAPE,
     STAR_CLOCK,
@@ -30,21 +30,21 @@ def inner_prior(
     """Mean and variance of the event's unknowns after the outer ones."""
     count = len(event.plates)
     mean, variance = np.zeros(event.size - event.outer), np.ones(event.size - event.outer)
-    own = variance[: OWN * count].reshape(count, OWN)
-    own[:] = variances.own[[plate.station for plate in event.plates]]
+    by_plate = variance[: PLATE * count].reshape(count, PLATE)
+    by_plate[:] = variances.by_plate_unknown[[plate.station for plate in event.plates]]
     for number, plate in enumerate(event.at.plates):
         clock, sigma = decisions.loose_clocks.get(plate), decisions.loose_directions.get(plate)
         if not (clock or sigma):
             continue
-        weights = event.weights_alone[event.own].reshape(count, OWN)[number]
+        weights = event.weights_alone[event.plate_slots].reshape(count, PLATE)[number]
         widest = (10 * WIDEST) ** 2 / np.maximum(weights, 1e-30)
         if clock:
-            mean[OWN * number] = clock.mean
-            own[number, CLOCK] = np.minimum(clock.sigma**2, widest[CLOCK])
-            own[number, STAR_CLOCK] = clock.mean**2  # the stars' times may or may not share it
+            mean[PLATE * number] = clock.mean
+            by_plate[number, CLOCK] = np.minimum(clock.sigma**2, widest[CLOCK])
+            by_plate[number, STAR_CLOCK] = clock.mean**2  # the stars' times may or may not share it
         if sigma:
             for part in (POINTING, SHAPE):
-                own[number, part] = np.minimum(sigma**2, widest[part])
+                by_plate[number, part] = np.minimum(sigma**2, widest[part])
     return mean, variance
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from platecov.network.adjustment.elimination import EventSolution
-from platecov.network.model.equations import DIRECTIONS, OWN, STATION_POINTING
+from platecov.network.model.equations import DIRECTIONS, PLATE, STATION_POINTING
 from platecov.network.model.observations import PlateHeader, PlateObservations
 from platecov.numerics.arrays import Array
 
@@ -53,7 +53,7 @@ def residuals_of(
         spread = np.einsum("nij,jkn->ikn", path.position_covariances(place, of_path), by_position)
         leverage += np.einsum("ikn,ikn->kn", spread, by_position)
         common = values[columns]
-        common[: STATION_POINTING.start] = common[-OWN - 1 : -1][: DIRECTIONS.start] = common[
+        common[: STATION_POINTING.start] = common[-PLATE - 1 : -1][: DIRECTIONS.start] = common[
             -1
         ] = 0
         whole = (white - common @ rows).reshape(2, -1) * np.sqrt(noise)[:, None]

@@ -13,7 +13,7 @@ from platecov.network.adjustment.constraints import Constraint
 from platecov.network.adjustment.elimination import EventSolution
 from platecov.network.adjustment.solver import Solution
 from platecov.network.model import equations
-from platecov.network.model.equations import OWN
+from platecov.network.model.equations import PLATE
 from platecov.network.model.inputs import Options
 from platecov.network.model.thresholds import MAX_USUAL, VISIBLE
 from platecov.numerics.arrays import Array, norms
@@ -38,14 +38,16 @@ class PlateTests:
         events, self._options = solution.events, options
         self.plates = [plate for solved in events for plate in solved.event.plates]
         self.events = [solved for solved in events for _ in solved.event.plates]
-        gradient = np.concatenate([solved.gradient for solved in events]).reshape(-1, OWN)
-        scale = np.concatenate([solved.event.weights_alone[solved.event.own] for solved in events])
+        gradient = np.concatenate([solved.gradient for solved in events]).reshape(-1, PLATE)
+        scale = np.concatenate(
+            [solved.event.weights_alone[solved.event.plate_slots] for solved in events]
+        )
         weights = (solved.gradient_covariance for solved in events)
         weight = np.concatenate(
-            [np.einsum("iaib->iab", w.reshape(len(w) // OWN, OWN, -1, OWN)) for w in weights]
+            [np.einsum("iaib->iab", w.reshape(len(w) // PLATE, PLATE, -1, PLATE)) for w in weights]
         )
         # A wide prior hides a fault no less than the other unknowns do, but leaves it testable.
-        scale = np.minimum(scale.reshape(-1, OWN), np.einsum("pii->pi", weight).max(axis=0) * 1e3)
+        scale = np.minimum(scale.reshape(-1, PLATE), np.einsum("pii->pi", weight).max(axis=0) * 1e3)
         self.clock, self.pointing, self.shape = faults = [
             fault_test(gradient[:, part], weight[:, part, part], scale[:, part].max(axis=1))
             for part in (equations.CLOCK, equations.POINTING, equations.SHAPE)
@@ -62,7 +64,7 @@ class PlateTests:
     def pointing_error(self, row: int) -> float:
         """The shift of a plate's whole trail, as far as the other plates show it; rad."""
         solved, plate = self.events[row], self.plates[row]
-        if not (shift := solved.unknowns[solved.own_unknowns(plate.id)][equations.POINTING]).any():
+        if not (shift := solved.unknowns[solved.slots_of(plate.id)][equations.POINTING]).any():
             # It has no prior. Without one, a part that the path can take up would be all noise.
             gradient, weight = (part[row] for part in self._of_pointing)
             shift = np.linalg.solve(weight + np.diag(plate.sigma**-2), gradient)
@@ -144,7 +146,7 @@ def _test(constraint: Constraint, sigma: float, checks: int, solution: Solution)
 
 def clock_beside_pointing(solved: EventSolution, plate: str) -> float:
     """The chi-square of a loose plate's clock error if its pointing may be off by any amount."""
-    clock = OWN * solved.event.at.plates.index(plate)
+    clock = PLATE * solved.event.at.plates.index(plate)
     pointing = clock + np.r_[equations.POINTING]
     mean, variance = solved.inner.mean[clock], solved.inner.variance[clock]
     gradient, weight = solved.gradient, solved.gradient_covariance

@@ -15,7 +15,7 @@ from platecov.network.model.decisions import Prior
 from platecov.network.model.equations import (
     CLOCK,
     DIRECTIONS,
-    OWN,
+    PLATE,
     POINTING,
     STATION,
     STATION_CLOCK,
@@ -52,8 +52,8 @@ class Likelihood(NamedTuple):
 def likelihood_of(solution: Solution) -> Likelihood:
     variances, decisions = solution.variances, solution.decisions
     count, stations = len(variances.components), len(solution.xyz)
-    # Which component each unknown follows: those of a station, and the OWN of its plates.
-    of_station, of_plate = np.zeros((stations, STATION, count)), np.zeros((stations, OWN, count))
+    # Which component each unknown follows: those of a station, and the PLATE of its plates.
+    of_station, of_plate = np.zeros((stations, STATION, count)), np.zeros((stations, PLATE, count))
     of_station[variances.usual_clocks(solution.network), STATION_CLOCK, STATION_CLOCKS] = 1
     for k in range(stations):
         of_station[k, STATION_POINTING, variances.of_pointing(k)] = variances.shares_pointing[k]
@@ -73,7 +73,7 @@ def likelihood_of(solution: Solution) -> Likelihood:
         score += (solved.gradient**2 - weight.diagonal()) @ groups / 2
         information += groups.T @ (weight * weight) @ groups / 2
         cross += solved.with_outer[:, : clocks.size] ** 2 @ clocks.ravel() @ groups / 2
-        alone.append(event.weights_alone[event.own].reshape(-1, OWN))
+        alone.append(event.weights_alone[event.plate_slots].reshape(-1, PLATE))
     for k, variance in enumerate(variances.components):
         if variance and variances.names[k].startswith("station"):
             mean = variances.clock_centre if k == STATION_CLOCKS else 0.0

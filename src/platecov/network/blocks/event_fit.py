@@ -128,7 +128,7 @@ def _as_timed(solution: Solution) -> Decisions:
     (solved,), suspects = solution.events, solution.decisions.loose_clocks
     plates, covariance, wrong = solved.event.at.plates, solved.covariance(), dict[str, Reason]()
     for plate in (plate for plate in plates if plate in suspects):
-        clock = solved.own_unknowns(plate).start
+        clock = solved.slots_of(plate).start
         if (error := solved.unknowns[clock]) ** 2 < SURELY * covariance[clock, clock]:
             continue
         if len(plates) == 2:

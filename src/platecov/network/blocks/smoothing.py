@@ -20,7 +20,7 @@ from platecov.network.blocks import instants
 from platecov.network.blocks.event_fit import EventFit
 from platecov.network.model.elapsed import later, seconds_since
 from platecov.network.model.equations import (
-    OWN,
+    PLATE,
     STATION,
     STATION_CLOCK,
     STATION_POINTING,
@@ -69,7 +69,7 @@ def smoothed_plates(
         return
     plates = [path.select(fit.observations.of(p, solution.decisions)) for p in event.at.plates]
     stations = [plate.header.station for plate in plates]
-    xyz, (clocks, own_variances) = solution.xyz[stations], _clocks_and_variances(fit, model)
+    xyz, (clocks, plate_variances) = solution.xyz[stations], _clocks_and_variances(fit, model)
     motions, seconds = [], []
     for plate, clock, station in zip(plates, clocks, xyz, strict=True):
         motions.append(path.motion(path.place(plate, clock), clock))
@@ -99,7 +99,7 @@ def smoothed_plates(
         sigmas = np.ones(len(rows))  # of the error that each row stands for
         sigmas[:STATION_CLOCK], sigmas[STATION_CLOCK] = 0, clock_sigmas[k]
         sigmas[STATION_POINTING] = pointing_sigmas[k]
-        sigmas[-OWN - 1 :] = *np.sqrt(own_variances[k]), 0
+        sigmas[-PLATE - 1 :] = *np.sqrt(plate_variances[k]), 0
         design = _lagrange(moments[given], seconds[k][used])[:, None, None] * (
             plate.by_shift[:, :, used] / np.sqrt(noise)[:, None]
         )
@@ -109,7 +109,7 @@ def smoothed_plates(
 
 
 def _clocks_and_variances(fit: EventFit, model: ErrorModel) -> tuple[list[float], Array]:
-    """Of each plate: the clock error that is taken out, and the variances of its OWN unknowns.
+    """Of each plate: the clock error that is taken out, and the variances of its PLATE unknowns.
 
     That clock is the model's, since the event's own estimate would use the other stations' plates
     twice. The estimate serves only for an untested plate whose clock is wide open or far off.
@@ -117,7 +117,7 @@ def _clocks_and_variances(fit: EventFit, model: ErrorModel) -> tuple[list[float]
     assert fit.solution
     (solved,), decided = fit.solution.events, fit.verdicts.clocks
     event, covariance = solved.event, solved.covariance()
-    variances = solved.inner.variance[: OWN * len(event.plates)].reshape(-1, OWN).copy()
+    variances = solved.inner.variance[: PLATE * len(event.plates)].reshape(-1, PLATE).copy()
     span = 2 * event.path.half_span_s if isinstance(event.path, Polynomial) else np.inf
     clocks = model.of_stations("clock_offset")[[plate.station for plate in event.plates]]
     for k, (plate, (_, unknown)) in enumerate(zip(event.plates, event.clock_pairs, strict=True)):
@@ -132,9 +132,9 @@ def _clocks_and_variances(fit: EventFit, model: ErrorModel) -> tuple[list[float]
 
 def _lagrange(nodes: Array, at: Array) -> Array:
     """(nodes, at): each polynomial is 1 at its own node, and 0 at the others."""
-    is_own = np.eye(len(nodes), dtype=bool)
-    factors = (at - nodes[:, None]) / (nodes[:, None] - nodes + is_own)[:, :, None]
-    return np.asarray(np.where(is_own[:, :, None], 1, factors).prod(axis=1))
+    is_same_node = np.eye(len(nodes), dtype=bool)
+    factors = (at - nodes[:, None]) / (nodes[:, None] - nodes + is_same_node)[:, :, None]
+    return np.asarray(np.where(is_same_node[:, :, None], 1, factors).prod(axis=1))
 
 
 def _block(

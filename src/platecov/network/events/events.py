@@ -10,7 +10,7 @@ import numpy as np
 from platecov.network.events.paths import first_points, first_polynomial
 from platecov.network.events.trails import NO_RESIDUAL, Trails
 from platecov.network.model.decisions import Cause, Decisions, NoPath, Reason, Stray
-from platecov.network.model.equations import OWN, STATION
+from platecov.network.model.equations import PLATE, STATION
 from platecov.network.model.normals import Approximation, EventNormals
 from platecov.network.model.observations import Observations, PlateObservations
 from platecov.network.model.paths import Path, Points, Polynomial
@@ -189,8 +189,8 @@ def misfit_alone(event: EventNormals) -> float:
     prior, start, is_free = np.ones(event.size), np.zeros(event.size), np.ones(event.size, bool)
     stations = np.arange(STATION * len(event.stations))
     prior[stations], is_free[stations] = FREE_STATION_M**-2, stations % STATION < 3
-    is_free[event.own] = False
-    start[event.own][::OWN] = event.at.clocks
+    is_free[event.plate_slots] = False
+    start[event.plate_slots][::PLATE] = event.at.clocks
     free = np.flatnonzero(is_free)
     rhs = event.matrix[free] @ np.append(-start, 1)
     step = np.linalg.solve(event.matrix[free[:, None], free] + np.diag(prior[free]), rhs)

@@ -26,11 +26,11 @@ from platecov.sky.atmosphere import Weather, standard_weather, unrefract
 STATION, STATION_CLOCK, STATION_POINTING = 7, 3, slice(4, 7)
 SHAPE_DEGREE = 7
 COARSE_DEGREE = 3  # the higher ones share one variance, and are not tested
-# A plate's own unknowns: its clock, a clock error of its stars alone, and along and across the
+# A plate's unknowns: its clock, a clock error of its stars alone, and along and across the
 # trail the s_k of each degree.
 CLOCK, STAR_CLOCK, POINTING = slice(0, 1), slice(1, 2), slice(2, 4)
 SHAPE, DIRECTIONS = slice(4, 4 + 2 * COARSE_DEGREE), slice(2, None)
-OWN = 2 + 2 * (SHAPE_DEGREE + 1)
+PLATE = 2 + 2 * (SHAPE_DEGREE + 1)
 
 _POINTS_A_DEGREE = 4  # finer shapes could not be told from the points' noise
 _UNIT_RMS = np.sqrt(2 * np.arange(SHAPE_DEGREE + 1) + 1)[:, None]
@@ -40,7 +40,7 @@ class Equations(NamedTuple):
     """One row an unknown, then the axes (2, n) of the observations."""
 
     by_position: Array  # (3, 2, n)
-    others: Array  # by the STATION, by z, by the plate's OWN, and last the misclosures
+    others: Array  # by the STATION, by z, by the PLATE, and last the misclosures
     nearest: float  # range, m
 
 
@@ -59,8 +59,8 @@ def observation_equations(
     heading = sight / distance[:, None]
     by_position = plate.by_ray - plate.measure(heading) * heading.T[:, None]
     by_position /= distance
-    others = np.empty((STATION + len(plate.by_calibration) + OWN + 1, 2, len(distance)))
-    others[:3], others[STATION : -OWN - 1] = -by_position, plate.by_calibration
+    others = np.empty((STATION + len(plate.by_calibration) + PLATE + 1, 2, len(distance)))
+    others[:3], others[STATION : -PLATE - 1] = -by_position, plate.by_calibration
     (x, y, z), (by_x, by_y, by_z) = plate.rays.T, plate.by_ray
     by_angle = np.array([y * by_z - z * by_y, z * by_x - x * by_z, x * by_y - y * by_x])
     others[STATION_POINTING] = (plate.pointing_axes.T @ by_angle.reshape(3, -1)).reshape(3, 2, -1)
@@ -81,10 +81,12 @@ def observation_equations(
         others[:3] -= np.multiply.outer(thinning * up, lowering)
 
     by_delay = -np.einsum("ikn,ni->kn", by_position, velocity)
-    own = others[-OWN - 1 : -1]
-    own[STAR_CLOCK] = -light_time.EARTH_RATE * plate.by_turn
-    others[STATION_CLOCK] = own[CLOCK] = by_delay + own[STAR_CLOCK] * plate.turns_with_clock
-    by_shape = own[DIRECTIONS].reshape(-1, *plate.by_shift.shape)
+    by_plate = others[-PLATE - 1 : -1]
+    by_plate[STAR_CLOCK] = -light_time.EARTH_RATE * plate.by_turn
+    others[STATION_CLOCK] = by_plate[CLOCK] = (
+        by_delay + by_plate[STAR_CLOCK] * plate.turns_with_clock
+    )
+    by_shape = by_plate[DIRECTIONS].reshape(-1, *plate.by_shift.shape)
     np.multiply(_shapes(plate)[:, None, None], plate.by_shift, out=by_shape)
     others[-1] = misclosure + others[STATION_CLOCK] * clock
     if (noise != 1).any():

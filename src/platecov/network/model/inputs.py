@@ -56,7 +56,7 @@ class Trail(NamedTuple):
     turns_with_clock: bool = False  # its stars were timed by the same clock, so t follows that
     balloon: Balloon | None = None
     camera_axes: Array | None = None  # (3, 3), as columns; None for a plate given as directions
-    own_columns: int = 0  # the last of the covariance's factor are the plate's alone
+    unshared_rank: int = 0  # the last of the covariance's factor are the plate's alone
 
     def take(self, kept: Array) -> "Trail":
         if kept.all():

@@ -1,8 +1,8 @@
 """One event's normal equations, with its path eliminated.
 
 With the design A by the path and B by all else, they are BᵀB − BᵀA (AᵀA)⁻¹ AᵀB. B's columns are
-the `outer` unknowns (the event's stations, and the z of calibrations that other events share), each
-plate's OWN unknowns, the remaining z, and last the misclosure.
+the `outer` unknowns (the event's stations, and the z of calibrations that other events share), the
+PLATE unknowns of each plate, the remaining z, and last the misclosure.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,7 +13,7 @@ import numpy as np
 
 from platecov.network.model.decisions import Cause, Decisions, NoPath
 from platecov.network.model.equations import (
-    OWN,
+    PLATE,
     STATION,
     STATION_CLOCK,
     Equations,
@@ -80,13 +80,13 @@ class EventNormals:
         ranks = {plate.calibration: plate.rank for plate in self.plates}
         self.shared = {name: rank for name, rank in ranks.items() if name in at.shared}
         self.outer = STATION * len(self.stations) + sum(self.shared.values())
-        self.own = slice(self.outer, self.outer + OWN * len(plates))
-        self.size = self.own.stop + sum(plate.own_rank for plate in self.plates)
+        self.plate_slots = slice(self.outer, self.outer + PLATE * len(plates))
+        self.size = self.plate_slots.stop + sum(plate.unshared_rank for plate in self.plates)
         self.size += sum(ranks.values()) - sum(self.shared.values())
         self.columns = list(self._columns(ranks))
         # The two unknowns of each plate's clock: its station's offset and its own error.
         self.clock_pairs = np.array(
-            [columns[[STATION_CLOCK, -OWN - 1]] for columns in self.columns]
+            [columns[[STATION_CLOCK, -PLATE - 1]] for columns in self.columns]
         )
         self.sigma = min(float(plate.sigma.min()) for plate in self.plates)  # as stated, rad
         self.speed = float(np.abs(self.path.rates).max())  # roughly
@@ -160,7 +160,7 @@ class EventNormals:
 
     def _columns(self, ranks: dict[str, int]) -> Iterator[Array]:
         """Where the rows of each plate's equations go."""
-        first_z, free = {}, {True: STATION * len(self.stations), False: self.own.stop}
+        first_z, free = {}, {True: STATION * len(self.stations), False: self.plate_slots.stop}
         for name, rank in ranks.items():
             first_z[name] = free[name in self.shared]
             free[name in self.shared] += rank
@@ -168,11 +168,11 @@ class EventNormals:
             spans = (
                 (STATION * self.stations.index(plate.station), STATION),
                 (first_z[plate.calibration], ranks[plate.calibration]),
-                (free[False], plate.own_rank),
-                (self.outer + OWN * number, OWN),
+                (free[False], plate.unshared_rank),
+                (self.outer + PLATE * number, PLATE),
                 (self.size, 1),
             )
-            free[False] += plate.own_rank
+            free[False] += plate.unshared_rank
             yield np.array([start + k for start, count in spans for k in range(count)])
 
 

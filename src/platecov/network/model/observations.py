@@ -32,7 +32,7 @@ class PlateHeader(NamedTuple):
     calibration: str
     points: int  # used or not
     rank: int  # of its calibration's errors
-    own_rank: int  # of the stated errors that are common to this plate alone
+    unshared_rank: int  # of the stated errors that are common to this plate alone
     sigma: Array  # of a point along and across the trail, as stated; rad
     common_variance: float  # that these two kinds of error give a point on the sky, rad²
 
@@ -44,7 +44,7 @@ class PlateObservations(NamedTuple):
     time: Array
     rays: Array  # (n, 3), as they arrive
     by_ray: Array  # (3, 2, n): the observations that a small change of the ray makes
-    by_calibration: Array  # (rank + own_rank, 2, n), by unknowns z of variance 1
+    by_calibration: Array  # (rank + unshared_rank, 2, n), by unknowns z of variance 1
     by_shift: Array  # (2, 2, n), by 1 rad on the sky along and across the trail
     by_turn: Array  # (2, n), by 1 rad in t
     sun: Array | None  # (n, 3), for a balloon
@@ -162,11 +162,11 @@ def _whitened(trail: Trail, kept: Array, options: Options) -> PlateObservations:
     white = np.einsum("kjn,jmn->mkn", mixing, both, order="C")
 
     is_timed = not np.isnat(trail.time).any()
-    own_rank = min(trail.own_columns, rank)
+    unshared_rank = min(trail.unshared_rank, rank)
     common = ((in_t[6:] * cos_delta) ** 2 + in_delta[6:] ** 2).sum() / (2 * count)
     header = PlateHeader(
-        trail.plate, trail.station, trail.calibration, len(kept), rank - own_rank, own_rank,
-        _sigmas(white[3:5]).mean(axis=0), float(common),
+        trail.plate, trail.station, trail.calibration, len(kept), rank - unshared_rank,
+        unshared_rank, _sigmas(white[3:5]).mean(axis=0), float(common),
     )  # fmt: skip
     return PlateObservations(
         header, row, trail.point, trail.time, rays, white[:3], white[6:], white[3:5], white[5],

@@ -16,7 +16,7 @@ from platecov.network.model.equations import (
     CLOCK,
     COARSE_DEGREE,
     DIRECTIONS,
-    OWN,
+    PLATE,
     SHAPE,
     SHAPE_DEGREE,
 )
@@ -33,8 +33,8 @@ OF_PLATES = (
 )
 GROUP = ("station_pointing", *OF_PLATES)  # of the usual stations, or of one odd station
 STATION_CLOCKS = 0
-# One row for each of a plate's OWN unknowns, with a 1 under those of OF_PLATES that it follows.
-MEMBERSHIP = np.zeros((OWN, len(OF_PLATES)))
+# One row for each of the PLATE unknowns, with a 1 under those of OF_PLATES that it follows.
+MEMBERSHIP = np.zeros((PLATE, len(OF_PLATES)))
 MEMBERSHIP[CLOCK, 0] = 1
 MEMBERSHIP[DIRECTIONS, 1:-1] = np.eye(COARSE_DEGREE + 2)[
     np.arange(SHAPE_DEGREE + 1).repeat(2).clip(max=COARSE_DEGREE + 1)
@@ -86,8 +86,8 @@ class Variances:
         return 1 + group * len(GROUP)
 
     @cached_property
-    def own(self) -> Array:
-        """(S, OWN): the variances of the OWN unknowns of each station's plates."""
+    def by_plate_unknown(self) -> Array:
+        """(S, PLATE): the variances of the PLATE unknowns of each station's plates."""
         groups = [self.components[self.of_plates(k)] for k in range(len(self.noise))]
         return np.asarray(np.array(groups) @ MEMBERSHIP.T)
 

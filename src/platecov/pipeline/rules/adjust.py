@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from platecov.formats.campaign.earth_orientation import own_series
+from platecov.formats.campaign.earth_orientation import supplied_series
 from platecov.formats.campaign.error_model import format_error_model
 from platecov.formats.outputs import atomic, layout
 from platecov.formats.outputs.adjustment_tables.publish import Circumstances, publish, renew_record
@@ -22,7 +22,9 @@ from platecov.problems import PlatecovError, counted, listing
 
 
 def adjust(task: Task, output: Path, campaign: Path) -> None:
-    orientation, _ = own_series(task.table)  # only the radiants need it, and those can do without
+    orientation, _ = supplied_series(
+        task.table
+    )  # only the radiants need it, and those can do without
     with Campaign(campaign / layout.CAMPAIGN) as plates:
         given = CampaignNetwork(task, plates)
         around = Circumstances(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from platecov.findings import Refusal
-from platecov.formats.campaign.earth_orientation import own_series
+from platecov.formats.campaign.earth_orientation import supplied_series
 from platecov.formats.campaign.stars import StarList, read_stars
 from platecov.formats.outputs.batch_records import (
     NO_STARS,
@@ -35,7 +35,7 @@ _LISTS_AT_ONCE = 250
 def form_normals(task: Task) -> StarBatch:
     lists = task.orders(CalibrationFile)
     entries = [StarListEntry(name, order.file[0], order.file[1]) for name, order in lists.items()]
-    supplied, problems = own_series(task.table)
+    supplied, problems = supplied_series(task.table)
     for entry in entries:
         entry.problems += problems
     if errors_in(problems):

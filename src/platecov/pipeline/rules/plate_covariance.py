@@ -46,10 +46,10 @@ def plate_covariance(
             factors.D[rows], factors.Y[rows] = given_factors(
                 reduced.t[rows], reduced.delta[rows], points.covariance[rows], names
             )
-        plate.rank = common[number].own.shape[2] if number in common else 0
-        own_errors = np.ascontiguousarray(factors.Z[rows, :, : plate.rank])
+        plate.rank = common[number].by_errors.shape[2] if number in common else 0
+        by_plate_errors = np.ascontiguousarray(factors.Z[rows, :, : plate.rank])
         factored, c_yy = (
-            Factors(factors.D[rows], factors.Y[rows], own_errors),
+            Factors(factors.D[rows], factors.Y[rows], by_plate_errors),
             calibration.covariance,
         )
         if len(c_yy) < len(names):

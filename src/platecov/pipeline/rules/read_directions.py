@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from platecov.findings import Refusal
 from platecov.formats.campaign.directions import CELESTIAL, read_directions
-from platecov.formats.campaign.earth_orientation import own_series
+from platecov.formats.campaign.earth_orientation import supplied_series
 from platecov.formats.campaign.rays import arriving_rays
 from platecov.formats.outputs.batch_records import PlateEntry
 from platecov.options import Air
@@ -19,7 +19,7 @@ from platecov.sky.earth_orientation import provisional_at
 
 def given_plates(task: Task) -> Iterator[tuple[PlateEntry, Readings | None]]:
     """Each plate with its points, if it is sound. Their `xy` is t and delta."""
-    air, (supplied, of_series) = task.options(Air), own_series(task.table)
+    air, (supplied, of_series) = task.options(Air), supplied_series(task.table)
     for plate, order in task.orders(DirectionsFile).items():
         (file, sha256), (site, station_air) = order.directions, order.station
         entry, points = PlateEntry(plate, file, sha256, common_sigma=0.0), None

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from platecov.formats.campaign.earth_orientation import own_series
+from platecov.formats.campaign.earth_orientation import supplied_series
 from platecov.formats.campaign.stations import read_stations
 from platecov.formats.exchange.exports import matrix, points, sinex, tdm, tracks
 from platecov.formats.exchange.exports.named_plate import plate_named
@@ -116,7 +116,7 @@ def _write_tdm(
 
 def _surroundings(table: Tables, air: Air) -> tuple[Surroundings, list[Problem], list[Problem]]:
     """With the errors of the station table and of the Earth orientation, which not all mind."""
-    orientation, of_orientation = own_series(table)
+    orientation, of_orientation = supplied_series(table)
     around, of_stations = Surroundings({}, air, orientation), list[Problem]()
     try:
         if file := table("stations"):

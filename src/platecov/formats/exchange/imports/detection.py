@@ -51,7 +51,7 @@ class Detection:
     is_manual: bool = False  # measured by hand
     pointing_sigma: float = 0.0  # arcsec, of an error that all the camera's trails share
     # Each point's, in arcsec, by the column of a directions file. They replace sigma_point.
-    own_sigmas: dict[str, Array] = field(default_factory=dict)
+    point_sigmas: dict[str, Array] = field(default_factory=dict)
 
     @property
     def place(self) -> str:

@@ -92,7 +92,7 @@ def read_exchange(file: str, data: bytes, account: Account) -> Detection:
         file, None, camera, site, time, places, (scatter or half_pixel) / ARCSEC,
         max(half_pixel, _CONVENTIONS) / ARCSEC,
         is_manual=_value(head, "origin") == "SkyFit2",
-        own_sigmas={
+        point_sigmas={
             name: np.maximum(sigma, scatter or 0) / ARCSEC for name, sigma in stated.items()
         },
     )  # fmt: skip

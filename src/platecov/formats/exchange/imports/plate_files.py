@@ -18,8 +18,8 @@ def files_of(plate: str, detection: Detection) -> dict[str, str]:
     if stars is None or detection.pixels is None:
         might_be_rad = (np.abs(detection.places) < 7).all()
         angles = "ra [deg],dec [deg]" if might_be_rad else "ra,dec"
-        header = ",".join(["point,time", angles, *detection.own_sigmas])
-        values = [*detection.places, *detection.own_sigmas.values()]
+        header = ",".join(["point,time", angles, *detection.point_sigmas])
+        values = [*detection.places, *detection.point_sigmas.values()]
         return {f"directions/{plate}.csv": _table(header, time, values)}
     star_values = [*stars.pixels.T * PIXEL_MM, *stars.places]
     return {
@@ -34,7 +34,7 @@ def cells_of(detection: Detection) -> dict[str, str | float]:
     if detection.stars:
         sigma = POINT_SIGMA_PX * PIXEL_MM
         return {"calibration": detection.stars.name, "sigma_xi": sigma, "sigma_eta": sigma}
-    sigmas = {} if detection.own_sigmas else {"sigma_point": detection.sigma_point}
+    sigmas = {} if detection.point_sigmas else {"sigma_point": detection.sigma_point}
     sigmas["sigma_common"] = detection.sigma_common
     return {name: float(f"{sigma:.3g}") for name, sigma in sigmas.items()}
 

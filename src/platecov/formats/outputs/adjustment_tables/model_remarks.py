@@ -5,6 +5,7 @@ from collections.abc import Container, Iterator, Mapping
 import numpy as np
 
 from platecov.network.adjustment.adjustment import Adjustment
+from platecov.network.adjustment.noise import sums_by_station
 from platecov.network.adjustment.variance_components import likelihood_of
 from platecov.network.model.decisions import Cause
 from platecov.network.model.error_model import NOISE, ErrorModel, Standing, settings_of
@@ -105,10 +106,7 @@ def _on_clocks(result: Adjustment, model: ErrorModel) -> Iterator[str]:
 
 
 def _on_noise(result: Adjustment) -> Iterator[str]:
-    squares, freedom = np.zeros((2, len(result.network.names), 2))
-    for plate in (plate for event in result.residuals.values() for plate in event):
-        squares[plate.header.station] += (plate.white**2).sum(axis=0)
-        freedom[plate.header.station] += plate.redundancy.sum(axis=0)
+    squares, freedom = sums_by_station(result.residuals, len(result.network.names))
     factors = np.sqrt((squares + 1) / (freedom + 1))
     limits = np.maximum(_BEYOND_CHANCE / np.sqrt(2 * freedom + 1), np.log(_NOTABLE))
     for station, axis in zip(*np.nonzero(np.abs(np.log(factors)) > limits), strict=True):

@@ -124,7 +124,7 @@ def _on_constraints(result: Adjustment) -> Iterator[str]:
 def _on_stations(result: Adjustment) -> Iterator[str]:
     variances = result.solution.variances
     for station in variances.odd_stations:
-        name, clock = result.network.names[station], variances.own[station, 0] ** 0.5
+        name, clock = result.network.names[station], variances.by_plate_unknown[station, 0] ** 0.5
         arcsec = variances.common_to_a_plate(station) ** 0.5 / ARCSEC
         remark = (
             f"The plates of station {name} have errors of their own, {1000 * clock:.2g} ms and "

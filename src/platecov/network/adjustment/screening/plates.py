@@ -70,7 +70,7 @@ class PlateScreening:
             self._trials[plate, is_clock] += 1
             if is_clock:
                 error = float(
-                    solved.unknowns[solved.own_unknowns(plate)][0] + tests.clock.estimate[row, 0]
+                    solved.unknowns[solved.slots_of(plate)][0] + tests.clock.estimate[row, 0]
                 )
                 clocks[plate] = Prior(error, 3 * abs(error))
             else:
@@ -134,10 +134,10 @@ class PlateScreening:
         self, solution: Solution, tests: PlateTests, solved: EventSolution, plate: PlateHeader
     ) -> tuple[float, float]:
         """The chi-squares of a loose plate's clock and directions, over their limits."""
-        rows, decisions = solved.own_unknowns(plate.id), solution.decisions
+        rows, decisions = solved.slots_of(plate.id), solution.decisions
         values = solved.unknowns[rows]
         covariance = solved.covariance()[rows, rows] + np.diag(
-            solution.variances.own[plate.station]
+            solution.variances.by_plate_unknown[plate.station]
         )
         if (
             self._options.estimates_errors
@@ -213,7 +213,7 @@ def _may_stay(solved: EventSolution, plate: str, decisions: Decisions) -> bool:
 def _reason(
     solved: EventSolution, plate: str, residuals: Sequence[Residuals], decisions: Decisions
 ) -> Reason:
-    event, unknowns = solved.event, solved.unknowns[solved.own_unknowns(plate)]
+    event, unknowns = solved.event, solved.unknowns[solved.slots_of(plate)]
     if plate not in decisions.loose_directions:
         return Reason(Cause.CLOCKS_DIFFER if len(event.plates) == 2 else Cause.CLOCK, unknowns[0])
     size = float(norms(unknowns[equations.DIRECTIONS]))

@@ -14,7 +14,7 @@ import numpy as np
 
 from platecov.network.adjustment.solver import Solution
 from platecov.network.adjustment.statistics import fault_test
-from platecov.network.model.equations import OWN, STATION
+from platecov.network.model.equations import PLATE, STATION
 from platecov.network.model.thresholds import (
     FEW_PLATES,
     ODD_STATION,
@@ -76,7 +76,7 @@ def move_of(solution: Solution, station: int) -> Move | None:
         weights.append(alone - rows @ solution.covariance @ rows.T)
         names.append(event.name)
         for k in (k for k, plate in enumerate(event.plates) if plate.station == station):
-            of_plate = slice(OWN * k, OWN * (k + 1))
+            of_plate = slice(PLATE * k, PLATE * (k + 1))
             total += float(solved.inner.variance[of_plate] @ solved.gradient[of_plate] ** 2)
     if len(names) < STATION_PLATES:
         return None
@@ -98,7 +98,7 @@ def _suspects(solution: Solution) -> list[int]:
             (taken, solved.gradient**2),
             (expected, solved.gradient_covariance.diagonal()),
         ):
-            np.add.at(sums, stations, (variance * squares).reshape(-1, OWN).sum(axis=1))
+            np.add.at(sums, stations, (variance * squares).reshape(-1, PLATE).sum(axis=1))
         np.add.at(plates, stations, 1)
     excess = (taken - expected) / np.sqrt(2 * expected + 1)
     is_swollen = solution.variances.common_to_a_plate() > ODD_STATION * solution.stated_common
@@ -115,10 +115,13 @@ def _excess(solution: Solution, station: int) -> float:
     variances = solution.variances
     usual = next(k for k in range(len(solution.xyz)) if k not in variances.odd_stations)
     weights: list[Array] = [
-        solved.event.weights_alone[solved.own_unknowns(plate.id)]
+        solved.event.weights_alone[solved.slots_of(plate.id)]
         for solved in solution.events
         for plate in solved.event.plates
         if plate.station == station
     ]
     weight = np.median(weights, axis=0)
-    return float((1 + weight @ variances.own[station]) / (1 + weight @ variances.own[usual]))
+    return float(
+        (1 + weight @ variances.by_plate_unknown[station])
+        / (1 + weight @ variances.by_plate_unknown[usual])
+    )
