@@ -10,7 +10,6 @@ import sys
 # In a checkout, the library beside this file is the one that runs.
 sys.path.insert(0, f"{workflow.current_basedir}/src")
 
-from platecov.formats.outputs.layout import LOGS, WORK
 from platecov.pipeline.run.snakefile import PUBLISHED, Jobs, campaign_folder
 
 
@@ -18,6 +17,7 @@ workdir: campaign_folder(workflow)
 
 
 jobs = Jobs(workflow, config, rules, checkpoints)
+RESULTS, WORK, LOGS = jobs.results, jobs.work, jobs.logs  # they follow the config key `results`
 
 if jobs.is_main:
 
@@ -27,7 +27,7 @@ if jobs.is_main:
 rule all:
     """campaign.h5, and blocks.h5 where the campaign can give it; if not, the run says why."""
     input:
-        "results/campaign.h5",
+        f"{RESULTS}/campaign.h5",
         jobs.blocks_if_possible,
         jobs.on_display,
 
@@ -148,14 +148,15 @@ rule plate_covariance:
 
 
 rule gather:
-    """All batches to campaign.h5, with the normal equations that were formed from stars."""
+    """All batches and deliveries to campaign.h5, with the normal equations formed from stars."""
     input:
         readings=jobs.batches("read_measurements"),
         stars=jobs.batches("form_normals"),
         cameras=jobs.batches("invert_normals"),
         directions=jobs.batches("reduce_plates"),
         factors=jobs.batches("plate_covariance"),
-        tables=jobs.campaign_files("plates"),
+        deliveries=jobs.campaign_files("deliveries"),
+        tables=jobs.campaign_files("plates", "stations", "earth_orientation"),
         task=jobs.task("gather", publishes=["campaign.h5", "normals/*.csv"]),
     output:
         directory(f"{WORK}/gather"),
@@ -292,7 +293,7 @@ rule publish:
     input:
         jobs.maker,
     output:
-        "results/{file}",
+        f"{RESULTS}/{{file}}",
     log:
         f"{LOGS}/publish/{{file}}.log",
     wildcard_constraints:
@@ -311,7 +312,7 @@ rule publish_adjustment:
     input:
         jobs.maker,
     output:
-        update(directory("results/{file}")),
+        update(directory(f"{RESULTS}/{{file}}")),
     log:
         f"{LOGS}/publish/{{file}}.log",
     wildcard_constraints:

@@ -17,7 +17,7 @@ import numpy as np
 
 from benchmarks.campaign import PLATECOV
 from benchmarks.errors import SEEDS, WORLD, world_campaign
-from platecov.formats.outputs import layout
+from platecov import layout
 from platecov.formats.outputs.adjustment import read_adjustment
 from platecov.numerics.arrays import Array, norms
 
@@ -48,9 +48,9 @@ def _scores(
     world_campaign(folder, effect, seed, stagger)
     command = [*PLATECOV, "blocks", str(folder), "--cores", "1"]
     subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    adjustment = read_adjustment(folder / layout.ADJUSTMENT_FILE)
+    adjustment = read_adjustment(folder / "results" / layout.ADJUSTMENT_FILE)
     xyz, covariance, square = _triangulated(scratch, folder)
-    with h5py.File(folder / layout.BLOCKS, "r+") as file:
+    with h5py.File(folder / "results" / layout.BLOCKS, "r+") as file:
         del file["shared"]
     without_shared = _triangulated(scratch, folder)[2]
     shutil.rmtree(folder)
@@ -63,7 +63,7 @@ def _scores(
 
 def _triangulated(scratch: Path, folder: Path) -> tuple[Array, Array, float]:
     """The stations, their covariance, and χ²/f of their true errors."""
-    sys.argv = ["", str(folder / layout.BLOCKS)]
+    sys.argv = ["", str(folder / "results" / layout.BLOCKS)]
     with redirect_stdout(StringIO()):
         namespace = runpy.run_path(str(scratch / "triangulate.py"))
     namespace["file"].close()

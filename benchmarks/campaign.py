@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.released import platecov_at
-from platecov.formats.outputs import layout
+from platecov import layout
 
 PLATECOV = sys.executable, "-m", "platecov"
 _ADJUSTED_UP_TO = 3_000
@@ -99,8 +99,8 @@ def _blocks(platecov: tuple[str, ...], folder: Path) -> dict[str, Cost]:
     blocks, kept = (*platecov, "blocks", folder, "--cores", 2), folder / "error_model.csv"
     shutil.rmtree(folder / "results")
     costs = {"inputs to blocks": cost_of(*blocks)}
-    if (folder / layout.ERROR_MODEL).exists():  # earlier revisions write none
-        shutil.copy(folder / layout.ERROR_MODEL, kept)
+    if (folder / "results" / layout.ERROR_MODEL).exists():  # earlier revisions write none
+        shutil.copy(folder / "results" / layout.ERROR_MODEL, kept)
         shutil.rmtree(folder / "results")
         costs["inputs to blocks (kept model)"] = cost_of(*blocks)
         _change_a_calibration(folder)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.campaign import PLATECOV
-from platecov.formats.outputs import layout
+from platecov import layout
 from platecov.formats.outputs.adjustment import read_adjustment
 
 WORLD = runpy.run_path(str(Path(__file__).parents[1] / "tests/support/world.py"))
@@ -67,7 +67,7 @@ def _scores(scratch: Path, effect: str, seed: int) -> list[Score]:
         command = [*PLATECOV, "adjust", str(folder), "--cores", "1"]
         if subprocess.run(command, stdout=subprocess.DEVNULL).returncode not in (0, 3):
             raise RuntimeError(f"{effect} with seed {seed} gave no adjustment")
-        result = read_adjustment(folder / layout.ADJUSTMENT_FILE)
+        result = read_adjustment(folder / "results" / layout.ADJUSTMENT_FILE)
         error, covariance = (result.xyz - WORLD["XYZ"]).ravel()[3:], result.covariance[3:, 3:]
         sound = set(result.plates["id"]) - set(truth["miscount"])
         scores.append(

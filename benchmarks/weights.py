@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.campaign import PLATECOV, cost_of
+from platecov import layout
 from platecov.formats.campaign.stations import read_stations
-from platecov.formats.outputs import layout
 from platecov.formats.outputs.adjustment import read_adjustment
 from platecov.sky.ellipsoid import cartesian
 
@@ -27,7 +27,7 @@ def measure(scratch: Path, _: Namespace) -> list[list[str]]:
                 f"weights: {weights}\nerrors: stated\nplate_significance: 0\n"
             )
             cost_of(*PLATECOV, "adjust", folder)
-            result = read_adjustment(folder / layout.ADJUSTMENT_FILE)
+            result = read_adjustment(folder / "results" / layout.ADJUSTMENT_FILE)
             true_xyz = [cartesian(*truth[station].site) for station in result.stations]
             error, covariance = (result.xyz - true_xyz).ravel()[3:], result.covariance[3:, 3:]
             chi_square = error @ np.linalg.solve(covariance, error)

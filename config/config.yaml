@@ -38,5 +38,6 @@ datum: given              # given | free: by the stations' sigmas, or by inner c
 block_points: 7           # instants of an event in blocks.h5
 
 # --- Running
+results: results          # the folder that a run writes to; variants stand side by side
 on_error: skip            # skip | stop: what a bad plate or calibration does to the run
 batch_size: 1000          # plates in one job; those of one calibration stay together

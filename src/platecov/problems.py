@@ -2,11 +2,15 @@
 
 import errno
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 # What flock says where the file system has none, as on some Lustre and NFS mounts.
 NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+
+
+# How the reason begins for a plate that is absent through no fault of this campaign's files.
+WITHDRAWN, NOT_DELIVERED = "withdrawn: ", "not delivered: "
 
 
 class Problem(NamedTuple):
@@ -84,6 +88,11 @@ def listing(names: Iterable[object], most: int = 8, separator: str = ", ") -> st
 def reason(problems: Iterable[Problem]) -> str:
     """Why a plate is left out, in one line."""
     return listing(problems, 5, " | ")
+
+
+def faulty(rejected: Mapping[str, str]) -> dict[str, str]:
+    """Of the plates that are left out, those that the user can mend."""
+    return {p: why for p, why in rejected.items() if not why.startswith((WITHDRAWN, NOT_DELIVERED))}
 
 
 def counted(count: int, noun: str) -> str:

@@ -122,7 +122,7 @@ def running_until(folder, moment):
                 os.killpg(process.pid, signal.SIGKILL)
 
 
-GATHERING = "results/work/gather/results/.*.partial"
+GATHERING = "results/work/gather/.*.partial"
 
 
 @pytest.mark.parametrize(

@@ -91,7 +91,7 @@ def without_flock(request, monkeypatch):
 
 
 def test_without_flock_one_run_works_at_a_time(finished, without_flock, capsys):
-    with lock.Lock(finished):
+    with lock.Lock(finished / "results"):
         assert main(["run", str(finished)]) == 1
     assert "another run is already working there" in capsys.readouterr().err
 

@@ -26,12 +26,12 @@ from support.quick import quickly
 
 from platecov.pipeline.plan.batches import Load, assign
 from platecov.pipeline.rules import (
-    code_digest,
     form_normals,
     invert_normals,
     plate_covariance,
     reduce_plates,
 )
+from platecov.pipeline.survey import code_digest
 
 ALL = ["P00000", "P00001", "shared", "P00002"]
 

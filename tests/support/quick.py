@@ -8,23 +8,22 @@ from contextlib import chdir, nullcontext, redirect_stderr, redirect_stdout
 from functools import partial
 from unittest.mock import patch
 
-from platecov import bundle
+from platecov import bundle, layout
 from platecov.cli.main import main
-from platecov.formats.outputs import layout
 from platecov.pipeline.rules.task import Task
 from platecov.pipeline.run.supervisor import Supervisor
 
 
 def _run_jobs(supervisor, plan):
-    folder = supervisor.folder
+    folder, name = supervisor.folder, plan.config["results"]
     for rule, key in plan.pending():
-        task = Task(*json.loads((folder / layout.task_file(rule, key)).read_text()))
+        task = Task(*json.loads((folder / name / layout.task_file(rule, key)).read_text()))
         inputs = [
             layout.output_of(source, "" if source in plan.products else source_key)
             for source, keys in task.inputs.values()
             for source_key in (keys if isinstance(keys, list) else [keys])
         ]
-        arguments = [rule, *inputs, layout.output_of(rule, key)]
+        arguments = [rule, *(f"{name}/{path}" for path in (*inputs, layout.output_of(rule, key)))]
         with chdir(folder), patch.object(sys, "argv", arguments), patch("gc.freeze"):
             try:
                 runpy.run_path(str(bundle.script(rule)))

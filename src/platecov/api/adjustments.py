@@ -5,7 +5,7 @@ from typing import Self
 
 import pandas as pd
 
-from platecov.formats.outputs import layout
+from platecov import layout
 from platecov.formats.outputs.adjustment import read_adjustment
 from platecov.numerics.arrays import ARCSEC, Floats
 from platecov.problems import PlatecovError

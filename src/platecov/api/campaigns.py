@@ -5,10 +5,11 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from platecov.formats.outputs import blocks, layout
+from platecov import layout
+from platecov.formats.outputs import blocks
 from platecov.formats.outputs.campaign import Campaign
-from platecov.formats.outputs.result_files import kind_of
-from platecov.problems import PlatecovError, counted, listing
+from platecov.formats.outputs.result_files import kind_of, results_in
+from platecov.problems import PlatecovError, counted, faulty, listing
 
 if TYPE_CHECKING:
     from platecov.api.adjustments import Adjustment
@@ -29,18 +30,19 @@ def open(path: str | os.PathLike[str]) -> Any:
     # Opening a file need not wait for the planner.
     from platecov.pipeline.plan.planner import is_current
 
-    if not (folder / layout.CAMPAIGN).exists():
-        raise PlatecovError(f"{folder} has no {layout.CAMPAIGN}. Make it with platecov.run.")
-    if not is_current(folder):
+    if not (file := results_in(folder) / layout.CAMPAIGN).exists():
+        raise PlatecovError(
+            f"{folder} has no {file.relative_to(folder)}. Make it with platecov.run."
+        )
+    if file.parent != folder and not is_current(folder):
         message = f"the results in {folder} are out of date. Renew them with platecov.run."
         warnings.warn(message, stacklevel=2)
-    return Campaign(folder / layout.CAMPAIGN)
+    return Campaign(file)
 
 
 def run(folder: str | os.PathLike[str], *, cores: int | None = None) -> Campaign:
     """Bring a campaign folder up to date, and open it. It warns of what is doubtful or left out."""
-    _make(Path(folder), "gather", cores)
-    return Campaign(Path(folder, layout.CAMPAIGN))
+    return Campaign(_make(Path(folder), "gather", cores) / layout.CAMPAIGN)
 
 
 def adjust(folder: str | os.PathLike[str], *, cores: int | None = None) -> "Adjustment":
@@ -50,8 +52,7 @@ def adjust(folder: str | os.PathLike[str], *, cores: int | None = None) -> "Adju
     """
     from platecov.api.adjustments import Adjustment
 
-    _make(Path(folder), "adjust", cores)
-    result = Adjustment(Path(folder, layout.ADJUSTMENT_FILE))
+    result = Adjustment(_make(Path(folder), "adjust", cores) / layout.ADJUSTMENT_FILE)
     removed = result.plates["reason"][result.plates["status"] == "removed"]
     lines = [f"{plate}: {why}" for plate, why in removed.items()]
     _warn(f"removed {counted(len(lines), 'plate')}", lines, 3)
@@ -59,7 +60,8 @@ def adjust(folder: str | os.PathLike[str], *, cores: int | None = None) -> "Adju
     return result
 
 
-def _make(folder: Path, product: str, cores: int | None) -> None:
+def _make(folder: Path, product: str, cores: int | None) -> Path:
+    """Returns the folder of the results."""
     from platecov.pipeline.run.supervisor import Supervisor
 
     if cores is not None and cores < 1:
@@ -67,10 +69,11 @@ def _make(folder: Path, product: str, cores: int | None) -> None:
     with Supervisor(folder, cores, (), lambda *_: None) as supervisor:
         summary = supervisor.make(product).summary
     assert summary is not None
-    left_out = [f"{plate}: {why}" for plate, why in summary["rejected"].items()]
+    left_out = [f"{plate}: {why}" for plate, why in faulty(summary["rejected"]).items()]
     _warn(f"left out {counted(len(left_out), 'plate')}", left_out, 4)
     _warn(counted(len(summary["warnings"]), "warning"), summary["warnings"], 4)
     _warn("out of date or altered, so make them again", summary["outdated"], 4)
+    return supervisor.results
 
 
 def _warn(title: str, lines: list[str], stacklevel: int) -> None:

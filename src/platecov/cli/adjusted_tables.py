@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from platecov import layout
 from platecov.cli.terminal import say, say_table
 from platecov.formats.campaign.stations import read_stations
-from platecov.formats.outputs import layout
 from platecov.formats.outputs.adjustment import AdjustmentFile
 from platecov.formats.text import source
 from platecov.problems import counted, listing
@@ -18,7 +18,7 @@ from platecov.sky import ellipsoid
 _EVENTS_WITH_FREE_STATIONS, _EVENTS = 10, 1000
 
 
-def say_tables(folder: Path, result: AdjustmentFile) -> None:
+def say_tables(folder: Path, results: Path, result: AdjustmentFile) -> None:
     """With fixed stations the targets are the result, and the stations the user's own input."""
     if errors := tables.error_table(result):
         _say(errors._replace(notes=errors.notes + component_sentences(result)))
@@ -26,7 +26,7 @@ def say_tables(folder: Path, result: AdjustmentFile) -> None:
     most = _EVENTS if are_fixed else _EVENTS_WITH_FREE_STATIONS
     _say(events._replace(rows=events.rows[:most]))
     if (rest := len(events.rows) - most) > 0:
-        say(f"{counted(rest, 'more event')}: see {folder / layout.ADJUSTMENT / 'events.csv'}.")
+        say(f"{counted(rest, 'more event')}: see {results / layout.ADJUSTMENT / 'events.csv'}.")
     if are_fixed:
         return
     _say(tables.station_table(result, truth := _truth(folder)))

@@ -2,9 +2,9 @@
 
 from argparse import Namespace
 
+from platecov import layout
 from platecov.cli.outcome import finished, say_closing, say_plates, supervisor_for
 from platecov.cli.terminal import say
-from platecov.formats.outputs import layout
 from platecov.problems import counted, listing
 
 
@@ -12,7 +12,8 @@ def execute(options: Namespace) -> int:
     folder = options.folder
     with supervisor_for(options) as supervisor:
         outcome = supervisor.make("blocks")
-    summary, manifest = finished(folder, outcome)
+    results = supervisor.results
+    summary, manifest = finished(results, outcome)
     findings, events = manifest.findings, summary["recomputed_events"]
     plates = counted(findings["plates"], "plate")
     say(f"Blocks of {plates}, with {counted(findings['directions'], 'direction')}.")
@@ -22,12 +23,12 @@ def execute(options: Namespace) -> int:
         say("No event needed recomputing.")
     if "adjust" in outcome.plan.sources["blocks"]:
         say(
-            f"The error model was estimated. To keep it, copy {folder / layout.ERROR_MODEL} into "
+            f"The error model was estimated. To keep it, copy {results / layout.ERROR_MODEL} into "
             f"{folder}."
         )
     for remark in findings["remarks"]:
         say(remark)
     status = say_plates(
-        findings["unused"], findings["removed"], findings["mended"], folder / layout.BLOCKS
+        findings["unused"], findings["removed"], findings["mended"], results / layout.BLOCKS
     )
-    return say_closing(folder, summary, layout.BLOCKS, findings["remarks"]) or status
+    return say_closing(folder, results, summary, layout.BLOCKS, findings["remarks"]) or status

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from platecov import layout
 from platecov.cli.terminal import DONE, command_line, say, say_table
-from platecov.formats.campaign.folder import Shelf
-from platecov.formats.outputs import atomic, layout
+from platecov.formats.campaign.folder import is_campaign
+from platecov.formats.outputs import atomic
 from platecov.formats.outputs.holdings import holdings
+from platecov.formats.outputs.result_files import results_in
 from platecov.formats.outputs.tables import write_csv
 from platecov.network.comparison.plates import compare_plates
 from platecov.network.comparison.stations import compare_stations, helmert_columns
@@ -59,8 +61,10 @@ def execute(options: Namespace) -> int:
         for letter, net in (("A", first.stations), ("B", second.stations)):
             if net and (alone := [n for n in net.names if n not in tables["stations"]["station"]]):
                 say(f"Only in {letter}, and so not compared: {listing(alone, 20)}")
-    for folder in (path for path in paths if path.is_dir() and Shelf(path).files("plates")):
-        is_adjusted = "stations" in tables and (folder / layout.ADJUSTMENT_FILE).exists()
+    for folder in (path for path in paths if path.is_dir() and is_campaign(path)):
+        is_adjusted = (
+            "stations" in tables and (results_in(folder) / layout.ADJUSTMENT_FILE).exists()
+        )
         if not is_current(folder, "adjust" if is_adjusted else "gather"):
             renewal = command_line("adjust" if is_adjusted else "run", folder)
             say(f"The results in {folder} are out of date. Renew them with: {renewal}")
@@ -107,9 +111,24 @@ def _say_plates(table: dict[str, Any]) -> None:
     rows.sort(key=lambda row: -np.nan_to_num(max(row[5], abs(np.log(row[6]))), nan=np.inf))
     if rows:
         say_table(
-            ["plate", "", "points", 'largest shift ["]', 'rms ["]', "in sigmas", "sigma B / A"],
             [
-                [*row[:2], str(row[2]), *map(significant, row[3:6]), f"{row[6]:.4f}" * (row[2] > 0)]
+                "plate",
+                "",
+                "points",
+                'largest shift ["]',
+                'rms ["]',
+                "in sigmas",
+                "sigma B / A",
+                "time [s]",
+            ],
+            [
+                [
+                    *row[:2],
+                    str(row[2]),
+                    *map(significant, row[3:6]),
+                    f"{row[6]:.4f}" * (row[2] > 0),
+                    f"{row[7]:+.6g}" * bool(abs(row[7]) > 0),
+                ]
                 for row in rows[:_MOST_PLATES]
             ],
             text_columns=2,

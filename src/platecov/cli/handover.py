@@ -6,6 +6,7 @@ from argparse import Namespace
 from platecov.cli.outcome import export_request
 from platecov.cli.run import dry_run
 from platecov.cli.terminal import DONE, FAILED
+from platecov.formats.campaign.config import results_name
 from platecov.formats.outputs.lock import Lock
 from platecov.pipeline.run import child
 from platecov.pipeline.run.arguments import Arguments
@@ -24,8 +25,9 @@ def hand_over(options: Namespace) -> int | None:
         return None
     require_campaign(options.folder)
     if arguments.is_deleting:
-        with Lock(options.folder):
-            delete_products(options.folder)
+        results = options.folder / results_name(options.folder, campaign_keys(arguments.config()))
+        with Lock(results):
+            delete_products(results)
     targets = ["all"] if is_run else ["all", options.command]
     command = child.command(options.folder, targets, options.cores, words)
     request = export_request(options) if options.command == "export" else {}

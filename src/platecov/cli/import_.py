@@ -4,6 +4,7 @@ from argparse import Namespace
 from collections.abc import Iterator, Mapping
 
 from platecov.cli.terminal import DONE, PLATES_LEFT_OUT, command_line, say, say_list
+from platecov.formats.campaign.config import results_name
 from platecov.formats.exchange.imports.detection import Account
 from platecov.formats.exchange.imports.extension import Extension
 from platecov.formats.exchange.imports.sources import detections_in
@@ -25,7 +26,7 @@ def execute(options: Namespace) -> int:
             "platepars_all_recalibrated.json, or Global Fireball Exchange files."
         )
     folder.mkdir(parents=True, exist_ok=True)
-    with Lock(folder):
+    with Lock(folder / results_name(folder)):
         extension = Extension(folder, detections, options.geoid, account)
         extension.write()
         summary = list(_summary(extension))

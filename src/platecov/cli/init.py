@@ -9,7 +9,7 @@ from platecov.formats.campaign.folder import Shelf
 
 _PLATES = """\
 # One row a plate. sigma_xi and sigma_eta are of one reading, in mm.
-# Plates of one event saw the same pass; only the adjustment needs the event.
+# Plates of one event saw the same pass. If no row names an event, the times decide.
 #
 # Each plate has measurements/<plate>.csv, with the columns
 #     point, xi, eta (mm) and, for the adjustment, time (UTC).

@@ -11,9 +11,9 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
+from platecov import layout
 from platecov.cli import export_options
 from platecov.cli.terminal import FAILED, INTERRUPTED
-from platecov.formats.outputs import layout
 from platecov.problems import PlatecovError, explanation
 from platecov.version import VERSION
 
@@ -80,6 +80,8 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
         parser.error("--plot needs a PLATE")
     if options.command == "simulate" and options.star_lists > options.plates:
         parser.error("--star-lists cannot exceed --plates")
+    if options.command == "simulate" and options.archive and options.raw:
+        parser.error("--archive does not go with --raw")
     if options.command == "simulate" and options.raw > options.plates:
         parser.error("--raw cannot exceed --plates")
     return options
@@ -89,9 +91,9 @@ def _is_plate(word: Path) -> bool:
     """Inside a campaign, the one word after 'show' is a plate unless it names a folder."""
     if len(word.parts) != 1 or os.path.isdir(word) or (word.suffix == ".h5" and word.is_file()):
         return False
-    from platecov.formats.campaign.folder import Shelf
+    from platecov.formats.campaign.folder import is_campaign
 
-    return os.path.exists(layout.CAMPAIGN) or bool(Shelf(Path()).files("plates"))
+    return os.path.exists(f"results/{layout.CAMPAIGN}") or is_campaign(Path())
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -138,6 +140,10 @@ def _parser() -> argparse.ArgumentParser:
         simulate.add_argument(
             flag, type=_whole(low, high), default=default, metavar="N", help=meaning
         )
+    simulate.add_argument("--flashes", action="store_true", help="let every third pass flash")
+    simulate.add_argument(
+        "--archive", action="store_true", help="write a folder for each station, and a centre"
+    )
     simulate.add_argument(
         "--errors",
         nargs="+",
@@ -153,7 +159,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--steps", action="store_true", help="also write each step's table to results/steps/"
     )
-    show = command("show", "print the results for the campaign or for one plate")
+    show = command("show", "print a campaign's results, any result file, or one plate")
     show.add_argument("plate", metavar="PLATE", nargs="?", help="a plate's id")
     show.add_argument("--plot", metavar="FILE", type=Path, help="draw the plate: .png, .pdf, .svg")
     command("adjust", "triangulate stations and targets into results/adjustment/")

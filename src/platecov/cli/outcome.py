@@ -5,13 +5,13 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from platecov import layout
 from platecov.cli.terminal import DONE, PLATES_LEFT_OUT, ProgressLine, command_line, say, say_list
 from platecov.formats.exchange.exports.request import ExportRequest
-from platecov.formats.outputs import layout
 from platecov.formats.outputs.manifest import Manifest
 from platecov.pipeline.run.conclusion import Summary, on_outdated
 from platecov.pipeline.run.supervisor import LOG, Outcome, Supervisor
-from platecov.problems import PlatecovError, counted, listing
+from platecov.problems import PlatecovError, counted, faulty, listing
 
 
 def supervisor_for(options: Namespace) -> Supervisor:
@@ -22,15 +22,24 @@ def export_request(options: Namespace) -> dict[str, Any]:
     return {name: getattr(options, name) for name in ExportRequest._fields}
 
 
-def finished(folder: Path, outcome: Outcome) -> tuple[Summary, Manifest]:
+def finished(results: Path, outcome: Outcome) -> tuple[Summary, Manifest]:
     if outcome.summary is None or outcome.manifest is None:
-        raise PlatecovError(f"Snakemake ended without making the result. See {folder / LOG}.")
+        raise PlatecovError(f"Snakemake ended without making the result. See {results / LOG}.")
     return outcome.summary, outcome.manifest
 
 
 def say_rejected(verb: str, rejected: Mapping[str, str], where_all: str) -> None:
-    lines = (f"{plate}: {reason}" for plate, reason in rejected.items())
-    say_list(f"{verb} {counted(len(rejected), 'plate')}:", lines, 20, where_all)
+    faults = faulty(rejected)
+    meant = {plate: why for plate, why in rejected.items() if plate not in faults}
+    for title, plates, most in ((verb, faults, 20), ("Not taking part,", meant, 3)):
+        lines = (f"{plate}: {reason}" for plate, reason in plates.items())
+        say_list(f"{title} {counted(len(plates), 'plate')}:", lines, most, where_all)
+
+
+def say_deliveries(changes: Mapping[str, list[str]]) -> None:
+    for verb, names in changes.items():
+        if names:
+            say(f"Deliveries that {verb}: {listing(names, 20)}.")
 
 
 def say_plates(
@@ -55,16 +64,22 @@ def say_plates(
     return PLATES_LEFT_OUT if removed else DONE
 
 
-def say_closing(folder: Path, summary: Summary, result: str, said: Collection[str] = ()) -> int:
+def say_closing(
+    folder: Path, results: Path, summary: Summary, result: str | Path, said: Collection[str] = ()
+) -> int:
     """What is doubtful, missing or stale, and where the result is. Returns the exit status."""
+    say_deliveries(summary["delivery_changes"])
     _say_changes(summary)
+    # At a station, no plate can have a partner yet.
+    if 0 < len(alone := summary["unpaired"]) < summary["plates"] + len(summary["deliveries"]):
+        say(f"No partner at another station, {counted(len(alone), 'plate')}: {listing(alone, 6)}.")
     warnings = [warning for warning in summary["warnings"] if warning not in said]
     say_list(f"{counted(len(warnings), 'warning')}:", warnings, 3, command_line("check", folder))
-    say_rejected("Left out", summary["rejected"], str(folder / layout.SUMMARY))
+    say_rejected("Left out", summary["rejected"], str(results / layout.SUMMARY))
     if summary["outdated"]:
         say(on_outdated(summary["outdated"]))
-    say(f"Result: {folder / result}")
-    return PLATES_LEFT_OUT if summary["rejected"] else DONE
+    say(f"Result: {results / result}")
+    return PLATES_LEFT_OUT if faulty(summary["rejected"]) else DONE
 
 
 def _say_changes(summary: Summary) -> None:

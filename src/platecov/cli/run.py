@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from platecov.cli.outcome import say_closing, say_rejected, supervisor_for
+from platecov import layout
+from platecov.cli.outcome import say_closing, say_deliveries, say_rejected, supervisor_for
 from platecov.cli.terminal import DONE, command_line, say
-from platecov.formats.outputs import layout
+from platecov.formats.outputs.manifest import MANIFEST, read_manifest
 from platecov.pipeline.plan.planner import Planner
-from platecov.pipeline.plan.reasons import in_words
+from platecov.pipeline.plan.reasons import delivery_changes, in_words
 from platecov.pipeline.run.supervisor import LOG
 from platecov.problems import counted
 
@@ -22,7 +23,7 @@ def execute(options: Namespace) -> int:
         plan, summary, _ = supervisor.make("step_tables" if options.steps else "gather")
     if summary is None:
         _say_reasons("Would recompute", plan.reasons)
-        say(f"Snakemake ended without writing campaign.h5. Its log: {folder / LOG}")
+        say(f"Snakemake ended without writing campaign.h5. Its log: {supervisor.results / LOG}")
         return DONE
     say(
         f"{counted(summary['plates'], 'plate')}, {counted(summary['points'], 'point')}, "
@@ -38,13 +39,17 @@ def execute(options: Namespace) -> int:
     if not summary["dense_blocks"] and plan.config["dense_blocks"] == "auto":
         say("The dense /blocks are left out, as they would exceed 1 GiB; the reader forms them.")
     if options.steps:
-        say(f"The steps' tables: {folder / layout.STEPS}")
-    return say_closing(folder, summary, layout.CAMPAIGN)
+        say(f"The steps' tables: {supervisor.results / layout.STEPS}")
+    return say_closing(folder, supervisor.results, summary, layout.CAMPAIGN)
 
 
 def dry_run(folder: Path, overrides: Mapping[str, Any] | None = None) -> int:
-    plan = Planner(folder, overrides).plan
-    manifest = plan.published(folder, "gather")
+    plan = (planner := Planner(folder, overrides)).plan
+    manifest = plan.published(planner.results, "gather")
+    if not manifest:
+        earlier = read_manifest(planner.results / layout.output_of("gather") / MANIFEST).findings
+        digests = {name: record["sha256"] for name, record in earlier.get("deliveries", {}).items()}
+        say_deliveries(delivery_changes(digests, plan.deliveries))
     if plan.reasons:
         _say_reasons("Would recompute", plan.reasons, plan.due, most=len(plan.reasons))
     elif not manifest:

@@ -43,6 +43,7 @@ class Calibration:
     # On a sidereal mount, the UTC at which the camera had the orientation in y.
     reference_time: np.datetime64 | None = None
     terms: StarTerms = NO_TERMS  # the stars' placements, creep and pattern; not public
+    site: tuple[float, ...] = (math.nan,) * 3  # that it was reduced for; not public either
 
     def __repr__(self) -> str:
         constant = self.y[self.parameters.index("c")]
@@ -66,6 +67,12 @@ class Calibration:
 def turns_with_clock(calibration: Calibration) -> bool:
     """Whether the station's clock timed the stars too, so that its error turns t."""
     return calibration.stars is not None or not math.isnan(calibration.weather[0])
+
+
+def follows_stars(calibration: Calibration) -> bool:
+    """Whether t comes from each point's own time: on a sidereal mount, or given as ra and dec."""
+    is_given = not calibration.y[calibration.parameters.index("c")]
+    return calibration.reference_time is not None or (is_given and turns_with_clock(calibration))
 
 
 def moment_of(time_ns: int | None) -> np.datetime64 | None:

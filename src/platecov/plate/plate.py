@@ -39,6 +39,8 @@ class Plate:
     Y: Floats  # (n, 2, µ)
     _point_ids: Array
     Z: Floats = field(default_factory=lambda: np.empty((0, 2, 0)))  # (n, 2, k), rad; k may be 0
+    timing: str = "shutter"  # or flash, whose times are those of emission, by the satellite's clock
+    clock_offset: float = np.nan  # s fast, in place of its station's; not taken out of the times
 
     def __post_init__(self) -> None:
         if not self.Z.size:

@@ -32,7 +32,7 @@ class FactoredCovariance:
         cls, blocks: Array, by_parameters: Array, c_yy: Array, common: Array | None = None
     ) -> "FactoredCovariance":
         """From D (n, 2, 2), Y (n, 2, µ) and C_yy (µ, µ); `common` (n, 2, k) adds columns to U."""
-        factor = by_parameters.reshape(-1, len(c_yy)) @ square_root(c_yy)
+        factor = by_parameters.reshape(2 * len(blocks), len(c_yy)) @ square_root(c_yy)
         if common is not None and common.size:
             factor = np.hstack([factor, common.reshape(len(factor), -1)])
         return cls(blocks, factor)

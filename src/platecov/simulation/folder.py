@@ -6,19 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from platecov import parameters
-from platecov.formats.outputs import layout
+from platecov import layout, parameters
 from platecov.numerics.arrays import Array, angles_of, norms
 from platecov.simulation import cameras, passes, raw
 from platecov.simulation.errors import Errors
 from platecov.simulation.sites import SITES
 from platecov.sky import ellipsoid
+from platecov.sky.light_time import LIGHT_SPEED
 
 READING_SIGMA = 0.003  # mm
 _STATION_ERROR_M = 1000.0
 _BASELINE_SIGMA_M = 0.3
 _NEIGHBOURS = 12
-_SATELLITE = "PAGEOS-like"
+_SATELLITE, _FLASHING = "PAGEOS-like", "flashing"
+_FLASHES_US = 4_000_000 * np.arange(-3, 4)  # as those of GEOS
 _FIRST_EVENING = int(np.datetime64("1968-01-01T21:00", "s").astype(np.int64))
 
 
@@ -31,6 +32,8 @@ class Recipe(NamedTuple):
     seed: int
     errors: Sequence[str]
     raw: int = 0  # plates that are written as raw readings
+    flashes: bool = False
+    archive: bool = False
 
 
 class _Exposure(NamedTuple):
@@ -39,6 +42,7 @@ class _Exposure(NamedTuple):
     middle_ns: int
     time_ns: Array
     rays: Array
+    is_flash: bool
 
 
 def write_campaign(folder: Path, recipe: Recipe) -> None:
@@ -53,7 +57,7 @@ def write_campaign(folder: Path, recipe: Recipe) -> None:
         sorted(range(recipe.plates), key=lambda k: (k not in from_stars, -k))[: recipe.raw]
     )
     plates = ["plate,station,calibration,sigma_xi,sigma_eta,event,satellite"]
-    plates[0] += ",comparator" * bool(as_raw)
+    plates[0] += ",comparator" * bool(as_raw) + ",timing" * recipe.flashes
     calibrations = [",".join(["calibration", *parameters.PAPER])]
     used, errors = set(), Errors(recipe.errors, recipe.stations, recipe.seed)
     with open(folder / "truth/directions.csv", "w") as truth:
@@ -68,7 +72,7 @@ def write_campaign(folder: Path, recipe: Recipe) -> None:
             xy = cameras.readings(camera, exposure.rays, sigma, random)
             xy = errors.displaced(xy, float(camera["c"]))
             glass = raw.RawPlate(recipe.seed, number) if number in as_raw else None
-            text = _readings_text(xy, exposure.time_ns + fast_ns)
+            text = _readings_text(xy, exposure.time_ns + fast_ns * (not exposure.is_flash))
             text = glass.read(text, sigma) if glass else text
             (folder / f"measurements/{plate}.csv").write_text(text)
             if number in from_stars:
@@ -81,12 +85,19 @@ def write_campaign(folder: Path, recipe: Recipe) -> None:
             else:
                 text = cameras.normals_text(camera, recipe.stars, random)
                 (folder / f"calibrations/{calibration}.csv").write_text(text)
+                if recipe.archive and exposure.station not in used:
+                    (folder / "recalibrated").mkdir(exist_ok=True)
+                    text = cameras.normals_text(
+                        camera, 4 * recipe.stars, np.random.default_rng([recipe.seed, 2, number])
+                    )
+                    (folder / f"recalibrated/{calibration}.csv").write_text(text)
             used.add(exposure.station)
             stated = round(READING_SIGMA * 2**0.5, 6) if glass else READING_SIGMA
             plates.append(
                 f"{plate},{names[exposure.station]},{calibration},{stated},{stated},"
-                f"E{exposure.event + 1:04d},{_SATELLITE}"
+                f"E{exposure.event + 1:04d},{_FLASHING if exposure.is_flash else _SATELLITE}"
                 + (f",{raw.COMPARATOR}" if glass else "," * bool(as_raw))
+                + (",flash" if exposure.is_flash else ",shutter") * recipe.flashes
             )
             calibrations.append(",".join([calibration, *map(repr, camera.y[:8].tolist())]))
             angles = zip(*np.degrees(angles_of(*exposure.rays.T)).tolist(), strict=True)
@@ -100,9 +111,8 @@ def write_campaign(folder: Path, recipe: Recipe) -> None:
     ]
     _write_lines(folder / "truth/errors.csv", ["station,clock_offset,noise_factor", *clocks])
     radius = errors.balloon.radius if errors.balloon else 0
-    _write_lines(
-        folder / "satellites.csv", ["satellite,radius,surface", f"{_SATELLITE},{radius},specular"]
-    )
+    satellites = [f"{_SATELLITE},{radius},specular", *[f"{_FLASHING},0,diffuse"] * recipe.flashes]
+    _write_lines(folder / "satellites.csv", ["satellite,radius,surface", *satellites])
     _write_lines(folder / "README.md", [_label(recipe)])
     # Last, so that an interrupted simulation does not pass for a campaign.
     _write_lines(folder / "plates.csv", plates)
@@ -120,15 +130,18 @@ def _exposures(
         stations = [leader, *random.choice(neighbours, size - 1, replace=False)]
         orbit = passes.pass_over(xyz[stations], random)
         middle = _FIRST_EVENING + 86_400 * (event % 1400) + int(random.integers(5 * 3600))
+        is_flash = recipe.flashes and event % 3 == 2
         for station in stations:
             # Each shutter has its own phase.
             share = (np.arange(recipe.points) + random.random()) / recipe.points - 0.5
             microseconds = np.round(share * passes.DURATION_S * 1e6).astype(np.int64)
-            time_ns = middle * 10**9 + 1000 * microseconds
-            rays = passes.arriving_rays(
-                orbit, sites[station], microseconds / 1e6, time_ns, errors.balloon
-            )
-            yield _Exposure(event, station, middle * 10**9, time_ns, rays)
+            microseconds = _FLASHES_US if is_flash else microseconds
+            time_ns, seconds = middle * 10**9 + 1000 * microseconds, microseconds / 1e6
+            if is_flash:  # it arrives later than it is timed
+                seconds = seconds + norms(orbit.at(seconds) - xyz[station]) / LIGHT_SPEED
+            balloon = None if is_flash else errors.balloon
+            rays = passes.arriving_rays(orbit, sites[station], seconds, time_ns, balloon)
+            yield _Exposure(event, station, middle * 10**9, time_ns, rays, is_flash)
         left, event = left - size, event + 1
 
 
@@ -167,7 +180,8 @@ def _write_network(
 
 def _label(recipe: Recipe) -> str:
     values = recipe._asdict() | {"errors": " ".join(recipe.errors), "raw": recipe.raw or ""}
-    flags = " ".join(f"--{k.replace('_', '-')} {v}" for k, v in values.items() if v != "")
+    given = ((k.replace("_", "-"), v) for k, v in values.items() if v != "" and v is not False)
+    flags = " ".join(f"--{flag}" + f" {value}" * (value is not True) for flag, value in given)
     return (
         "# A simulated campaign\n\nNothing here was observed. It was made by\n\n"
         f"    platecov simulate DIR {flags}\n\n"

@@ -73,14 +73,20 @@ def _series(supplied: EarthOrientation | None) -> Iterator[EarthOrientation]:
     yield _rapid_series()
 
 
+def known_orientation(mjd: Array, supplied: EarthOrientation | None) -> Array:
+    """As `orientation_at`, with NaN where no series has it."""
+    values = np.full((3, len(mjd)), np.nan)
+    for series, rows in _shares(mjd, supplied):
+        values[:, rows] = series.at(mjd[rows])
+    return values
+
+
 def orientation_at(
     time_ns: Array, supplied: EarthOrientation | None, mend: str = _SUPPLY_A_TABLE
 ) -> Array:
     """UT1 - UTC, x and y as (3, n) at these times; supplied values come first."""
     mjd = modified_julian_date(time_ns)
-    values = np.full((3, len(mjd)), np.nan)
-    for series, rows in _shares(mjd, supplied):
-        values[:, rows] = series.at(mjd[rows])
+    values = known_orientation(mjd, supplied)
     if (pending := np.isnan(values[0])).any():
         row, first, last = int(pending.argmax()), final_series().mjd[0], _rapid_series().mjd[-1]
         advice = (
@@ -92,6 +98,12 @@ def orientation_at(
         )
         raise Refusal(message, row, "time")
     return values
+
+
+def first_orientation(time_ns: Array, supplied: EarthOrientation | None) -> list[float]:
+    """The MJD of the first of these times, with its UT1 - UTC, x and y."""
+    first = time_ns[:1]
+    return list(np.append(modified_julian_date(first), orientation_at(first, supplied)).tolist())
 
 
 def provisional_at(time_ns: Array, supplied: EarthOrientation | None) -> Provisional | None:
@@ -118,7 +130,7 @@ def _shares(
     mjd: Array, supplied: EarthOrientation | None
 ) -> Iterator[tuple[EarthOrientation, Array]]:
     """Each series that is needed, with the rows that it serves."""
-    pending = np.ones(len(mjd), dtype=bool)
+    pending = ~np.isnan(mjd)
     for series in _series(supplied):
         if (rows := pending & series.covers(mjd, MAX_GAP_DAYS)).any():
             yield series, rows

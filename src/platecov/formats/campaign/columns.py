@@ -10,6 +10,11 @@ SIGMA = Bounds(1e-12, 1e6, "A sigma must be positive, in mm unless the header na
 RHO = Bounds(-1 + 1e-9, 1 - 1e-9, "A correlation lies strictly between -1 and 1.")
 RA = Bounds(0, 360, "A right ascension lies between 0 and 360 degrees, or 24 under 'ra [h]'.")
 DEC = Bounds(-90, 90, "A declination lies between -90 and 90 degrees.")
+CLOCK_OFFSET = Column(
+    "clock_offset",
+    units={"s": 1, "ms": 1e-3},
+    bounds=Bounds(-600, 600, "Give the seconds by which the clock is fast, at most 600."),
+)
 PRESSURE = Bounds(200, 1200, "Give the pressure at the station in hPa, from 200 to 1200.")
 TEMPERATURE = Bounds(-100, 70, "Give the temperature in °C, from -100 to 70.")
 HUMIDITY = Bounds(0, 1, "Give a share from 0 to 1, or head the column 'humidity [%]'.")
@@ -42,7 +47,7 @@ TIME_ALIASES = ("utc", "datetime", "timestamp", "zeit")
 _TIME_NAMES = (
     "UT", "GMT", "JD [JD]", "julian_date [JD]", "MJD [MJD]", "MJD-OBS [MJD]", "TIME-OBS", "uhrzeit",
     "local_time [local]", "DATE-OBS", "DATE-AVG", "TAI [TAI]", "TT [TT]", "GPST [GPS]",
-    "gps_time [GPS]", "UT1 [UT1]",
+    "gps_time [GPS]", *(f"{n} [{n}]" for n in ("UT0", "UT1", "UT2", "TU1", "TU2", "TUC")),
 )  # fmt: skip
 OPTIONAL_TIME = Column("time", False, TIME_ALIASES, units.UTC, foreign=_TIME_NAMES)
 TIME = replace(OPTIONAL_TIME, required=True, foreign=(*_TIME_NAMES, "date", "datum"))

@@ -4,12 +4,12 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import yaml
 
-from platecov import bundle, parameters
+from platecov import bundle, layout, parameters
 from platecov.formats.campaign import columns
 from platecov.formats.campaign.folder import look_alike
 from platecov.formats.text import cells, source
@@ -66,6 +66,16 @@ def _by_parameter(parse_entry: Parser, example: str) -> Parser:
     return parse
 
 
+def _results(value: Any) -> str:
+    parts = PurePosixPath(str(value).replace("\\", "/")).parts
+    is_plain = all(re.fullmatch(r"\w[\w .+=-]{0,99}", part) for part in parts)
+    if isinstance(value, bool | list | dict | None) or not (parts and is_plain):
+        raise ValueError("Name a folder within the campaign, like results-free.")
+    if parts[0].lower() in layout.INPUT_FOLDERS or set(parts[1:]) & set(layout.FOLDERS):
+        raise ValueError("platecov has another use for that folder. Name one like results-free.")
+    return "/".join(parts)
+
+
 _VALUE = _number(Bounds(-1e9, 1e9, "Give each parameter's value as a number, in mm or its powers."))
 _CHANCE = _number(Bounds(0, 0.5, "Give a probability from 0 to 0.5."))
 
@@ -104,6 +114,7 @@ PARSERS: Mapping[str, Parser] = {
     "plate_significance": _CHANCE,
     "datum": _choice("given", "free"),
     "block_points": _number(Bounds(1, 20, "Give a whole number from 1 to 20."), whole=True),
+    "results": _results,
     "on_error": _choice("skip", "stop"),
     "batch_size": _number(Bounds(1, 1e9, "Give a whole number, 1 or more."), whole=True),
 }
@@ -131,6 +142,11 @@ def read_config(
     entries += [("--config", None, key, value) for key, value in (overrides or {}).items()]
     config, faults = _parsed(entries)
     return config, problems + faults
+
+
+def results_name(folder: Path, overrides: Mapping[str, Any] | None = None) -> str:
+    """The folder that a run writes to, within the campaign. Faults of other keys do not count."""
+    return str(read_config(folder, overrides)[0]["results"])
 
 
 def with_defaults(arguments: Mapping[str, Any]) -> Config:

@@ -98,10 +98,13 @@ def direction_schema(file: str, data: bytes) -> Schema:
 
 
 def read_directions(
-    file: str, data: bytes, defaults: Sequence[float | None] = (None, None)
+    file: str,
+    data: bytes,
+    defaults: Sequence[float | None] = (None, None),
+    site: Sequence[float] | None = None,
 ) -> DirectionRows:
     """`defaults` are the plate table's sigmas of a point and common to the plate, in arcsec."""
-    table = Table(file, data, direction_schema(file, data))
+    table = Table(file, data, direction_schema(file, data), site=site)
     if len(table) > limits.PLATE_READINGS:
         message = f"{len(table):,} points exceed the limit of {limits.PLATE_READINGS:,} a plate."
         raise InputError(Problem(file, f"{message} Split the plate."))

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
 
-from platecov import limits
+from platecov import layout, limits
 from platecov.problems import InputError, Problem, listing
 
 EXTENSIONS = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
@@ -52,6 +52,10 @@ def look_alike(campaign: Path, name: str) -> str | None:
         if is_like and re.fullmatch(r"((ya?ml|csv|tsv|txt|dat|xlsx?|ods)\.?)+", endings):
             return entry
     return None
+
+
+def is_campaign(folder: Path) -> bool:
+    return bool(Shelf(folder).files("plates")) or (folder / layout.DELIVERIES).is_dir()
 
 
 class Shelf:

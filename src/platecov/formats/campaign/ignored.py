@@ -14,6 +14,7 @@ from platecov.formats.campaign import (
     satellites,
     stars,
     stations,
+    validity,
 )
 from platecov.formats.campaign.folder import Shelf
 from platecov.formats.text import source
@@ -29,6 +30,7 @@ _AT_TOP = {
     "measurements": measurement_tables.SCHEMA,
     "fiducials": fiducials.SCHEMA,
     "comparators": comparators.SCHEMA,
+    "calibrations": validity.SCHEMA,
     "error_model": error_model.SCHEMA,
 }
 _IN_FOLDERS = {

@@ -1,6 +1,6 @@
 """measurements/<plate>.csv: comparator readings, with a fast path for clean files."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
@@ -38,7 +38,9 @@ class MeasuredRows(NamedTuple):
 
 
 def read_many(
-    files: dict[str, bytes], pixel_size: float | None
+    files: dict[str, bytes],
+    pixel_size: float | None,
+    sites: Mapping[str, Sequence[float] | None] | None = None,
 ) -> dict[str, MeasuredRows | InputError]:
     """Clean files that share a header take one Arrow parse; the tolerant reader takes the rest."""
     clean: dict[bytes, dict[str, bytes]] = {}
@@ -53,14 +55,16 @@ def read_many(
             results.update(_read_clean(names, list(bodies.items())))
     for file in files.keys() - results.keys():
         try:
-            results[file] = read_one(file, files[file], pixel_size)
+            results[file] = read_one(file, files[file], pixel_size, (sites or {}).get(file))
         except InputError as error:
             results[file] = error
     return results
 
 
-def read_one(file: str, data: bytes, pixel_size: float | None) -> MeasuredRows:
-    table = Table(file, data, SCHEMA, pixel_size)
+def read_one(
+    file: str, data: bytes, pixel_size: float | None, site: Sequence[float] | None = None
+) -> MeasuredRows:
+    table = Table(file, data, SCHEMA, pixel_size, site=site)
     rows_by_plate = _rows_by_plate(table)
     is_shared = len(rows_by_plate) > 1
     if not is_shared:

@@ -1,7 +1,9 @@
 """plates.csv: which plates belong to the campaign."""
 
 import math
+import re
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 from platecov.formats.campaign import columns
@@ -9,7 +11,7 @@ from platecov.formats.campaign.folder import file_id_fault, label_fault, normal_
 from platecov.formats.text import cells, units
 from platecov.formats.text.header import Bounds, Column, Schema
 from platecov.formats.text.table import Table
-from platecov.problems import InputError, Problem, errors_in, quoted
+from platecov.problems import WITHDRAWN, InputError, Problem, errors_in, quoted
 
 _ON_THE_SKY = {"arcsec": 1, "mas": 1e-3, "arcmin": 60, "deg": 3600, "rad": 648_000 / math.pi}
 _OF_POINT = Bounds(1e-6, 36_000, "Give a positive sigma of at most 10°, in arcsec.")
@@ -31,7 +33,17 @@ SCHEMA = Schema(
         *SKY_NOISE,
         Column("star_time", units=units.UTC),
         Column("comparator", False, ("komparator",)),
+        Column("timing"),
+        columns.CLOCK_OFFSET,
+        Column("status"),
+        Column("remark", foreign=("remarks", "comment", "bemerkung")),
     )
+)
+_LIKE_FLASH = re.compile(r"(?i)\bfl?a?[sl]+h|\bfl[as]{2}|blitz|strob|lamp|emi[st]|éclair")
+_LIKE_REJECTED = re.compile(
+    r"(?i)with[ -]?dr|reject|discard|exclu|delet|remov|cancel|drop|ignor|skip|omit|inval|unus|fail|"
+    r"bad|void|spoil|ruin|broken|defe[ck]t|useless|\b(?:no|not|out|false|nicht|nein)\b|don.t|"
+    r"verw[oe]rf|zurückgez|gestrichen|unbrauchbar|ungültig|rejet|retir"
 )
 
 
@@ -47,6 +59,9 @@ class PlateRow(NamedTuple):
     star_time: int | None  # ns since 1970, for a star list without times
     mount: str
     comparator: str
+    timing: str
+    clock_offset: float | None  # s, positive if fast
+    withdrawal: str  # the reason, with the user's remark; empty for a plate that takes part
 
 
 class PlateList(NamedTuple):
@@ -56,8 +71,10 @@ class PlateList(NamedTuple):
     calibrations: set[str]  # named by any row
 
 
-def read_plates(file: str, data: bytes, pixel_size: float | None) -> PlateList:
-    table = Table(file, data, SCHEMA, pixel_size)
+def read_plates(
+    file: str, data: bytes, pixel_size: float | None, *, may_be_empty: bool = False
+) -> PlateList:
+    table = Table(file, data, SCHEMA, pixel_size, may_be_empty=may_be_empty)
     plates, calibrations = (
         list(map(normal_form, table.ids(name, file_id_fault))) for name in ("plate", "calibration")
     )
@@ -68,7 +85,15 @@ def read_plates(file: str, data: bytes, pixel_size: float | None) -> PlateList:
     noise, sky_noise = _numbers(table, columns.READING_NOISE), _numbers(table, SKY_NOISE)
     _refuse_collisions(table, "plate", plates, may_repeat=False)
     _refuse_collisions(table, "calibration", calibrations, may_repeat=True)
-    mounts = _mounts(table, calibrations)
+    mounts, timings, withdrawals = (
+        _mounts(table, calibrations),
+        _timings(table),
+        _withdrawals(table),
+    )
+    clocks = [offset for (offset,) in _numbers(table, [columns.CLOCK_OFFSET])]
+    # A plate is often withdrawn because something is wrong with it.
+    withdrawn_lines = set(compress(table.lines, map(all, zip(withdrawals, plates, strict=True))))
+    table.problems = [p for p in table.problems if p.line not in withdrawn_lines]
 
     if faults := [p for p in errors_in(table.problems) if p.line == table.header_line]:
         raise InputError(*faults)
@@ -78,12 +103,10 @@ def read_plates(file: str, data: bytes, pixel_size: float | None) -> PlateList:
         plate = plate_at.get(problem.line or 0) or f"(line {problem.line})"
         rejected.setdefault(plate, []).append(problem)
     names = plates, stations, calibrations, events, satellites
-    comparators = map(normal_form, table.text("comparator"))
+    rest = mounts, map(normal_form, table.text("comparator")), timings, clocks, withdrawals
     rows = [
         PlateRow(*row)
-        for row in zip(
-            *names, noise, sky_noise, table.lines, times, mounts, comparators, strict=True
-        )
+        for row in zip(*names, noise, sky_noise, table.lines, times, *rest, strict=True)
         if row[0] and row[0] not in rejected
     ]
     return PlateList(
@@ -101,6 +124,33 @@ def _mounts(table: Table, calibrations: Sequence[str]) -> list[str]:
             message = f"another plate of {quoted(calibration)} is sidereal. Give them one mount."
             table.complain(row, "mount", message)
     return mounts
+
+
+def _timings(table: Table) -> list[str]:
+    timings = [cell.lower() or "shutter" for cell in table.text("timing")]
+    # A table may have had such a column for notes, before it meant anything to platecov.
+    for cell in sorted(set(timings) - {"shutter", "flash"}):
+        is_harmless = not _LIKE_FLASH.search(cell)
+        message = f"{quoted(cell)} is not known{', and is taken as shutter' * is_harmless}."
+        rows = [row for row, timing in enumerate(timings) if timing == cell]
+        for row in rows[:1] if is_harmless else rows:
+            table.complain(row, "timing", f"{message} Write shutter or flash.", warning=is_harmless)
+    return [timing if timing == "flash" else "shutter" for timing in timings]
+
+
+def _withdrawals(table: Table) -> list[str]:
+    reasons = []
+    for row, (status, remark) in enumerate(
+        zip(*map(table.text, ("status", "remark")), strict=True)
+    ):
+        is_withdrawn = status.lower() == "withdrawn"
+        reasons.append(f"{WITHDRAWN}{remark or 'no reason is given'}" if is_withdrawn else "")
+        if status and not is_withdrawn and _LIKE_REJECTED.search(status):
+            message = (
+                f"the plate is used despite {quoted(status)}. To leave it out, write withdrawn."
+            )
+            table.complain(row, "status", message, warning=True)
+    return reasons
 
 
 def _numbers(table: Table, group: Sequence[Column]) -> list[tuple[float | None, ...]]:

@@ -65,10 +65,10 @@ class StarList(NamedTuple):
 
 def read_stars(
     file: str, data: bytes, pixel_size: float | None, star_time: int | None = None,
-    marks: Collection[str] = (),
+    marks: Collection[str] = (), site: Sequence[float] | None = None,
 ) -> StarList:  # fmt: skip
     """A row with one of the ids in `marks` and no place is a fiducial mark, and keeps NaN there."""
-    table = Table(file, data, SCHEMA, pixel_size)
+    table = Table(file, data, SCHEMA, pixel_size, site=site)
     if len(table) > limits.CALIBRATION_STARS:
         message = f"{len(table):,} stars exceed the limit of {limits.CALIBRATION_STARS:,}."
         raise InputError(Problem(file, f"{message} Keep the best."))

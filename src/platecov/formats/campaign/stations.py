@@ -16,7 +16,6 @@ _LATITUDE = Bounds(-90, 90, "A latitude lies between -90 and 90 degrees.")
 _LONGITUDE = Bounds(-180, 360, "A longitude lies between -180 and 360 degrees, east-positive.")
 _STATION_SIGMA = Bounds(0, 1e6, "Give 0 for a fixed station, m for a weighted one, or nothing.")
 _LENGTH = Bounds(1e-6, 1.3e7, "Give a positive length in m.")
-_CLOCK_OFFSET = Bounds(-600, 600, "Give the seconds by which the clock is fast, at most 600.")
 _CLOCK_SIGMA = Bounds(0, 100, "Give 0 for a clock that is known exactly, a sigma in s, or nothing.")
 _POINTING_SIGMA = Bounds(0, 36_000, "Give a sigma in arcsec, 0 for none, or nothing.")
 _AXIS = Bounds(-6.4e6, 6.4e6, "Give geocentric coordinates in m.")
@@ -30,7 +29,7 @@ _STATION = Column(
 _HEIGHTS = ("ellipsoidal_height", "alt", "altitude", "elevation", "elev")
 _OPTIONAL = (
     Column("sigma", False, (), units.GROUND_LENGTH, _STATION_SIGMA),
-    Column("clock_offset", False, (), _SECONDS, _CLOCK_OFFSET),
+    columns.CLOCK_OFFSET,
     Column("clock_sigma", False, (), _SECONDS, _CLOCK_SIGMA),
     Column("pointing_sigma", False, (), _ARCSECONDS, _POINTING_SIGMA),
     *columns.WEATHER,

@@ -123,10 +123,10 @@ class AdjustmentFile:
 
 
 def write_adjustment(
-    path: Path, result: AdjustmentFile, config: Mapping[str, Any], inputs: Mapping[str, str]
+    path: Path, result: AdjustmentFile, config: Mapping[str, Any], inputs: hdf5.Sources
 ) -> None:
     with hdf5.creating(path, KIND, config) as file:
-        hdf5.put_inputs(file, inputs)
+        hdf5.put_sources(file, inputs)
         file.attrs.update(
             observations=result.observations,
             redundancy=result.redundancy,

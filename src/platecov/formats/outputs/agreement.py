@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
     from platecov.formats.outputs.batch_records import CalibrationEntry, PlateEntry
 
-# In the order of core.fiducials.Agreement and its records: each dataset's units and type.
+# In the order of plate.fiducials.Agreement and its records: each dataset's units and type.
 _TEXT = ("", str)
 _OWNER = {"plate": _TEXT, "calibration": _TEXT}
 _GROUPS: dict[str, dict[str, tuple[str, type]]] = {
@@ -54,13 +54,26 @@ def write_agreement(
                 hdf5.put_numbers(file, f"{group}/{name}", values, units, stored)
 
 
+def agreements_in(file: h5py.File) -> dict[tuple[str, str], list[list[Any]]]:
+    """By plate and calibration, as `write_agreement` was given them."""
+    agreements: dict[tuple[str, str], list[list[Any]]] = {}
+    for k, group in enumerate(_GROUPS):
+        for plate, calibration, *row in zip(*_columns(file, group).values(), strict=True):
+            agreements.setdefault((plate, calibration), [[], []])[k].append(row)
+    return agreements
+
+
 def read_agreement(file: h5py.File, group: str) -> "pd.DataFrame":
     import pandas as pd
 
+    return pd.DataFrame(_columns(file, group))
+
+
+def _columns(file: h5py.File, group: str) -> dict[str, Any]:
     def column(name: str, kind: type) -> Any:
         if group not in file:
             return np.empty(0, kind)
         path = f"{group}/{name}"
         return hdf5.get_text(file, path) if kind is str else file[path][()].astype(kind)
 
-    return pd.DataFrame({name: column(name, kind) for name, (_, kind) in _GROUPS[group].items()})
+    return {name: column(name, kind) for name, (_, kind) in _GROUPS[group].items()}

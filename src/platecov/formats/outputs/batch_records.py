@@ -1,6 +1,7 @@
 """What the files between the rules hold: an entry for each plate or calibration, and its rows."""
 
 import base64
+import hashlib
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -21,6 +22,18 @@ from platecov.problems import Problem, errors_in
 _ARRAYS = ("approx", "matrix", "rhs")  # of Normals
 
 
+class Setting(NamedTuple):
+    """What tied a star list or given directions to the Earth; NaN where it was not used."""
+
+    latitude: float = math.nan  # of the station, rad
+    longitude: float = math.nan
+    height: float = math.nan  # m
+    mjd: float = math.nan  # of the first row, for which the next three hold
+    ut1_utc: float = math.nan  # s
+    x: float = math.nan  # the pole, rad
+    y: float = math.nan
+
+
 @dataclass
 class Entry:
     """One that fails in a later rule keeps its rows, so that a batch's files stay aligned."""
@@ -32,7 +45,8 @@ class Entry:
     problems: list[Problem] = field(default_factory=list)
     key: str = ""  # a digest of all that it was computed from
     content: str = ""  # where a shared file holds it: a digest of its own part, for later rules
-    agreement: Sequence[Any] = ()  # the fields of core.fiducials.Agreement, where it was tied
+    agreement: Sequence[Any] = ()  # the fields of plate.fiducials.Agreement, where it was tied
+    setting: Sequence[float] = ()  # the fields of Setting, where it was reduced from the sky
 
     @property
     def is_sound(self) -> bool:
@@ -159,6 +173,14 @@ NO_CALIBRATIONS: CalibrationBatch = Batch(
 )
 
 
+def values_digest(ids: Array, *values: Array) -> str:
+    """Of a plate: its point ids; and time, t, delta, D, Y, Z and C_yy in its own parameters."""
+    digest = hashlib.sha256(ids.astype(f"S{np.strings.str_len(ids).max()}").data)
+    for array in values:
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()
+
+
 def rows_of(entries: Iterable[Entry]) -> list[slice]:
     ends = accumulate((entry.count for entry in entries), initial=0)
     return [slice(start, stop) for start, stop in pairwise(ends)]
@@ -204,7 +226,7 @@ def with_given(batch: CalibrationBatch, plates: Iterable[PlateEntry]) -> Calibra
     """The batch's calibrations, and the common error of each plate that came as directions."""
     given = [plate for plate in plates if plate.is_given]
     more = stored(
-        [CalibrationEntry(plate.id, plate.file, plate.sha256, count=1) for plate in given],
+        [CalibrationEntry(p.id, p.file, p.sha256, count=1, setting=p.setting) for p in given],
         [common_error(plate.id, plate.common_sigma or 0.0, plate.weather) for plate in given],
     )
     return Batch(batch.entries + more.entries, joined([more.columns], batch.columns))

@@ -48,13 +48,13 @@ _CSR = ("data", "indices", "indptr")
 
 def write_blocks(
     path: Path, datasets: Mapping[str, Any], blocks: Mapping[str, Floats],
-    config: Mapping[str, Any], inputs: Mapping[str, str],
+    config: Mapping[str, Any], inputs: hdf5.Sources,
 ) -> None:  # fmt: skip
     """It adds /shared."""
     names, matrix = shared_errors(datasets)
     datasets = {**datasets, "shared/id": names, **{f"shared/{n}": getattr(matrix, n) for n in _CSR}}
     with hdf5.creating(path, KIND, config) as file:
-        hdf5.put_inputs(file, inputs)
+        hdf5.put_sources(file, inputs)
         for name, values in datasets.items():
             if name in _UNITS:
                 hdf5.put_numbers(file, name, values, _UNITS[name], _TYPES.get(name, float))

@@ -24,13 +24,22 @@ if TYPE_CHECKING:
 
 _PLATE_COLUMNS = (
     "station", "calibration", "event", "satellite", "start", "count",
-    "sigma_measuring", "sigma_calibration", "sha256",
+    "sigma_measuring", "sigma_calibration", "sha256", "timing", "clock_offset",
 )  # fmt: skip
 _CALIBRATION_COLUMNS = (
     "sigma0", "redundancy", "condition", "mirrored", "star_count",
     "pressure", "temperature", "humidity", "file", "sha256",
 )  # fmt: skip
 _POINT_COLUMNS = ("id", "time", "t", "delta", "outside_stars", "D", "Y")
+# What the files of earlier releases lack, and what stands for it in each row.
+_LATER = {
+    "plates/timing": "shutter",
+    "plates/clock_offset": np.nan,
+    "calibrations/reference_time": NO_TIME,
+    "calibrations/terms": "{}",
+    "calibrations/site": np.full(3, np.nan),
+    "calibrations/earth_orientation": np.full(4, np.nan),
+}
 
 
 class Campaign(ByPlate[Plate]):
@@ -46,9 +55,8 @@ class Campaign(ByPlate[Plate]):
         try:
             self._row = {plate: row for row, plate in enumerate(self._column("plates/id"))}
             self._points = {name: self._file[f"points/{name}"] for name in _POINT_COLUMNS}
-            has_z = self._file.attrs["format_version"] > 1
+            has_z = self._file.attrs["format_version"] == 2 or "Z" in self._file
             self._with_z = set(self._file["Z"]) if has_z else set()
-            self._has_terms = "calibrations/terms" in self._file
         except (KeyError, OSError, RuntimeError) as error:
             self.close()
             raise FormatError(f"{self._path} is damaged ({error}). Make it again.") from None
@@ -65,10 +73,12 @@ class Campaign(ByPlate[Plate]):
         ids, time, t, delta, outside, blocks, by_y = (
             dataset[start : start + count] for dataset in self._points.values()
         )
+        timing, clock = (self._column(f"plates/{n}")[self._row[plate]] for n in _PLATE_COLUMNS[-2:])
         common = self._file["Z"][plate][()] if plate in self._with_z else np.empty((count, 2, 0))
         return Plate(
             plate, station, event, satellite, self.calibration(calibration),
             time.view("datetime64[ns]"), t, delta, outside.astype(bool), blocks, by_y, ids, common,
+            timing, float(clock),
         )  # fmt: skip
 
     def calibration(self, calibration: str) -> Calibration:
@@ -95,8 +105,9 @@ class Campaign(ByPlate[Plate]):
             float(cell("redundancy")),
             float(cell("condition")),
             stars,
-            moment_of(self._reference_times[row]),
-            StarTerms.from_lists(json.loads(cell("terms")) if self._has_terms else {}),
+            moment_of(cell("reference_time")),
+            StarTerms.from_lists(json.loads(cell("terms"))),
+            tuple(cell("site").tolist()),
         )
 
     def cross_covariance(self, first: str, second: str, sigma0: float = 1.0) -> Floats:
@@ -144,7 +155,7 @@ class Campaign(ByPlate[Plate]):
         )
         for k, name in enumerate(names):
             frame.insert(k, name, y[:, k])
-        frame["reference_time"] = self._reference_times.view("datetime64[ns]")
+        frame["reference_time"] = self._column("calibrations/reference_time").view("datetime64[ns]")
         frame["model"] = [model_of(names, *solution) for solution in zip(y, cofactors, strict=True)]
         return frame
 
@@ -190,14 +201,6 @@ class Campaign(ByPlate[Plate]):
     def _calibration_row(self) -> dict[str, int]:
         return {name: row for row, name in enumerate(self._column("calibrations/id"))}
 
-    @cached_property
-    def _reference_times(self) -> Any:
-        """Older files lack the dataset, and have no sidereal mount."""
-        self._require_open()
-        if "calibrations/reference_time" not in self._file:
-            return np.full(len(self._calibration_row), NO_TIME)
-        return self._column("calibrations/reference_time")
-
     def _frame(self, group: str, names: tuple[str, ...]) -> "pd.DataFrame":
         import pandas as pd
 
@@ -207,8 +210,13 @@ class Campaign(ByPlate[Plate]):
     def _column(self, name: str) -> Any:
         if name not in self._cache:
             self._require_open()
-            is_text = self._file[name].dtype.kind in "OS"
-            self._cache[name] = hdf5.get_text(self._file, name) if is_text else self._file[name][()]
+            if name in _LATER and name not in self._file:
+                rows = [_LATER[name]] * len(self._file[f"{name.partition('/')[0]}/id"])
+                self._cache[name] = rows if isinstance(_LATER[name], str) else np.array(rows)
+            elif self._file[name].dtype.kind in "OS":
+                self._cache[name] = hdf5.get_text(self._file, name)
+            else:
+                self._cache[name] = self._file[name][()]
         return self._cache[name]
 
     def _leave_parents_file(self) -> None:

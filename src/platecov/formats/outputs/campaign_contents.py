@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,12 +25,24 @@ from platecov.numerics.arrays import Array
 from platecov.plate.calibration import model_of
 
 
+class Labels(NamedTuple):
+    """What a plate's row says of it."""
+
+    station: str
+    calibration: str
+    event: str
+    satellite: str
+    timing: str
+    clock_offset: float | None  # s
+    by_time: bool  # its table names no event, so the times decide
+
+
 @dataclass
 class Contents:
     """All but the long arrays, in the file's order."""
 
     plates: list[PlateEntry]
-    labels: Mapping[str, Sequence[str]]  # by plate: station, calibration, event and satellite
+    labels: Mapping[str, Labels]  # by plate
     calibrations: list[CalibrationEntry]
     names: list[str]  # of the parameters
     y: Array
@@ -56,7 +69,10 @@ class Contents:
 
     @property
     def version(self) -> int:
-        """A reader of version 1 would pass over Z."""
+        """A reader of version 1 would pass over Z, and one of version 2 mistake these times."""
+        labels = (self.labels[plate.id] for plate in self.plates)
+        if any(row.timing == "flash" or row.clock_offset is not None for row in labels):
+            return 3
         return 2 if any(plate.rank for plate in self.plates) else 1
 
     def file_bytes(self) -> int:
@@ -67,7 +83,7 @@ class Contents:
 
 
 def contents_of(
-    plates: list[PlateEntry], labels: Mapping[str, Sequence[str]],
+    plates: list[PlateEntry], labels: Mapping[str, Labels],
     inverted: list[CalibrationBatch], star_lists: list[StarBatch], rejected: Mapping[str, str],
     *, dense: bool,
 ) -> Contents:  # fmt: skip

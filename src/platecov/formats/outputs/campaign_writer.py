@@ -1,7 +1,7 @@
 """Writing campaign.h5, batch by batch. docs/output.md describes the format."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 from platecov import parameters
 from platecov.formats.outputs import hdf5
 from platecov.formats.outputs.agreement import write_agreement
-from platecov.formats.outputs.batch_records import Batch, PlateEntry, rows_of
+from platecov.formats.outputs.batch_records import Batch, PlateEntry, Setting, rows_of
 from platecov.formats.outputs.campaign_contents import Contents
 from platecov.formats.outputs.hdf5 import (
     PER_PARAMETER,
@@ -23,7 +23,7 @@ from platecov.numerics.arrays import Array
 from platecov.plate.readings import NO_TIME
 from platecov.reduction.covariance import FactoredCovariance
 
-PLATE_LABELS = ("station", "calibration", "event", "satellite")
+_OF_SITE = "rad, rad, m"
 
 
 class PointColumns(NamedTuple):
@@ -37,6 +37,13 @@ class PointColumns(NamedTuple):
     D: Array
     Y: Array
     Z: Array
+
+
+class Part(NamedTuple):
+    """Some plates of a batch or a delivery, and what reads their points."""
+
+    plates: list[PlateEntry]
+    load: Callable[[], PointColumns]
 
 
 class CampaignWriter:
@@ -94,6 +101,16 @@ class CampaignWriter:
                 if self._contents.dense:
                     self._write_block(plate, columns["D"][rows], columns["Y"][rows], common)
 
+    def finish(self, events: Mapping[str, str], stations: Mapping[str, Sequence[float]]) -> None:
+        """`events` are by plate. `stations` has their sites, weather and clock offsets."""
+        put_text(self._file, "plates/event", [events[plate.id] for plate in self._contents.plates])
+        if stations:
+            put_text(self._file, "stations/id", list(stations))
+            values = np.array(list(stations.values()))
+            put_numbers(self._file, "stations/site", values[:, :3], _OF_SITE)
+            put_numbers(self._file, "stations/weather", values[:, 3:6], "hPa, degC, 1")
+            put_numbers(self._file, "stations/clock_offset", values[:, 6], "s")
+
     def _runs(self, plates: list[PlateEntry]) -> Iterator[tuple[slice, slice]]:
         """Rows of the batch and of the file; neighbours in both take one write."""
         source = target = slice(0, 0)
@@ -130,8 +147,11 @@ class CampaignWriter:
     def _write_plates(self) -> None:
         file, plates = self._file, self._contents.plates
         put_text(file, "plates/id", [plate.id for plate in plates])
-        for k, name in enumerate(PLATE_LABELS):
-            put_text(file, f"plates/{name}", [self._contents.labels[p.id][k] for p in plates])
+        labels = [self._contents.labels[plate.id] for plate in plates]
+        for name in ("station", "calibration", "satellite", "timing"):
+            put_text(file, f"plates/{name}", [getattr(row, name) for row in labels])
+        put_numbers(file, "plates/clock_offset", [row.clock_offset for row in labels], "s")
+        put_numbers(file, "plates/by_time", [row.by_time for row in labels], "1", np.uint8)
         for name in ("sha256", "values_sha256"):
             put_text(file, f"plates/{name}", [getattr(plate, name) for plate in plates])
         put_numbers(file, "plates/start", [rows.start for rows in self._rows.values()], "1", int)
@@ -150,6 +170,11 @@ class CampaignWriter:
             put_text(file, f"calibrations/{name}", [getattr(entry, name) for entry in entries])
         if any(entry.terms for entry in entries):
             put_text(file, "calibrations/terms", [json.dumps(entry.terms) for entry in entries])
+        uses = [[name in entry.parameters for name in contents.names] for entry in entries]
+        put_numbers(file, "calibrations/uses", uses, "1", np.uint8)
+        settings = np.array([Setting(*entry.setting) for entry in entries])
+        put_numbers(file, "calibrations/site", settings[:, :3], _OF_SITE)
+        put_numbers(file, "calibrations/earth_orientation", settings[:, 3:], "MJD, s, rad, rad")
         put_numbers(file, "calibrations/y", contents.y, PER_PARAMETER)
         put_numbers(file, "calibrations/Q_yy", contents.cofactors, f"{PER_PARAMETER}; per sigma0^2")
         put_numbers(file, "calibrations/sigma0", [e.sigma0 for e in entries], "that of unit weight")

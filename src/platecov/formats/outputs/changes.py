@@ -7,14 +7,17 @@ from typing import Any
 import h5py
 import numpy as np
 
-from platecov.formats.outputs.hdf5 import get_text
+from platecov.formats.outputs.hdf5 import get_deliveries, get_text
 from platecov.numerics.arrays import ARCSEC, Array, angles_between, unit_vectors
 from platecov.reduction.covariance import FactoredCovariance
 from platecov.reduction.inversion import ROUNDING
 
 
 def compare(previous: Path, new: h5py.File) -> dict[str, Any]:
-    """`changed` and `removed` ids, and the `shifts` of changed plates that were there before."""
+    """`changed` and `removed` ids, and the `shifts` of changed plates that were there before.
+
+    `earlier_deliveries` has the previous file's, each with its SHA-256.
+    """
     try:
         with h5py.File(previous, "r", locking=False) as old:
             return _compare(old, new)
@@ -24,6 +27,7 @@ def compare(previous: Path, new: h5py.File) -> dict[str, Any]:
             "changed": get_text(new, "plates/id"),
             "removed": [],
             "shifts": {},
+            "earlier_deliveries": {},
         }
 
 
@@ -32,6 +36,10 @@ class _Plates:
         self.row = {plate: row for row, plate in enumerate(get_text(file, "plates/id"))}
         self.digest = file["plates/values_sha256"][()]
         self.sigma = np.hypot(file["plates/sigma_measuring"], file["plates/sigma_calibration"])
+        self.timing = [(b"shutter", "nan")] * len(self.row)
+        if "plates/timing" in file:
+            offsets = map(str, file["plates/clock_offset"][()])
+            self.timing = list(zip(file["plates/timing"][()], offsets, strict=True))
         self._start, self._count = file["plates/start"][()], file["plates/count"][()]
         self._file, self._points = file, dict(file["points"])
 
@@ -63,8 +71,17 @@ def _compare(old_file: h5py.File, new_file: h5py.File) -> dict[str, Any]:
         elif old.digest[old.row[plate]] != new.digest[row] and (shift := _shift(old, new, plate)):
             changed.append(plate)
             shifts[plate] = shift
+        elif old.timing[old.row[plate]] != new.timing[row]:
+            changed.append(plate)
     removed = [plate for plate in old.row if plate not in new.row]
-    return {"is_first": False, "changed": changed, "removed": removed, "shifts": shifts}
+    earlier = {name: sha256 for name, sha256, _ in get_deliveries(old_file)}
+    return {
+        "is_first": False,
+        "changed": changed,
+        "removed": removed,
+        "shifts": shifts,
+        "earlier_deliveries": earlier,
+    }
 
 
 def _shift(old: _Plates, new: _Plates, plate: str) -> dict[str, float] | None:

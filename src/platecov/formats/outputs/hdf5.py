@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -17,7 +17,7 @@ from platecov.problems import NO_FLOCK, FormatError, PlatecovError
 from platecov.version import VERSION
 
 FORMAT_VERSION = 1
-_NEWEST = {"platecov": 2}  # by kind, where there is a later one; a file gets it only if it needs it
+_NEWEST = {"platecov": 3}  # by kind, where there is a later one; a file gets it only if it needs it
 _FILES = {
     "platecov": "campaign.h5",
     "platecov adjustment": "result of the adjustment",
@@ -25,6 +25,21 @@ _FILES = {
 }
 PER_PARAMETER = "mm and rad; see /calibrations/units"
 TIME_UNITS = "nanoseconds since 1970-01-01T00:00:00 UTC"
+
+
+class Delivered(NamedTuple):
+    """A delivery, as the results that rest on it name it."""
+
+    name: str
+    sha256: str
+    software_version: str  # of the platecov that made it
+
+
+class Sources(NamedTuple):
+    """What went into a file."""
+
+    files: Mapping[str, str]  # relative to the campaign folder, each with its SHA-256
+    deliveries: Sequence[Delivered]
 
 
 @contextmanager
@@ -119,10 +134,17 @@ def put_text(file: h5py.File, name: str, texts: Sequence[str]) -> None:
     file.create_dataset(name, data=np.array(texts, dtype=object), dtype=h5py.string_dtype())
 
 
-def put_inputs(file: h5py.File, digests: Mapping[str, str]) -> None:
-    """The files that went into this one, relative to the campaign folder."""
-    put_text(file, "inputs/file", list(digests))
-    put_text(file, "inputs/sha256", list(digests.values()))
+def put_sources(file: h5py.File, sources: Sources) -> None:
+    """/deliveries is left out where there are none."""
+    put_text(file, "inputs/file", list(sources.files))
+    put_text(file, "inputs/sha256", list(sources.files.values()))
+    for name, column in zip(Delivered._fields, zip(*sources.deliveries, strict=True), strict=False):
+        put_text(file, f"deliveries/{name}", column)
+
+
+def get_deliveries(file: h5py.File) -> list[Delivered]:
+    columns = (get_text(file, f"deliveries/{n}") for n in Delivered._fields if "deliveries" in file)
+    return [Delivered(*row) for row in zip(*columns, strict=True)]
 
 
 def put_numbers(file: h5py.File, name: str, values: Any, units: str, dtype: type = float) -> None:

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from platecov import layout
 from platecov.formats.campaign.stations import read_stations
-from platecov.formats.outputs import adjustment, blocks, layout
+from platecov.formats.outputs import adjustment, blocks
 from platecov.formats.outputs.campaign import Campaign
-from platecov.formats.outputs.result_files import kind_of
+from platecov.formats.outputs.result_files import kind_of, results_in
 from platecov.formats.text import source, units
 from platecov.formats.text.header import Column, Schema
 from platecov.formats.text.table import Table
@@ -36,12 +37,10 @@ class Holdings(NamedTuple):
 def holdings(path: Path, files: ExitStack) -> Holdings:
     """Files that stay open are entered into `files`."""
     if path.is_dir():
-        names = [Path(layout.CAMPAIGN), Path(layout.ADJUSTMENT_FILE)]
-        # A campaign folder, its results/, or a folder of single files such as results/previous/.
-        places = [(name, name.relative_to(layout.RESULTS), Path(name.name)) for name in names]
-        present = [
-            next((path / n for n in choices if (path / n).is_file()), None) for choices in places
-        ]
+        results = results_in(path)
+        # A folder such as results/previous/ has single files.
+        places = [layout.CAMPAIGN], [layout.ADJUSTMENT_FILE, Path(layout.ADJUSTMENT_FILE).name]
+        present = [next(filter(Path.is_file, map(results.joinpath, at)), None) for at in places]
         if not any(present):
             raise PlatecovError(
                 f"{path} holds no results. Make them with 'platecov run' or 'adjust'."

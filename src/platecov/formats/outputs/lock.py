@@ -7,7 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from platecov.formats.outputs import atomic, layout
+from platecov import layout
+from platecov.formats.outputs import atomic
 from platecov.problems import NO_FLOCK, PlatecovError
 
 # A killed run takes a moment to let go.
@@ -18,23 +19,24 @@ _CLAIM, _WORKING = ".claim-", "another run is already working there"
 class Lock:
     """A flock, which the kernel frees. Where there is none, a file that names the processes."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder, self._results = folder, folder / layout.RESULTS
+    def __init__(self, results: Path) -> None:
+        self._results = results
         self._claim: Path | None = None
 
     def __enter__(self) -> Self:
         """It also clears away half-written files."""
-        self._results.mkdir(exist_ok=True)
+        self._results.mkdir(parents=True, exist_ok=True)
         self._file = open(self._results / ".lock", "ab", buffering=0)
         self.descriptors = [self._file.fileno()]  # for a child to inherit
         try:
             deadline = time.monotonic() + _PATIENCE_S
             while obstacle := self._try():
                 if time.monotonic() > deadline:
-                    raise PlatecovError(f"{self._folder} is in use: {obstacle}")
+                    raise PlatecovError(f"{self._results} is in use: {obstacle}")
                 time.sleep(0.05)
-            for leftover in self._results.rglob(f".*{atomic.PARTIAL}"):
-                leftover.unlink(missing_ok=True)
+            for place in (".", *(f"{name}/**" for name in layout.FOLDERS)):  # no variant's within
+                for leftover in self._results.glob(f"{place}/.*{atomic.PARTIAL}"):
+                    leftover.unlink(missing_ok=True)
         except BaseException:
             self.__exit__()
             raise

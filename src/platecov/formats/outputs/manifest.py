@@ -1,7 +1,7 @@
 """The manifest of a product: the task that made it, its files, and what its job found.
 
-A product's folder in results/work/ is laid out like the campaign folder, so a file has the same
-name there as when it is published.
+A product's folder in results/work/ is laid out like results/, so a file has the same name there as
+when it is published.
 """
 
 import os
@@ -12,8 +12,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from platecov import limits
-from platecov.formats.outputs import atomic, layout
+from platecov import layout, limits
+from platecov.formats.outputs import atomic
 
 MANIFEST = "manifest.json"
 
@@ -37,33 +37,23 @@ class Manifest(NamedTuple):
     def is_whole_in(self, folder: Path) -> bool:
         return all(self.vouches_for(folder, name) for name in self.files)
 
-    @property
-    def public(self) -> "Manifest":
-        """Of the files under results/. The others are for later rules alone."""
-        files = {
-            name: fingerprint
-            for name, fingerprint in self.files.items()
-            if name.startswith(layout.RESULTS)
-        }
-        return self._replace(files=files)
-
-    def publish(self, product: Path, folder: Path) -> None:
+    def publish(self, product: Path, results: Path) -> None:
         """Put each file in place atomically, as a hard link where the file system has them."""
-        for name in self.public.files:
-            if _status(f"{folder}/{name}") == _status(f"{product}/{name}"):
+        for name in self.files:
+            if _status(f"{results}/{name}") == _status(f"{product}/{name}"):
                 continue
-            with atomic.replacing(folder / name, durable=False) as temporary:
+            with atomic.replacing(results / name, durable=False) as temporary:
                 try:
                     os.link(product / name, temporary)
                 except OSError:
                     shutil.copy2(product / name, temporary)
             with suppress(OSError):  # where a rule names the whole folder
-                os.utime((folder / name).with_name(layout.FOLDER_DATE))
+                os.utime((results / name).with_name(layout.FOLDER_DATE))
 
 
-def write_or_link(product: Path, folder: Path, name: str, data: bytes) -> None:
+def write_or_link(product: Path, results: Path, name: str, data: bytes) -> None:
     """A small file of a product. If the published one has these bytes, it stays as it is."""
-    with suppress(OSError), open(f"{folder}/{name}", "rb", buffering=0) as published:
+    with suppress(OSError), open(f"{results}/{name}", "rb", buffering=0) as published:
         if published.read(len(data) + 1) == data:
             os.link(published.name, f"{product}/{name}")
             return

@@ -1,6 +1,7 @@
 """The text of one cell as a time. A ValueError says what to mend."""
 
 import re
+from collections.abc import Sequence
 from datetime import date, datetime, timedelta, timezone, tzinfo
 from decimal import Decimal
 from functools import lru_cache
@@ -12,14 +13,22 @@ NO_TIME = -(2**63)  # NumPy's NaT
 
 # Hours east of Greenwich. CST, IST and BST each stand for several zones, and are left out.
 ZONES = {
-    **dict.fromkeys(("Z", "UTC", "UT", "GMT", "WET"), 0),
+    **dict.fromkeys(("Z", "UTC", "UT", "GMT", "WET", "TUC", "TU"), 0),
     **{"WEST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3},
     **{"AWST": 8, "JST": 9, "ACST": 9.5, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
     **{"EDT": -4, "EST": -5, "CDT": -5, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8},
 }
-# The scales other than UTC, by their names.
-SCALES = {"TAI": "TAI", "TT": "TT", "TDT": "TT", "GPS": "GPS", "GPST": "GPS", "UT1": "UT1"}
-_SCALE_AT_END = re.compile(rf"(?i)(?<![a-z])\(?({'|'.join(SCALES)})\)?$")
+# The scales other than UTC, by their names. The Bureau International de l'Heure wrote French.
+SCALES = {
+    name: names[0]
+    for names in (
+        ("TAI", "IAT"), ("TT", "TDT"), ("GPS", "GPST"), ("ET", "TE"), ("A.1", "A1", "A-1"),
+        *((f"UT{n}", f"TU{n}", f"UT {n}", f"TU {n}", f"TU-{n}") for n in "012"),
+    )
+    for name in names
+}  # fmt: skip
+ANY_SCALE = "|".join(map(re.escape, sorted(SCALES, key=len, reverse=True)))
+_SCALE_AT_END = re.compile(rf"(?i)(?<![a-z])\(?({ANY_SCALE})\)?$")
 # The count at the start of 1970, and the ns of its unit.
 COUNTS = {
     "jd": (Decimal("2440587.5"), 86_400 * 10**9),
@@ -133,7 +142,7 @@ def time(
 
 def without_scale(cell: str) -> tuple[str, str]:
     """The cell, and the scale at its end, as in '1968-03-21 22:15 TAI'."""
-    match = _SCALE_AT_END.search(cell[-7:]) if cell[-1:] not in "023456789" else None
+    match = None if cell[-2:].isdigit() else _SCALE_AT_END.search(cell[-7:])
     return (cell[: -len(match[0])].rstrip(), SCALES[match[1].upper()]) if match else (cell, "")
 
 
@@ -146,8 +155,11 @@ def _form_of(cell: str) -> re.Match[str] | None:
     return next(filter(None, (form.fullmatch(cell) for form in _FORMS)), None)
 
 
-def utc_of(readings: list[int], scale: str) -> list[int]:
-    """Of ns since 1970 on one of the SCALES, or in UTC. A ValueError is caused by a Refusal."""
+def utc_of(readings: list[int], scale: str, site: Sequence[float] | None = None) -> list[int]:
+    """Of ns since 1970 on one of the SCALES, or in UTC. A ValueError is caused by a Refusal.
+
+    UT0 needs the `site`, which begins with latitude and longitude in rad.
+    """
     if scale == "UTC":
         return readings
     # Planning a run reads tables too, and should not wait for these.
@@ -156,7 +168,7 @@ def utc_of(readings: list[int], scale: str) -> list[int]:
     from platecov.sky import utc
 
     try:
-        return list(utc.utc_of(np.array(readings, dtype=np.int64), scale).tolist())
+        return list(utc.utc_of(np.array(readings, dtype=np.int64), scale, site).tolist())
     except Refusal as refusal:
         raise ValueError(str(refusal)) from refusal
 

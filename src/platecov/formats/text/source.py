@@ -4,6 +4,9 @@ import codecs
 import os
 import re
 import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import FileIO
 from pathlib import Path
 
 from platecov import limits
@@ -25,15 +28,15 @@ _CENTRAL_EUROPEAN = re.compile(
 )
 
 
-def file_status(folder: Path, file: str) -> os.stat_result:
-    """The status of a regular file within the size limit."""
+def file_status(folder: Path, file: str, *, is_table: bool = True) -> os.stat_result:
+    """The status of a regular file; of a table, within the size limit."""
     try:
         status = os.stat(f"{folder}/{file}")
     except OSError as error:
         raise _unreadable(file, error) from None
     if not stat.S_ISREG(status.st_mode):
-        raise InputError(Problem(file, "this is not a regular file. Put the table in its place."))
-    if status.st_size > limits.FILE_BYTES:
+        raise InputError(Problem(file, "this is not a regular file. Put the file in its place."))
+    if is_table and status.st_size > limits.FILE_BYTES:
         limit = f"{limits.FILE_BYTES // limits.MIB} MiB ({limits.FILE_BYTES:,} bytes)"
         message = f"the file has {status.st_size:,} bytes; the limit is {limit}. Split or trim it."
         raise InputError(Problem(file, message))
@@ -42,9 +45,15 @@ def file_status(folder: Path, file: str) -> os.stat_result:
 
 def read_bytes(folder: Path, file: str) -> bytes:
     file_status(folder, file)
+    with opened(folder, file) as stream:
+        return stream.readall()
+
+
+@contextmanager
+def opened(folder: Path, file: str) -> Iterator[FileIO]:
     try:
         with open(f"{folder}/{file}", "rb", buffering=0) as stream:
-            return stream.readall()
+            yield stream
     except OSError as error:
         raise _unreadable(file, error) from None
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
-from platecov.formats.text.moments import SCALES, ZONES
+from platecov.formats.text.moments import ANY_SCALE, ZONES
 
 YEAR = r"(?:1[89]|2[01])\d\d(?:[.,]\d*)?"
 STAR_SYSTEM = r"FK[ -]?[45]|ICR[SF]"
@@ -70,8 +70,12 @@ _TIMES = r"times?|time ?stamps?|epochs?|dates?(?: and times?)?|m?jd|zeit(?:en|an
 _SCALE_KEYS = (
     rf"time{_GAP}(?:scale|sys(?:tem)?|standard|ref(?:erence)?{_GAP}system)|zeit(?:skala|system)"
 )
-_SCALES = "|".join(sorted(SCALES, key=len, reverse=True))
-_OTHER_SCALES = r"TD[BG]|TC[BG]|UT[02]|A\.?1|GLONASS|[GL][MA]?ST|sidereal|ephemeris"
+HYPHENATED_UT = r"UT ?[−-] ?[012](?![\d:h])"  # a scale in old logs, and a zone today
+_OTHER_SCALES = rf"TD[BG]|TC[BG]|A[.-]?[S3]|GLONASS|[GL][MA]?ST|sidereal|{HYPHENATED_UT}"
+_ZONES = "|".join(name for name, hours in ZONES.items() if hours)
+# After 'times are in', any other abbreviation is taken for a scale, and so refused by its name.
+_NO_SCALE = rf"(?:{_ZONES}|WET|UTC|GMT|M?JD|ISO|UNIX|POSIX|[DHMSY.]+)\b"
+_ANY_NAME = rf"(?-i:(?!{_NO_SCALE})[A-Z][A-Z\d.]{{0,4}}[A-Z\d](?:\([A-Z]+\))?)"
 _NO_DIFFERENCE = r"(?<![-−_])(?<![-−] )(?:{})(?! ?[-−_] ?(?:UT|TAI|TT|GPS))(?![./]MM)"
 TIME_SCALE = Subject(
     "time scale",
@@ -79,15 +83,16 @@ TIME_SCALE = Subject(
     "each file whose times it is meant for",
     _SCALE_KEYS,
     rf"{_TIMES}|scale|system",
-    rf"{_SCALES}|UTC?|GMT|{_OTHER_SCALES}|terrestrial|international atomic",
-    "UTC?|GMT",
-    rf"\b{_NO_DIFFERENCE.format('(?-i:TT)|TAI|TD[TB]|TCG|UT[012]|GPST')}\b"
-    r"|^(?!.*UTC)(?=.*(?:time|zeit|clock|uhr)).*\bGPS\b|sternzeit|(?:helio|bary)centric"
-    r"|(?:atomic|terrestrial|ephemeris|sidereal|GPS)[ -]time\b",
-    _word(rf"(?:{_SCALES}|UTC?|GMT)(?!\W?mm)"),
-    rf"^\W*(?:all )?({_SCALES})[ -](?:times?|zeit)(?=\W*$|[,;]| \()|^\W*(TAI|TT|UT1|GPST)\W*$",
+    rf"{_OTHER_SCALES}|{ANY_SCALE}|UTC?|TUC?|GMT|terrestrial|international atomic|ephemeris",
+    "UTC?|TUC?|GMT",
+    rf"\b{_NO_DIFFERENCE.format('(?-i:TT|IAT|TU[012])|TAI|TD[TB]|TCG|UT[012]|GPST')}\b"
+    r"|^(?!.*UTC)(?=.*(?:time|zeit|clock|uhr)).*\b(?:GPS|(?-i:ET|TE|A\.[1S3]))\b|sternzeit"
+    r"|(?:helio|bary)centric|(?:atomic|terrestrial|ephemeris|sidereal|GPS)[ -]time\b",
+    _word(rf"(?:{_OTHER_SCALES}|{ANY_SCALE}|UTC?|GMT)(?!\W?mm)"),
+    rf"^\W*(?:all )?({ANY_SCALE})[ -](?:times?|zeit)(?=\W*$|[,;]| \()"
+    rf"|^\W*(TAI|TT|UT[012]|TU[012]|GPST)\W*$"
+    rf"|{_START}{_OPENING}(?:{_TIMES}) (?:(?:are|is|sind) )?(?:given )?in ({_ANY_NAME}){_END}",
 )
-_ZONES = "|".join(name for name, hours in ZONES.items() if hours)
 TIME_ZONE = Subject(
     "time zone",
     "time zone: Europe/Vienna",

@@ -34,7 +34,9 @@ class Table(StatedColumns):
         pixel_size: float | None = None,
         *,
         may_be_empty: bool = False,
+        site: Sequence[float] | None = None,  # for times in UT0
     ) -> None:
+        self._site = site
         grid = read_grid(file, data, schema)
         super().__init__(file, grid, schema)
         self.header = replace(self.header, unit=with_stated_units(self))
@@ -80,7 +82,7 @@ class Table(StatedColumns):
         """UTC in ns since 1970, at the middle of any exposure; NO_TIME where blank."""
         if name not in self:
             return [cells.NO_TIME] * len(self)
-        times = read_times(self, self.statements, name, date_suffices=date_suffices)
+        times = read_times(self, self.statements, name, self._site, date_suffices=date_suffices)
         return at_mid_exposure(self, name, times)
 
     def _measures(self, name: str, parse: Callable[[str, float], float]) -> list[float]:

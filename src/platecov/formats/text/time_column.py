@@ -21,8 +21,8 @@ _MEND_BY_DIGITS = {
     7: "If it is a Julian date, head the column 'time [JD]'.",
     10: "If it counts seconds from 1970, head the column 'time [unix]'.",
 }
-_SAYS_UTC = re.compile(r"(?i)(?<![a-z])(utc?|gmt)(?![a-z1])")
-_MAY_NAME_SCALE = re.compile(f"(?i){'|'.join(moments.SCALES)}")
+_SAYS_UTC = re.compile(r"(?i)(?<![a-z])(utc?|gmt)(?![a-z012])")
+_MAY_NAME_SCALE = re.compile(f"(?i){moments.ANY_SCALE}")
 _UTC = moments.zone_of("UTC")
 
 
@@ -31,7 +31,12 @@ class _Unsettled(Exception):
 
 
 def read_times(
-    table: Columns, statements: Statements, name: str, *, date_suffices: bool
+    table: Columns,
+    statements: Statements,
+    name: str,
+    site: Sequence[float] | None,
+    *,
+    date_suffices: bool,
 ) -> list[int]:
     """In UTC."""
     texts = [c.partition(" #")[0].rstrip() if "#" in c else c for c in table.text(name)]
@@ -49,11 +54,11 @@ def read_times(
         (*names, *filter(None, [end, _scale_of_zone(moments.zone_in(text)), "UTC" * has_zone]))
         for names, end, text in zip(stated, ends, texts, strict=True)
     ]
-    return in_utc(table, name, readings, scales)
+    return in_utc(table, name, readings, scales, site)
 
 
 def _scale_of_zone(zone: str) -> str:
-    return zone and ("UT" if zone.strip("() ").upper() in ("UT", "GMT") else "UTC")
+    return zone and ("UT" if zone.strip("() ").upper() in ("UT", "TU", "GMT") else "UTC")
 
 
 def _dated(

@@ -1,27 +1,33 @@
 """From the time scale that a table states to UTC."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 from platecov.findings import Refusal
 from platecov.formats.text import moments
 from platecov.formats.text.columns import Columns
+from platecov.formats.text.subjects import HYPHENATED_UT
 from platecov.problems import InputError, Problem, listing, quoted
 
 _NAMES = {**moments.SCALES, "TERRESTRIAL": "TT", "INTERNATIONAL ATOMIC": "TAI"}
-_NAMES |= {"UTC": "UTC", "UT": "UT", "GMT": "UT"}
+_NAMES |= {"EPHEMERIS": "ET", "UTC": "UTC", "TUC": "UTC", "UT": "UT", "TU": "UT", "GMT": "UT"}
 
 
 def scale_of(stated: Iterable[str]) -> str:
     """The one scale that these names mean. A ValueError says what to mend."""
     names = set()
     for name in stated:
-        if name.upper() not in _NAMES:
+        if re.fullmatch(HYPHENATED_UT, name, re.IGNORECASE):
             raise ValueError(
-                f"the time scale {quoted(name)} is not converted. Give UTC, TAI, TT, GPS or UT1."
+                f"{quoted(name)} may be the time scale UT{name[-1]} or a time zone. Write "
+                f"UT{name[-1]} or UTC-{name[-1]}."
             )
+        if name.upper() not in _NAMES:
+            known = ", ".join(dict.fromkeys(moments.SCALES.values()))
+            raise ValueError(f"the time scale {quoted(name)} is not converted. Give UTC, {known}.")
         names.add(_NAMES[name.upper()])
-    if "UT" in names:  # it may stand for UT1, and is otherwise taken as UTC
-        names = names - {"UT"} | ({"UT1"} if "UT1" in names else {"UTC"})
+    if "UT" in names:  # it may stand for another of its family, and is otherwise taken as UTC
+        names = names - {"UT"} | (names & {"UT0", "UT1", "UT2"} or {"UTC"})
     if len(names) > 1:
         raise ValueError(
             f"the times are said to be in {listing(sorted(names), separator=' and in ')}, where a "
@@ -31,7 +37,11 @@ def scale_of(stated: Iterable[str]) -> str:
 
 
 def in_utc(
-    table: Columns, name: str, readings: list[int], stated: Sequence[tuple[str, ...]]
+    table: Columns,
+    name: str,
+    readings: list[int],
+    stated: Sequence[tuple[str, ...]],
+    site: Sequence[float] | None,
 ) -> list[int]:
     """`stated` is what each row's scale is called. A fault costs the whole table."""
     rows_of: dict[tuple[str, ...], list[int]] = {}
@@ -43,7 +53,7 @@ def in_utc(
         try:
             if not names:
                 raise ValueError("this time names no scale, though others do. Add it.")
-            converted = moments.utc_of([readings[row] for row in rows], scale_of(names))
+            converted = moments.utc_of([readings[row] for row in rows], scale_of(names), site)
         except ValueError as error:
             first = error.__cause__.finding.row if isinstance(error.__cause__, Refusal) else None
             raise InputError(

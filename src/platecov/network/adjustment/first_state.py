@@ -49,7 +49,8 @@ def first_state(iteration: Iteration, model: ErrorModel | None) -> State:
         is_estimated[variances.of_plates().start] = False  # one plate's clock is its station's
     variances = replace(variances, is_estimated=is_estimated, shares_pointing=shares_pointing)
     if not model:
-        weight = np.median([event.weights_alone[event.plate_slots.start] for event in normals] or 0)
+        timed = [event for event in normals if not event.is_flash[0]]
+        weight = np.median([event.weights_alone[event.plate_slots.start] for event in timed] or 0)
         variances = allowing_for(offsets, variances, WIDEST**2 / weight if weight else np.inf)
     return State(decisions, variances, Start(network.xyz, events))
 
@@ -64,10 +65,10 @@ def _from_trails(iteration: Iteration) -> tuple[Variances, Array, _Clocks, Decis
     if options.path != "polynomial":
         return variances, offsets, {}, trails.decisions
     if options.estimates_errors:
-        offsets = first_station_clocks(trails.events, trails.outlines, network)
+        offsets = first_station_clocks(trails.by_shutter, trails.outlines, network)
     assumed = {plate: float(offsets[line.station]) for plate, line in trails.outlines.items()}
     clocks, decisions = first_clocks(
-        trails.events, trails.outlines, network, options, trails.decisions, assumed
+        trails.by_shutter, trails.outlines, network, options, trails.decisions, assumed
     )
     return variances, offsets, clocks, decisions
 
@@ -85,7 +86,7 @@ def _from_model(iteration: Iteration, model: ErrorModel) -> tuple[Variances, _Cl
         assumed[plate] += prior.mean
     untested = {
         name: [plate for plate in plates if plate not in verdicts.excluded]
-        for name, plates in trails.events.items()
+        for name, plates in trails.by_shutter.items()
         if any(verdicts.standing[plate] is not Standing.TESTED for plate in plates)
     }
     clocks, decisions = first_clocks(

@@ -221,7 +221,8 @@ def _has_moved(solved: EventSolution, solution: Solution, tolerance: float) -> b
         return False
     stations = solved.unknowns[: STATION * len(event.stations)].reshape(-1, STATION)[:, :3]
     moves = np.abs(event.path_step(solved.unknowns)).max(), np.abs(stations).max()
-    moved = max(*moves, np.abs(solved.clocks - event.at.clocks).max() * event.speed)
+    delays = (solved.clocks - event.at.clocks) * ~event.is_flash
+    moved = max(*moves, np.abs(delays).max() * event.speed)
     if moved < tolerance * event.sigma * event.nearest:
         return False
     # A path without a distance would wander along its rays, even into the cameras.

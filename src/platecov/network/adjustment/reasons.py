@@ -26,8 +26,8 @@ _WORDS = {
         "event {event}: its stations are {size:,.0f} m apart, too near to give a distance"
     ),
     Cause.NO_COMMON_TIME: (
-        "event {event}: no two stations share a time, as 'path: points' needs, once any "
-        "clock_offset is taken out"
+        "event {event}: no two stations share a time, as flashes and 'path: points' need, once "
+        "any clock_offset is taken out"
     ),
     Cause.NO_COMMON_ID: "event {event}: no two stations share a point id, as 'path: points' needs",
     Cause.NO_VELOCITY: (

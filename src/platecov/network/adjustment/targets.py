@@ -32,6 +32,7 @@ def adjusted_path(solved: EventSolution, covariance: Array, decisions: Decisions
     is_trusted = np.array([plate not in decisions.loose_clocks for plate in event.at.plates])
     trusted = event.clock_pairs[is_trusted] if is_trusted.any() else event.clock_pairs
     mean_clock = np.bincount(trusted.ravel(), minlength=event.size) / len(trusted)
+    mean_clock *= not event.is_flash.any()
     gain = event.gain[:, :, :-1] + event.path.rates[:, :, None] * mean_clock
     cofactors = event.path_cofactors
     return AdjustedPath(
@@ -47,7 +48,7 @@ def targets_on(path: AdjustedPath, solved: EventSolution, recorded: Sequence[Arr
     far = _RETIMED_SHARE * form.half_span_s if isinstance(form, Polynomial) else np.inf
     times = [
         later(time, -round(clock, 6)) if abs(clock) > far else time
-        for time, clock in zip(recorded, solved.clocks, strict=True)
+        for time, clock in zip(recorded, solved.clocks * ~solved.event.is_flash, strict=True)
     ]
     return form.targets(path.values, path.covariance, np.concatenate(times), path.time_sigma)
 

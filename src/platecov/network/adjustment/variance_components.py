@@ -86,6 +86,12 @@ def likelihood_of(solution: Solution) -> Likelihood:
             score[k] = (gradient @ gradient - weight.trace()) / 2
 
     weights = np.median(np.concatenate(alone), axis=0)
+    # A clock weighs far less on flashes, and nothing on those without stars.
+    clocks, is_flash = (
+        np.concatenate(alone)[:, 0],
+        np.concatenate([s.event.is_flash for s in solution.events]),
+    )
+    weights[CLOCK] = clocks.max() if is_flash.all() else np.median(clocks[~is_flash])
     typical = np.append(weights[POINTING.start], weights @ MEMBERSHIP / MEMBERSHIP.sum(axis=0))
     typical = np.append(weights[CLOCK], np.tile(typical, count // len(GROUP)))
     widest = WIDEST**2 / np.where(typical > 0, typical, np.inf)

@@ -14,25 +14,19 @@ from platecov.network.model.inputs import Network, Options
 from platecov.plate.calibration import Calibration
 
 
-def of_plates(
-    outcomes: Sequence[Outcome], points: Block, labels: pd.DataFrame, network: Network
-) -> dict[str, Any]:
+def of_plates(outcomes: Sequence[Outcome], points: Block, labels: pd.DataFrame) -> dict[str, Any]:
     """`labels` has a row of the campaign's plate table for each outcome."""
-    stated_clock = dict(zip(network.names, network.clock_offset, strict=True))
     counts = [outcome.count for outcome in outcomes]
     return {
         "plates/id": list(labels.index),
         **{
             f"plates/{name}": list(labels[name])
-            for name in ("station", "event", "calibration", "satellite")
+            for name in ("station", "event", "calibration", "satellite", "timing")
         },
         "plates/start": np.cumsum(counts) - counts,
         "plates/count": counts,
         "plates/turns_with_clock": [outcome.turns_with_clock for outcome in outcomes],
-        "plates/clock_offset": [
-            outcome.clock + stated_clock[station]
-            for outcome, station in zip(outcomes, labels["station"], strict=True)
-        ],
+        "plates/clock_offset": [outcome.clock for outcome in outcomes],
         "plates/note": [outcome.note for outcome in outcomes],
         **{
             f"points/{name}": getattr(points, name)

@@ -42,7 +42,7 @@ class Outcome:
     standing: str = ""  # the name of its Standing in the error model
     excess_noise: float = 1.0  # the sigma of its points over the model's, if beyond chance
     station_move: float = 0.0  # m, in its event's fit
-    clock: float = 0.0  # s fast beyond its station's stated offset, as taken out
+    clock: float = 0.0  # s fast, as taken out
     turns_with_clock: bool = False
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from platecov.network.model.thresholds import SAME_FLASH_S
 from platecov.numerics.arrays import Array
 
 
@@ -33,8 +34,15 @@ def spread(seconds: Sequence[Array], stations: Sequence[int], count: int) -> tup
     return edges[1:][is_seen][piece] - (totals[piece] - places), float(totals[-1] / count / 2)
 
 
+def of_flashes(seconds: Sequence[Array], reach: float) -> tuple[Array, float]:
+    """The flashes that these plates saw, and half their spacing; `reach` if there is but one."""
+    times = np.sort(np.concatenate(seconds))
+    times = times[np.append(True, np.diff(times) > SAME_FLASH_S)]
+    return times, float(np.median(np.diff(times)) / 2) if len(times) > 1 else reach
+
+
 def shares(
-    seconds: Sequence[Array], stations: Sequence[int], instants: Array, reach: float
+    seconds: Sequence[Array], stations: Sequence[int], instants: Array, reaches: Array
 ) -> list[Share]:
     """A plate gives an instant that lies within its trail and has one of its points within reach.
 
@@ -44,18 +52,19 @@ def shares(
     if not len(instants):
         return [Share(np.empty(0, int), np.zeros(len(times), bool)) for times in seconds]
     apart = [np.abs(instants[:, None] - times) for times in seconds]
+    slacks = np.where(reaches > SAME_FLASH_S, 1e-9, reaches)  # a flash is its instant
     gives = np.array(
         [
             (distance.min(axis=1) <= reach)
-            & (times.min() - 1e-9 <= instants)
-            & (instants <= times.max() + 1e-9)
-            for times, distance in zip(seconds, apart, strict=True)
+            & (times.min() - slack <= instants)
+            & (instants <= times.max() + slack)
+            for times, distance, reach, slack in zip(seconds, apart, reaches, slacks, strict=True)
         ]
     )
     gives &= _stations_at(gives, stations) > 1
     return [
         Share(np.flatnonzero(is_given), (distance[is_given] <= 2 * reach).any(axis=0))
-        for is_given, distance in zip(gives, apart, strict=True)
+        for is_given, distance, reach in zip(gives, apart, reaches, strict=True)
     ]
 
 

@@ -12,6 +12,7 @@ free at each instant, so the fitted path and station leave no trace in it but th
 """
 
 from collections.abc import Iterator, Mapping
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ from platecov.network.model.equations import (
 from platecov.network.model.error_model import ErrorModel, Standing
 from platecov.network.model.observations import PlateObservations
 from platecov.network.model.paths import Polynomial
-from platecov.network.model.thresholds import LOOSE_CLOCK, NEGLIGIBLE_CLOCK
+from platecov.network.model.thresholds import LOOSE_CLOCK, NEGLIGIBLE_CLOCK, SAME_FLASH_S
 from platecov.numerics.arrays import Array, angles_of, norms
 from platecov.sky import ellipsoid
 from platecov.sky.light_time import LIGHT_SPEED
@@ -50,7 +51,7 @@ class Block(NamedTuple):
 
 class Smoothed(NamedTuple):
     block: Block
-    clock: float  # s fast beyond its station's stated offset, as taken out
+    clock: float  # s fast, as taken out
     turns_with_clock: bool
 
 
@@ -72,23 +73,28 @@ def smoothed_plates(
     xyz, (clocks, plate_variances) = solution.xyz[stations], _clocks_and_variances(fit, model)
     motions, seconds = [], []
     for plate, clock, station in zip(plates, clocks, xyz, strict=True):
-        motions.append(path.motion(path.place(plate, clock), clock))
-        seconds.append(seconds_since(path.epoch, plate.time))
-        if isinstance(path, Polynomial):
+        motions.append(path.motion(place := path.place(plate, clock), plate.delay(clock)))
+        time = plate.time if isinstance(path, Polynomial) else path.time[place]
+        seconds.append(seconds_since(path.epoch, time))
+        if isinstance(path, Polynomial) and not plate.header.is_flash:
             light = norms(motions[-1][0] - station) / LIGHT_SPEED * options.light_time
             seconds[-1] = seconds[-1] - clock - light
 
     if isinstance(path, Polynomial):
         moments, reach = instants.spread(seconds, stations, count)
+        if event.is_flash.any():
+            moments, reach = instants.of_flashes(list(compress(seconds, event.is_flash)), reach)
         moments = moments.round(9)
         positions, velocities = path.motion(path.basis_at(moments))
     else:  # the exposures' positions lie on no curve, so some of them serve as they are
+        count = len(path.time) if event.is_flash.all() else count
         chosen = np.unique(np.linspace(0, len(path.time) - 1, count).round().astype(int))
         moments, reach = seconds_since(path.epoch, path.time[chosen]), 1e-6
         positions, velocities = path.motion(chosen)
+    reaches = np.where(event.is_flash, SAME_FLASH_S, reach)
     pointing_sigmas = solution.variances.pointing_sigmas(solution.network)[stations]
     clock_sigmas = model.of_stations("clock_sigma")[stations]
-    for k, (given, is_used) in enumerate(instants.shares(seconds, stations, moments, reach)):
+    for k, (given, is_used) in enumerate(instants.shares(seconds, stations, moments, reaches)):
         if not len(given):
             continue
         plate, used = plates[k], slice(None) if is_used.all() else is_used
@@ -100,12 +106,17 @@ def smoothed_plates(
         sigmas[:STATION_CLOCK], sigmas[STATION_CLOCK] = 0, clock_sigmas[k]
         sigmas[STATION_POINTING] = pointing_sigmas[k]
         sigmas[-PLATE - 1 :] = *np.sqrt(plate_variances[k]), 0
-        design = _lagrange(moments[given], seconds[k][used])[:, None, None] * (
-            plate.by_shift[:, :, used] / np.sqrt(noise)[:, None]
-        )
+        if plate.header.is_flash:  # each stands for itself
+            basis = 1.0 * (np.abs(moments[given, None] - seconds[k][used]) <= 2 * SAME_FLASH_S)
+        else:
+            basis = _lagrange(moments[given], seconds[k][used])
+        design = basis[:, None, None] * (plate.by_shift[:, :, used] / np.sqrt(noise)[:, None])
         sights, time = positions[given] - xyz[k], later(path.epoch, moments[given])
         block = _block(plate, rows, sigmas, design, sights, velocities[given], time)
-        yield plate.header.id, Smoothed(block, clocks[k], plate.turns_with_clock)
+        yield (
+            plate.header.id,
+            Smoothed(block, plate.header.stated_clock + clocks[k], plate.turns_with_clock),
+        )
 
 
 def _clocks_and_variances(fit: EventFit, model: ErrorModel) -> tuple[list[float], Array]:

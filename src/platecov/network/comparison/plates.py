@@ -10,7 +10,7 @@ from platecov.plate.block import Block
 from platecov.plate.plate import Plate
 from platecov.reduction.inversion import ROUNDING
 
-COLUMNS = ("plate", "status", "points", "arcsec", "rms_arcsec", "sigmas", "sigma_ratio")
+COLUMNS = ("plate", "status", "points", "arcsec", "rms_arcsec", "sigmas", "sigma_ratio", "seconds")
 
 
 _NEAR = 0.1  # of the spacing of a block's instants
@@ -26,7 +26,7 @@ def compare_plates(
         if name in first and name in second:
             rows.append((name, *_difference(first[name], second[name])))
         else:
-            rows.append((name, "only in A" if name in first else "only in B", 0, *[np.nan] * 4))
+            rows.append((name, "only in A" if name in first else "only in B", 0, *[np.nan] * 5))
     return {
         name: list(column) for name, column in zip(COLUMNS, zip(*rows, strict=True), strict=True)
     }
@@ -57,10 +57,29 @@ def _matched(first: Plate | Block, second: Plate | Block) -> tuple[Array, Array,
     return then, now, np.zeros((len(now), 2))
 
 
+def _stated_timing(plate: Plate | Block) -> tuple[str, float]:
+    if isinstance(plate, Block):  # its clock is taken out
+        return "", 0.0
+    return plate.timing, float(np.nan_to_num(plate.clock_offset))
+
+
+def _retiming(first: Plate | Block, second: Plate | Block, then: Any, now: Any) -> float:
+    """The largest change of these points' times, s, with the plates' own clock offsets."""
+    seconds = (second.time[now] - first.time[then]) / np.timedelta64(1, "s")
+    seconds -= _stated_timing(second)[1] - _stated_timing(first)[1]
+    return float(seconds[np.nan_to_num(np.abs(seconds), nan=-1).argmax()])
+
+
 def _difference(first: Plate | Block, second: Plate | Block) -> tuple[Any, ...]:
     then, now, moves = _matched(first, second)
     if not len(now):
-        return "no common point", 0, *[np.nan] * 4
+        is_block = isinstance(first, Block)  # whose instants have then moved
+        return (
+            "changed" if is_block else "no common point",
+            0,
+            *[np.nan] * 4,
+            _retiming(first, second, [0], [0]) if is_block else np.nan,
+        )
     before = unit_vectors(first.t[then] + moves[:, 0], first.delta[then] + moves[:, 1])
     angles = angles_between(before, unit_vectors(second.t[now], second.delta[now]))
     sigmas = _sigmas(second)[now]
@@ -68,6 +87,7 @@ def _difference(first: Plate | Block, second: Plate | Block) -> tuple[Any, ...]:
     is_same = len(first.t) == len(second.t) == len(now)
     is_same = is_same and max((angles / sigmas).max(), abs(ratio - 1)) < ROUNDING
     is_same = is_same and first.time[then].tobytes() == second.time[now].tobytes()
+    is_same = is_same and _stated_timing(first) == _stated_timing(second)
     return (
         "same" if is_same else "changed",
         len(now),
@@ -75,4 +95,5 @@ def _difference(first: Plate | Block, second: Plate | Block) -> tuple[Any, ...]:
         np.sqrt((angles**2).mean()) / ARCSEC,
         (angles / sigmas).max(),
         ratio,
+        _retiming(first, second, then, now),
     )

@@ -109,6 +109,11 @@ class Starter:
     def _plates(self, clocks: Mapping[str, float], decisions: Decisions) -> list[PlateObservations]:
         return [self.observations.of(plate, decisions) for plate in clocks]
 
+    def _is_pointwise(self, plates: Sequence[PlateObservations]) -> bool:
+        """Flashes are simultaneous already, and need no curve."""
+        are_flashes = all(plate.header.is_flash for plate in plates)
+        return are_flashes or self.observations.options.path == "points"
+
     def _approximation(
         self, name: str, clocks: Mapping[str, float], decisions: Decisions, degree: int | None
     ) -> Approximation:
@@ -122,7 +127,7 @@ class Starter:
             approximation.normals(self.observations, decisions, self.variances)
             return approximation
 
-        if options.path == "points":
+        if self._is_pointwise(plates):
             points = Points.common_to(plates, options)
             plates = [plate for plate in map(points.select, plates) if len(plate.row)]
             return checked(first_points(points, plates, self.xyz))
@@ -145,8 +150,9 @@ class Starter:
 
     def _unfit(self, clocks: Mapping[str, float], decisions: Decisions) -> dict[str, Reason]:
         plates = self._plates(clocks, decisions)
-        if self.observations.options.path == "polynomial":
-            apart = clocks.keys() - self._overlapping(clocks)
+        if not self._is_pointwise(plates):
+            delays = {plate.header.id: plate.delay(clocks[plate.header.id]) for plate in plates}
+            apart = clocks.keys() - self._overlapping(delays)
             if apart:
                 return {plate: Reason(Cause.NO_OVERLAP) for plate in clocks if plate in apart}
         if len({plate.header.station for plate in plates}) < 2:

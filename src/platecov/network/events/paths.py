@@ -45,7 +45,9 @@ def first_polynomial(
         count = len(plate.row)
         rows = np.argsort(plate.time)[np.linspace(0, count - 1, min(count, _SAMPLES)).astype(int)]
         station = np.tile(xyz[plate.header.station], (len(rows), 1))
-        samples.append((seconds_since(epoch, plate.time[rows]) - clock, station, plate.rays[rows]))
+        samples.append(
+            (seconds_since(epoch, plate.time[rows]) - plate.delay(clock), station, plate.rays[rows])
+        )
     seconds, stations, rays = map(np.concatenate, zip(*samples, strict=True))
     path = Polynomial.over(epoch, seconds.min(), seconds.max(), degree)
     basis, misses = path.basis_at(seconds), {}

@@ -42,6 +42,7 @@ class Trails(NamedTuple):
     twins: list[tuple[str, str]]  # plates of different events or stations that are identical
     checksums: dict[str, Checksum]
     decisions: Decisions
+    by_shutter: dict[str, list[str]]  # of `events`, the plates whose points their stations timed
 
 
 class _Examined(NamedTuple):
@@ -63,7 +64,7 @@ def examine_trails(
     excluded = dict.fromkeys(plates_by_event.get("", ()), Reason(Cause.NO_EVENT))
     squares, redundancy = np.zeros((2, len(observations.network.names), 2))
     first_with: dict[bytes, str] = {}
-    users, checksums = dict[str, set[str]](), {}
+    users, checksums, flashes = dict[str, set[str]](), {}, set[str]()
     for event, plates in progress.over(
         [name for name in plates_by_event if name],
         lambda name: list(_examined_event(observations, name, plates_by_event[name])),
@@ -79,13 +80,24 @@ def examine_trails(
             if examined.findings:
                 points[examined.plate], plate, curve, outlines[examined.plate] = examined.findings
                 observations.keep(points[examined.plate], plate)
+                flashes |= {examined.plate} if plate.header.is_flash else set()
                 degrees[examined.plate] = curve.degree
                 squares[examined.station] += curve.squares
                 redundancy[examined.station] += curve.freedom
     shared = frozenset(name for name, used_by in users.items() if len(used_by) > 1)
     decisions = Decisions(points, excluded)
+    by_shutter = {name: [p for p in ids if p not in flashes] for name, ids in events.items()}
     return Trails(
-        events, shared, outlines, degrees, squares, redundancy, twins, checksums, decisions
+        events,
+        shared,
+        outlines,
+        degrees,
+        squares,
+        redundancy,
+        twins,
+        checksums,
+        decisions,
+        by_shutter,
     )
 
 

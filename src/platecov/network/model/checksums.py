@@ -23,7 +23,8 @@ class Checksum(NamedTuple):
 
     @classmethod
     def of_plate(cls, trail: Trail, event: str, network: Network) -> "Checksum":
-        stated = f"{event} {network.names[trail.station]} {network.clock_offset[trail.station]:.9f}"
+        stated = f"{event} {network.names[trail.station]} {trail.stated_clock(network):.9f}"
+        stated += " flash" * trail.is_flash
         rays = unit_vectors(trail.t, trail.delta) / _STEP_RAD
         variances = np.log(np.einsum("nii->ni", trail.covariance.blocks)) / _STEP_OF_VARIANCE
         times = zlib.crc32(trail.time.tobytes() + stated.encode())

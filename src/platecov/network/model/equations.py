@@ -8,6 +8,8 @@ A point timed T at the station X sees the path P along
 are the calibration's errors, with U Uᵀ = Y C_yy Yᵀ and a unit prior on z. So the dense covariance
 is never formed, and plates that share a calibration share their z. The s_k are the errors common to
 the plate, along and across its trail, by Legendre polynomials L_k over its time.
+
+A flash is timed as it leaves, and so is seen at P(T). The clock turns only its plate's stars.
 """
 
 from functools import lru_cache
@@ -65,7 +67,9 @@ def observation_equations(
     by_angle = np.array([y * by_z - z * by_y, z * by_x - x * by_z, x * by_y - y * by_x])
     others[STATION_POINTING] = (plate.pointing_axes.T @ by_angle.reshape(3, -1)).reshape(3, 2, -1)
 
-    if options.light_time:
+    if plate.header.is_flash:  # its time is the target's, and only the Earth turns meanwhile
+        velocity = np.zeros_like(velocity)
+    if options.light_time and not (plate.header.is_flash and plate.follows_stars):
         sight = light_time.apparent(sight, velocity)
     if plate.balloon and plate.sun is not None:
         sight = sight + plate.balloon.light_centre(heading, plate.sun)
@@ -117,6 +121,8 @@ def _air(known: Weather, height: float) -> tuple[Weather, float]:
 
     The standard atmosphere follows the adjusted height, as the given one may be far off.
     """
+    if known.pressure == 0:
+        return known, 0.0
     here, above = (known.completed_by(standard_weather(height + step)) for step in (0, 1))
     density, higher = (air.pressure / (air.temperature + 273.15) for air in (here, above))
     return here, higher / density - 1

@@ -57,6 +57,13 @@ class Trail(NamedTuple):
     balloon: Balloon | None = None
     camera_axes: Array | None = None  # (3, 3), as columns; None for a plate given as directions
     unshared_rank: int = 0  # the last of the covariance's factor are the plate's alone
+    clock_offset: float | None = None  # s fast, as stated for the plate in place of its station's
+    is_flash: bool = False  # its times are when the light left, by the target's clock
+    follows_stars: bool = False  # t was formed with each point's own time
+
+    def stated_clock(self, network: Network) -> float:
+        offset = self.clock_offset
+        return float(network.clock_offset[self.station]) if offset is None else offset
 
     def take(self, kept: Array) -> "Trail":
         if kept.all():

@@ -88,6 +88,7 @@ class EventNormals:
         self.clock_pairs = np.array(
             [columns[[STATION_CLOCK, -PLATE - 1]] for columns in self.columns]
         )
+        self.is_flash = np.array([plate.is_flash for plate in self.plates])
         self.sigma = min(float(plate.sigma.min()) for plate in self.plates)  # as stated, rad
         self.speed = float(np.abs(self.path.rates).max())  # roughly
 
@@ -132,7 +133,7 @@ class EventNormals:
         )
         for plate, clock, noise in by_plate:
             place, station = self.path.place(plate, clock), self.at.xyz[plate.header.station]
-            motion = self.path.motion(place, clock)
+            motion = self.path.motion(place, plate.delay(clock))
             equations = observation_equations(plate, station, clock, noise, *motion, self._options)
             yield plate, place, equations
 
@@ -142,6 +143,10 @@ class EventNormals:
 
     def clocks(self, unknowns: Array) -> Array:
         return np.asarray(unknowns[self.clock_pairs].sum(axis=1))
+
+    def common_delay(self, clocks: Array) -> float:
+        """What all plates share of the change to these clocks. Flashes leave no doubt of time."""
+        return 0.0 if self.is_flash.any() else float(np.median(clocks - self.at.clocks))
 
     def square_sum(self, unknowns: Array) -> float:
         """Of the whitened residuals, without the priors of the unknowns."""
@@ -153,7 +158,7 @@ class EventNormals:
         path, clocks, step = self.path, self.clocks(unknowns), self.path_step(unknowns)
         if isinstance(path, Polynomial):
             # What all clocks share only renames the times, which a linear step would do badly.
-            common = float(np.median(clocks - self.at.clocks))
+            common = self.common_delay(clocks)
             step -= common * path.rates
             path = replace(path, middle_s=path.middle_s - common)
         return replace(self.at, path=path.with_values(path.values + step), clocks=clocks, xyz=xyz)

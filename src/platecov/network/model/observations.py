@@ -35,6 +35,8 @@ class PlateHeader(NamedTuple):
     unshared_rank: int  # of the stated errors that are common to this plate alone
     sigma: Array  # of a point along and across the trail, as stated; rad
     common_variance: float  # that these two kinds of error give a point on the sky, rad²
+    stated_clock: float  # s fast; it is already taken out
+    is_flash: bool  # then its station's clock timed only its stars
 
 
 class PlateObservations(NamedTuple):
@@ -54,6 +56,11 @@ class PlateObservations(NamedTuple):
     vertical: Array | None
     balloon: Balloon | None
     turns_with_clock: bool
+    follows_stars: bool
+
+    def delay(self, clock: float) -> float:
+        """What this error of the station's clock does to the points' times."""
+        return 0.0 if self.header.is_flash else clock
 
     def sigmas(self) -> Array:
         """(n, 2): of each point along and across the trail, as stated; rad."""
@@ -109,9 +116,11 @@ class Observations:
 
     def formed(self, trail: Trail, points: PointDecisions) -> PlateObservations:
         """From a trail as it was loaded."""
-        if fast := self.network.clock_offset[trail.station]:
-            turn = EARTH_RATE * fast * trail.turns_with_clock
-            trail = trail._replace(time=later(trail.time, -fast), t=trail.t + turn)
+        if fast := trail.stated_clock(self.network):
+            time = trail.time if trail.is_flash else later(trail.time, -fast)
+            trail = trail._replace(
+                time=time, t=trail.t + EARTH_RATE * fast * trail.turns_with_clock
+            )
         for _, rows, seconds in points.miscounts:
             mend = seconds * np.isin(np.arange(len(trail.t)), rows)
             trail = trail._replace(time=later(trail.time, mend))
@@ -119,7 +128,7 @@ class Observations:
             trail = trail._replace(camera_axes=None)  # a stated error may be of any kind
         kept = ~np.isnat(trail.time) | (self.options.path == "points")
         kept[list(points.strays)] = False
-        return _whitened(trail, kept, self.options)
+        return _whitened(trail, kept, self.options, fast)
 
 
 def _size(plate: PlateObservations) -> int:
@@ -132,7 +141,9 @@ def _sigmas(by_shift: Array) -> Array:
     return np.array([np.abs(along), np.abs(across)]).T
 
 
-def _whitened(trail: Trail, kept: Array, options: Options) -> PlateObservations:
+def _whitened(
+    trail: Trail, kept: Array, options: Options, stated_clock: float
+) -> PlateObservations:
     trail, row = trail.take(kept), np.flatnonzero(kept)
     north, east, up = ellipsoid.horizon_axes(trail.delta, trail.t).transpose(1, 2, 0)
     rays, cos_delta, count = up.copy().T, north[2], len(row)
@@ -166,13 +177,14 @@ def _whitened(trail: Trail, kept: Array, options: Options) -> PlateObservations:
     common = ((in_t[6:] * cos_delta) ** 2 + in_delta[6:] ** 2).sum() / (2 * count)
     header = PlateHeader(
         trail.plate, trail.station, trail.calibration, len(kept), rank - unshared_rank,
-        unshared_rank, _sigmas(white[3:5]).mean(axis=0), float(common),
+        unshared_rank, _sigmas(white[3:5]).mean(axis=0), float(common), stated_clock,
+        trail.is_flash,
     )  # fmt: skip
     return PlateObservations(
         header, row, trail.point, trail.time, rays, white[:3], white[6:], white[3:5], white[5],
         sun_directions(trail.time) if trail.balloon and is_timed else None,
         pole, np.eye(3) if trail.camera_axes is None else trail.camera_axes,
-        trail.weather, trail.vertical, trail.balloon, trail.turns_with_clock,
+        trail.weather, trail.vertical, trail.balloon, trail.turns_with_clock, trail.follows_stars,
     )  # fmt: skip
 
 

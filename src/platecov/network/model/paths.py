@@ -16,6 +16,7 @@ from platecov.network.model.decisions import Cause, NoPath
 from platecov.network.model.elapsed import seconds_since
 from platecov.network.model.inputs import Options
 from platecov.network.model.observations import PlateObservations
+from platecov.network.model.thresholds import SAME_FLASH_S
 from platecov.numerics.arrays import Array
 from platecov.numerics.polynomials import derivative, from_powers, legendre_rows
 
@@ -76,7 +77,7 @@ class Polynomial:
 
     def place(self, plate: PlateObservations, clock: float) -> Array:
         """What the other methods need to know of a trail's points."""
-        return self.basis(plate.time, clock)
+        return self.basis(plate.time, plate.delay(clock))
 
     def samples(self) -> Array:
         """Some places along it, as the other methods take them."""
@@ -146,21 +147,24 @@ class Points:
     values: Array  # (exposures, 3)
     smooth: Polynomial | None  # over the times, for the velocities
     ends: Array  # the first and the last exposure of the longest trail
+    slack: np.timedelta64 | None  # by which an exposure's times may differ; None if ids match them
 
     @classmethod
     def common_to(cls, plates: Sequence[PlateObservations], options: Options) -> "Points":
         is_timed = not any(np.isnat(plate.time).all() for plate in plates)
-        if not len(keys := _common_keys(plates, is_timed)):
+        are_flashes = all(plate.header.is_flash for plate in plates)
+        slack = np.timedelta64(round(1e6 * SAME_FLASH_S * are_flashes), "us") if is_timed else None
+        if not len(keys := _common_keys(plates, slack)):
             raise NoPath(Cause.NO_COMMON_TIME if is_timed else Cause.NO_COMMON_ID)
         time = np.full(len(keys), np.datetime64("NaT", "ns"))
-        path = cls(keys, time, np.zeros((len(keys), 3)), None, np.zeros(2, int))
+        path = cls(keys, time, np.zeros((len(keys), 3)), None, np.zeros(2, int), slack)
         for plate in (path.select(plate) for plate in plates if not np.isnat(plate.time).all()):
             time[path.place(plate, 0.0)] = plate.time
         smooth = None
         if len(time) > 1 and not np.isnat(time).any():
             degree = min(options.path_degree or _VELOCITY_DEGREE, len(time) - 1)
             smooth = Polynomial.over(path.epoch, 0, seconds_since(path.epoch, time).max(), degree)
-        elif options.light_time:
+        elif options.light_time and not are_flashes:
             raise NoPath(Cause.NO_VELOCITY)
         longest = max(map(path.select, plates), key=lambda plate: len(plate.row))
         ends = path.place(longest, 0.0)[[longest.row.argmin(), longest.row.argmax()]]
@@ -173,11 +177,11 @@ class Points:
 
     @property
     def is_timed(self) -> bool:
-        return self.keys.dtype.kind == "M"
+        return self.slack is not None
 
     def is_seen_by(self, plates: Sequence[PlateObservations]) -> bool:
         """Whether these plates give each exposure two stations."""
-        return len(_common_keys(plates, self.is_timed)) == len(self.keys)
+        return len(_common_keys(plates, self.slack)) == len(self.keys)
 
     def with_values(self, values: Array) -> "Points":
         return replace(self, values=values)
@@ -186,10 +190,13 @@ class Points:
         return np.empty((len(self.values), 0, 3)), np.empty((len(self.values), 0))
 
     def select(self, plate: PlateObservations) -> PlateObservations:
-        return plate.take(np.isin(_keys_of(plate, self.is_timed), self.keys))
+        ours, theirs = self.keys[self.place(plate, 0.0)], _keys_of(plate, self.is_timed)
+        return plate.take(
+            np.asarray(ours == theirs if self.slack is None else abs(theirs - ours) <= self.slack)
+        )
 
     def place(self, plate: PlateObservations, clock: float) -> Array:
-        return np.searchsorted(self.keys, _keys_of(plate, self.is_timed))
+        return np.searchsorted(self.keys, _keys_of(plate, self.is_timed), "right") - 1
 
     def samples(self) -> Array:
         return np.arange(len(self.values))
@@ -232,13 +239,15 @@ class Points:
         return np.argsort(xyz @ (last - first), kind="stable")
 
 
-def _common_keys(plates: Sequence[PlateObservations], is_timed: bool) -> Array:
-    by_station: dict[int, list[Array]] = {}
-    for plate in plates:
-        by_station.setdefault(plate.header.station, []).append(_keys_of(plate, is_timed))
-    seen = [np.unique(np.concatenate(of_station)) for of_station in by_station.values()]
-    keys, counts = np.unique(np.concatenate(seen), return_counts=True, equal_nan=False)
-    return np.asarray(keys[counts > 1])
+def _common_keys(plates: Sequence[PlateObservations], slack: np.timedelta64 | None) -> Array:
+    """Of each exposure that two stations saw, its first."""
+    keys = np.concatenate([_keys_of(plate, slack is not None) for plate in plates])
+    stations = np.concatenate([np.full(len(plate.row), plate.header.station) for plate in plates])
+    keys, stations = np.sort(keys), stations[np.argsort(keys)]
+    is_same = keys[1:] == keys[:-1] if slack is None else np.diff(keys) <= slack
+    first = np.flatnonzero(np.append(True, ~is_same))
+    is_common = np.minimum.reduceat(stations, first) < np.maximum.reduceat(stations, first)
+    return np.asarray(keys[first[is_common]])
 
 
 def _keys_of(plate: PlateObservations, is_timed: bool) -> Array:

@@ -44,6 +44,12 @@ LOOSE_CLOCK = 10
 # Clocks count as undetermined without the given stations if their sigmas grow by this factor.
 UNDETERMINED_CLOCKS = 5
 
+# --- Pairing by time
+# Clocks may differ by this much without being stated, s; and no target is nearer than this, m.
+PAIRED_CLOCK_S, LOWEST_RANGE_M = 10, 30_000
+# Two stations' times of one flash differ by less, s. They are logged, and not measured.
+SAME_FLASH_S = 0.01
+
 # --- First paths
 # Rough coordinates may be this far off, also those of two cameras at one site.
 NEAR_M = 10_000

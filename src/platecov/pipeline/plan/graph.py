@@ -14,8 +14,8 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from platecov import bundle
-from platecov.formats.outputs import atomic, layout
+from platecov import bundle, layout
+from platecov.formats.outputs import atomic
 from platecov.problems import PlatecovError, listing
 
 KEPT = Path(__file__).with_suffix(".json")
@@ -97,7 +97,6 @@ PRODUCTS = {name: rule for name, rule in _RULES.items() if not rule.is_batch}
 
 
 def publisher(file: str) -> str | None:
-    """The product that has this file or folder of the campaign's results/."""
+    """The product that has this file or folder of results/."""
     main = layout.ADJUSTMENT_FILE if file == layout.ADJUSTMENT else file
-    patterns = ((name, f"results/({rule.pattern})") for name, rule in PRODUCTS.items())
-    return next((name for name, pattern in patterns if re.fullmatch(pattern, main)), None)
+    return next((name for name, rule in PRODUCTS.items() if re.fullmatch(rule.pattern, main)), None)

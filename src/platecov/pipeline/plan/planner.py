@@ -11,16 +11,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from platecov import limits
+from platecov import layout, limits
 from platecov.formats.campaign.config import load_config
 from platecov.formats.campaign.plates import PlateRow
 from platecov.formats.exchange.exports.request import ExportRequest
-from platecov.formats.outputs import atomic, layout
+from platecov.formats.outputs import atomic
 from platecov.formats.outputs.manifest import MANIFEST, Manifest, read_manifest
 from platecov.pipeline.plan import batches
 from platecov.pipeline.plan.graph import PRODUCTS
 from platecov.pipeline.plan.reasons import explain
-from platecov.pipeline.plan.tasks import batch_tasks, new_task, software
+from platecov.pipeline.plan.tasks import batch_tasks, gather_order, new_task
 from platecov.pipeline.rules import orders
 from platecov.pipeline.rules.task import Task
 from platecov.pipeline.survey.campaign import Survey
@@ -59,10 +59,11 @@ class Plan:
     is_summarised: bool = False  # summary.json already tells of this campaign.h5
     without_blocks: str = ""  # why the campaign can have none, as far as its tables show that
     optional: list[str] = field(default_factory=list)  # products whose refusal fails no run
+    deliveries: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each
 
     @classmethod
-    def load(cls, folder: Path) -> "Plan":
-        plan = cls(**atomic.read_json(folder / layout.PLAN))
+    def load(cls, results: Path) -> "Plan":
+        plan = cls(**atomic.read_json(results / layout.PLAN))
         plan.batches = [PlannedBatch(*batch) for batch in plan.batches]
         return plan
 
@@ -75,17 +76,17 @@ class Plan:
         jobs = [job for job in self.batch_jobs() if job[1] not in self.present]
         return (jobs if {"gather", "step_tables"} & set(due) else []) + [(rule, "") for rule in due]
 
-    def made(self, folder: Path, rule: str) -> Manifest | None:
+    def made(self, results: Path, rule: str) -> Manifest | None:
         """A product's manifest, if the product is up to date and whole in the work folder."""
-        product = folder / layout.output_of(rule)
+        product = results / layout.output_of(rule)
         manifest = read_manifest(product / MANIFEST)
         is_made = manifest.key == self.products[rule] and manifest.is_whole_in(product)
         return manifest if is_made else None
 
-    def published(self, folder: Path, rule: str) -> Manifest | None:
+    def published(self, results: Path, rule: str) -> Manifest | None:
         """Likewise, if it is also in place in results/."""
-        manifest = self.made(folder, rule)
-        return manifest if manifest and manifest.public.is_whole_in(folder) else None
+        manifest = self.made(results, rule)
+        return manifest if manifest and manifest.is_whole_in(results) else None
 
 
 class Planner:
@@ -97,13 +98,15 @@ class Planner:
         overrides: Mapping[str, Any] | None = None,
         export: Mapping[str, Any] | None = None,
     ) -> None:
-        self._folder, self._request = folder, ExportRequest(**(export or {}))
+        self._request = ExportRequest(**(export or {}))
         self._survey = survey = Survey(folder, load_config(folder, overrides))
-        size, stored = survey.config["batch_size"], atomic.read_json(folder / _BATCHES) or {}
+        self.results = results = survey.results
+        size, stored = survey.config["batch_size"], atomic.read_json(results / _BATCHES) or {}
         groups = group_plates(survey, stored["batches"] if stored.get("batch_size") == size else [])
         members = [list(dict.fromkeys(row.calibration for row in rows)) for rows in groups]
         self._batches = {"batch_size": size, "batches": members}
         self._of_batches = [batch_tasks(survey, rows) for rows in groups]
+        self._gather_order = gather_order(survey)
         self.plan = plan = Plan(
             survey.config,
             [
@@ -114,25 +117,27 @@ class Planner:
                 )
                 for rows, tasks in zip(groups, self._of_batches, strict=True)
             ],
-            {plate: reason(problems) for plate, problems in survey.rejected.items()},
-            [str(warning) for warning in survey.warnings],
+            {plate: reason(problems) for plate, problems in survey.rejected.items()}
+            | dict(self._gather_order.withdrawn),
+            list(dict.fromkeys(map(str, survey.warnings))),
+            deliveries={name: sha256 for name, (_, sha256) in survey.deliveries.items()},
         )
-        if not any(row.event for row in survey.plates.values()):
-            plan.without_blocks = "no plate has an event. Name each one's pass in the plate table."
+        if len({row.station for row in survey.plates.values()}) < 2 and not survey.deliveries:
+            plan.without_blocks = "the plates are of one station, so no event has a path."
         elif not survey.has_table("stations"):
             plan.without_blocks = "there is no stations.csv. Give the stations' rough places in it."
         for rule, key in plan.batch_jobs():
-            if date := date_if_whole(folder / layout.output_of(rule, key)):
+            if date := date_if_whole(results / layout.output_of(rule, key)):
                 plan.present[key] = date
         self.tasks: dict[str, Task] = {}  # of the products
         self._plan_products()
-        plan.is_summarised = atomic.read_json(folder / SUMMARISED) == plan.products["gather"]
+        plan.is_summarised = atomic.read_json(results / SUMMARISED) == plan.products["gather"]
         self._donors: dict[str, list[str]] = {}
         if plan.products["gather"] not in plan.present:
-            finished = atomic.read_json(folder / FINISHED)
+            finished = atomic.read_json(results / FINISHED)
             finished = finished if isinstance(finished, list) else []
             plan.reasons, plan.due, self._donors = explain(
-                folder, self._of_batches, finished, plan.present
+                results, self._of_batches, finished, plan.present
             )
 
     def want(self, product: str) -> Plan:
@@ -146,29 +151,31 @@ class Planner:
 
     def prepare(self) -> None:
         """Write the batches' tasks, and remove their damaged outputs. It needs the lock."""
-        folder, plan = self._folder, self.plan
+        results, plan = self.results, self.plan
         self._survey.digests.save()
+        self._survey.dates.save()
+        _write(results / layout.NAME, plan.config["results"])
         due = {key for _, key in plan.pending()}
         size = sum(batch.bytes for batch in plan.batches if batch.keys["plate_covariance"] in due)
-        limits.require_disk(folder, _GROWTH * size, "the intermediate files")
+        limits.require_disk(results, _GROWTH * size, "the intermediate files")
         for task in (task for tasks in self._of_batches for task in tasks.values()):
-            _write(folder / layout.task_file(task.rule, task.key), task.text)
+            _write(results / layout.task_file(task.rule, task.key), task.text)
             if task.key not in plan.present:
-                (folder / layout.output_of(task.rule, task.key)).unlink(missing_ok=True)
-        atomic.write_json(folder / _BATCHES, self._batches)
-        atomic.write_json(folder / layout.DONORS, self._donors)
-        shutil.rmtree(folder / layout.FAILURES, ignore_errors=True)
+                (results / layout.output_of(task.rule, task.key)).unlink(missing_ok=True)
+        atomic.write_json(results / _BATCHES, self._batches)
+        atomic.write_json(results / layout.DONORS, self._donors)
+        shutil.rmtree(results / layout.FAILURES, ignore_errors=True)
         self.save()
 
     def save(self) -> None:
         """Write the plan and the wanted products' tasks. It needs the lock."""
         for rule in self.plan.wanted:
-            _write(self._folder / layout.task_file(rule), self.tasks[rule].text)
-        atomic.write_json(self._folder / layout.PLAN, vars(self.plan))
+            _write(self.results / layout.task_file(rule), self.tasks[rule].text)
+        atomic.write_json(self.results / layout.PLAN, vars(self.plan))
 
     def _plan_products(self) -> None:
         """Anew for each that is wanted, since a report shows an adjustment of the same run."""
-        folder, plan = self._folder, self.plan
+        results, plan = self.results, self.plan
         for rule in PRODUCTS:
             if rule == "gather" and rule in self.tasks:
                 continue
@@ -178,9 +185,9 @@ class Planner:
             ]
             if plan.products.get(rule) != task.key:
                 plan.products[rule] = task.key
-                if plan.made(folder, rule):
-                    plan.present[task.key] = date_of(folder / layout.output_of(rule) / MANIFEST)
-        exported = (read_manifest(file).findings for file in (folder / EXPORTED).glob("*.json"))
+                if plan.made(results, rule):
+                    plan.present[task.key] = date_of(results / layout.output_of(rule) / MANIFEST)
+        exported = (read_manifest(file).findings for file in (results / EXPORTED).glob("*.json"))
         plan.exports = [
             self._product("export", ExportRequest(**findings["request"])).key
             for findings in exported
@@ -191,19 +198,14 @@ class Planner:
         """`request` is the export's."""
         survey, plan = self._survey, self.plan
         order: Any = None
-        takes_optional = False
+        takes_optional, tables = False, PRODUCTS[rule].tables
         if rule == "gather":
-            labels = {
-                row.id: (row.station, row.calibration, row.event, row.satellite)
-                for row in survey.plates.values()
-            }
-            order = orders.GatherOrder(
-                labels, survey.rejected, dict(sorted(survey.digests.sha256.items())), software()
-            )
+            order = self._gather_order
+            tables = tables if survey.deliveries else ["plates"]  # the others only check those
         elif rule == "report":
-            takes_optional = "adjust" in plan.wanted or bool(plan.published(self._folder, "adjust"))
-            is_outdated = not takes_optional and (self._folder / layout.ADJUSTMENT_FILE).exists()
-            order = orders.ReportOrder(self._folder.resolve().name, plan.warnings, is_outdated)
+            takes_optional = "adjust" in plan.wanted or bool(plan.published(self.results, "adjust"))
+            is_outdated = not takes_optional and (self.results / layout.ADJUSTMENT_FILE).exists()
+            order = orders.ReportOrder(survey.folder.resolve().name, plan.warnings, is_outdated)
         elif rule == "blocks":
             estimates = (survey.config["errors"], survey.config["weights"]) == ("estimated", "full")
             takes_optional = estimates and not survey.has_table("error_model")
@@ -218,13 +220,14 @@ class Planner:
             if takes_optional or not optional
         }
         items = order._asdict() if order else {}
-        return new_task(survey, rule, survey.config, PRODUCTS[rule].tables, items, inputs)
+        return new_task(survey, rule, survey.config, tables, items, inputs)
 
 
 def is_current(folder: Path, rule: str = "gather") -> bool:
     """Whether a product in results/ was made from the input that the folder has now."""
     try:
-        return Planner(folder).plan.published(folder, rule) is not None
+        planner = Planner(folder)
+        return planner.plan.published(planner.results, rule) is not None
     except PlatecovError:
         return False
 

@@ -6,7 +6,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from platecov.formats.outputs import atomic, layout
+from platecov import layout
+from platecov.formats.outputs import atomic
 from platecov.pipeline.rules.task import Task
 from platecov.problems import counted, listing
 
@@ -27,6 +28,7 @@ _SUBJECTS = {
     "fiducials": "fiducial marks or their model changed",
     "shares_stars": "the plates of its star list changed",
     "station": "station changed",
+    "site": "station changed",
     "earth_orientation": "Earth orientation table or an astronomy package changed",
 }
 
@@ -52,8 +54,17 @@ def in_words(
         yield f"{verb} {counted(len(calibrations), 'calibration')}: {listing(calibrations, most)}"
 
 
+def delivery_changes(then: Mapping[str, str], now: Mapping[str, str]) -> dict[str, list[str]]:
+    """The names that came, went and changed, from each one's SHA-256."""
+    return {
+        "came": [name for name in now if name not in then],
+        "went": [name for name in then if name not in now],
+        "changed": [name for name in now if then.get(name, now[name]) != now[name]],
+    }
+
+
 def explain(
-    folder: Path,
+    results: Path,
     batches: Sequence[Mapping[str, Task]],
     finished: Sequence[Any],
     present: Container[str],
@@ -67,8 +78,10 @@ def explain(
 
     @cache
     def earlier(rule: str, key: str) -> Task | None:
-        fields = atomic.read_json(folder / layout.task_file(rule, key))
-        return Task(*fields) if fields and (folder / layout.output_of(rule, key)).exists() else None
+        fields = atomic.read_json(results / layout.task_file(rule, key))
+        return (
+            Task(*fields) if fields and (results / layout.output_of(rule, key)).exists() else None
+        )
 
     reasons, calibrations, donors = {}, dict[str, None](), dict[str, dict[str, None]]()
     for tasks in batches:

@@ -8,9 +8,9 @@ from platecov.formats.campaign.plates import PlateRow
 from platecov.options import Air, CovarianceOptions, StarOptions, TableOptions
 from platecov.pipeline.plan.graph import BATCH_RULES
 from platecov.pipeline.rules import orders
-from platecov.pipeline.rules.code_digest import code_digest
 from platecov.pipeline.rules.task import Task, key_of
 from platecov.pipeline.survey.campaign import Survey
+from platecov.pipeline.survey.code_digest import code_digest
 from platecov.problems import InputError
 
 _SKY = ("earth_orientation",)
@@ -52,6 +52,24 @@ def batch_tasks(survey: Survey, plates: Sequence[PlateRow]) -> dict[str, Task]:
     return tasks
 
 
+def gather_order(survey: Survey) -> orders.GatherOrder:
+    labels = {
+        row.id: (
+            row.station, row.calibration, row.event, row.satellite, row.timing, row.clock_offset,
+            not survey.names_events,
+        )
+        for row in survey.plates.values()
+    }  # fmt: skip
+    # A network that names its events is whole by itself, and a moved station leaves its file alone.
+    is_part = len({row.station for row in survey.plates.values()}) < 2 or not survey.names_events
+    stations = survey.station_rows() if is_part or survey.deliveries else {}
+    withdrawn = {plate: row.withdrawal for plate, row in survey.withdrawn.items()}
+    files = dict(sorted(survey.digests.sha256.items()))
+    return orders.GatherOrder(
+        labels, survey.rejected, files, software(), withdrawn, survey.deliveries, stations
+    )
+
+
 def new_task(
     survey: Survey, rule: str, config: dict[str, Any], tables: Sequence[str],
     items: dict[str, Any], inputs: dict[str, Any],
@@ -66,7 +84,9 @@ def new_task(
             references[name]["packages"] = astronomy_packages()
         elif name == "stations":  # its transformations enter the places on a local datum
             references[name]["packages"] = {"pyproj": _version("pyproj")}
-    return Task(rule, code_digest(rule), config, references, items, inputs, survey.folder)
+    return Task(
+        rule, code_digest(rule), config, references, items, inputs, survey.folder, survey.results
+    )
 
 
 def software() -> dict[str, str]:

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from platecov import layout
 from platecov.formats.campaign.earth_orientation import supplied_series
 from platecov.formats.campaign.error_model import format_error_model
-from platecov.formats.outputs import atomic, layout
+from platecov.formats.outputs import atomic
 from platecov.formats.outputs.adjustment_tables.publish import Circumstances, publish, renew_record
 from platecov.formats.outputs.campaign import Campaign
 from platecov.network.adjustment import adjustment
@@ -16,7 +17,7 @@ from platecov.network.adjustment.model_estimation import Estimate, datum_free_mo
 from platecov.network.adjustment.reasons import words
 from platecov.network.model.inputs import Network, Options
 from platecov.pipeline.rules import kept_adjustment
-from platecov.pipeline.rules.network import CampaignNetwork, digests_of, key_of_values, progress_of
+from platecov.pipeline.rules.network import CampaignNetwork, key_of_values, progress_of, sources_of
 from platecov.pipeline.rules.task import Task
 from platecov.problems import PlatecovError, counted, listing
 
@@ -28,8 +29,8 @@ def adjust(task: Task, output: Path, campaign: Path) -> None:
     with Campaign(campaign / layout.CAMPAIGN) as plates:
         given = CampaignNetwork(task, plates)
         around = Circumstances(
-            task.config, digests_of(task, campaign), given.warnings, orientation,
-            task.folder / layout.ADJUSTMENT_FILE, given.is_above_sea_level, given.kept_model,
+            task.config, sources_of(task, plates), given.warnings, orientation,
+            task.results / layout.ADJUSTMENT_FILE, given.is_above_sea_level, given.kept_model,
         )  # fmt: skip
         key = key_of_values(
             given.network, task.code, given.options, given.events, given.plate_values,

@@ -13,7 +13,8 @@ from typing import Any, get_args, get_type_hints
 
 import numpy as np
 
-from platecov.formats.outputs import atomic, layout
+from platecov import layout
+from platecov.formats.outputs import atomic
 from platecov.formats.outputs.batch_file import read_batch, write_batch
 from platecov.formats.outputs.batch_records import Batch, Entry, PlateEntry, rows_of
 from platecov.numerics.arrays import Array
@@ -31,9 +32,9 @@ def run(step: Callable[..., AnyBatch]) -> None:
     with job(step) as (task, key, files, output):
         inputs = {name: read_batch(file, *records[name]) for name, file in files.items()}
         donors = []
-        for file in (atomic.read_json(task.folder / layout.DONORS) or {}).get(key, ()):
+        for file in (atomic.read_json(task.results / layout.DONORS) or {}).get(key, ()):
             with suppress(DamageError):
-                donors.append(read_batch(task.folder / file, *records["return"]))
+                donors.append(read_batch(task.results / file, *records["return"]))
         write_batch(output, _renewed(step, task, inputs, donors))
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from platecov import layout
 from platecov.formats.campaign.error_model import read_error_model
-from platecov.formats.outputs import layout
 from platecov.formats.outputs.adjustment import read_adjustment
 from platecov.formats.outputs.adjustment_tables.model_remarks import on_coverage
 from platecov.formats.outputs.batch_records import rows_of
@@ -19,8 +19,9 @@ from platecov.network.blocks import datasets
 from platecov.network.model.error_model import ErrorModel, Standing
 from platecov.network.model.thresholds import NEAR_M
 from platecov.pipeline.rules.event_blocks import BlockEntry, all_blocks
-from platecov.pipeline.rules.network import CampaignNetwork, digests_of
+from platecov.pipeline.rules.network import CampaignNetwork, sources_of
 from platecov.pipeline.rules.task import Task
+from platecov.plate.cameras import places_of
 from platecov.problems import PlatecovError, listing
 
 _NO_DATUM = (
@@ -36,9 +37,8 @@ def blocks(
     task: Task, output: Path, campaign: Path, adjustment: Path | None = None
 ) -> dict[str, Any]:
     """The error model is the campaign's own, or else that of the adjustment, or else as stated."""
-    inputs = digests_of(task, campaign)
     with Campaign(campaign / layout.CAMPAIGN) as plates:
-        given = CampaignNetwork(task, plates)
+        given, inputs = CampaignNetwork(task, plates), sources_of(task, plates)
         source, remarks = given.kept_model, list(map(str, given.warnings))
         if adjustment:
             data = (adjustment / layout.ERROR_MODEL).read_bytes()
@@ -55,13 +55,16 @@ def blocks(
     calibrations = {given.calibrations[p].id: given.calibrations[p] for p in labels.index}
     remarks += _remarks(given, source, usable, labels)
     contents = {
-        **datasets.of_plates(usable, batch.columns, labels, given.network),
+        **datasets.of_plates(usable, batch.columns, labels),
         **datasets.of_calibrations(list(calibrations.values())),
         **datasets.of_network(given.network, given.options, model),
         "rejected/id": list(rejected),
         "rejected/reason": list(rejected.values()),
         "remarks": remarks,
     }
+    contents["points/Y"] = contents["points/Y"][
+        :, :, places_of(tuple(contents["calibrations/parameters"]))
+    ]
     matrices = {
         entry.id: batch.columns.covariance[rows, :, : 2 * entry.count].reshape(2 * entry.count, -1)
         for entry, rows in zip(usable, rows_of(usable), strict=True)

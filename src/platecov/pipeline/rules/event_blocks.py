@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from platecov.formats.outputs import layout
+from platecov import layout, parameters
 from platecov.formats.outputs.batch_file import read_batch, write_batch
 from platecov.formats.outputs.batch_records import Batch, Entry, joined, rows_of
 from platecov.formats.outputs.campaign import Campaign
@@ -24,6 +24,7 @@ from platecov.numerics.progress import Progress
 from platecov.pipeline.rules.network import CampaignNetwork, key_of_values, progress_of
 from platecov.pipeline.rules.task import Task
 from platecov.plate.calibration import Calibration
+from platecov.plate.cameras import places_of
 from platecov.problems import DamageError
 from platecov.reduction.covariance import square_root
 
@@ -34,10 +35,12 @@ class BlockEntry(Outcome, Entry):
 
 
 _Part = tuple[BlockEntry, Block]
+_SHAPES = (), (), (2,), (2,), (2, 3), (2, len(parameters.ALL)), (2, 0)
+_NO_BLOCK = Block(np.empty(0, np.int64), *(np.empty((0, *shape)) for shape in _SHAPES))
 
 
 class AllBlocks(NamedTuple):
-    """The Blocks have Y as `by_calibration`, and zeros after the last column of a `covariance`."""
+    """The Blocks have Y by parameters.ALL as `by_calibration`, and a `covariance` ends in zeros."""
 
     batch: Batch[BlockEntry, Block]  # all plates, in the campaign's order
     recomputed: list[str]  # events
@@ -49,7 +52,6 @@ def all_blocks(
     """`model` is as `for_network` gives it."""
     count, network, calibrations = task.config["block_points"], given.network, given.calibrations
     station_of = dict(zip(campaign, campaign._column("plates/station"), strict=True))
-    empty = _no_block(len(next(iter(calibrations.values())).y), count)
 
     def keyed(name: str, plates: list[str]) -> tuple[str, Event]:
         names = list(dict.fromkeys(station_of[plate] for plate in plates))
@@ -69,22 +71,27 @@ def all_blocks(
         return [
             (
                 BlockEntry(plate, "", "", key=key, **vars(outcome)),
-                _padded(block, calibrations[plate], count) if block else empty,
+                block._replace(by_calibration=_by_parameters(block, calibrations[plate]))
+                if block
+                else _NO_BLOCK,
             )
             for plate, (outcome, block) in zip(event.plates, outcomes, strict=True)
         ]
 
     events = dict(keyed(name, plates) for name, plates in given.events.items() if name)
-    store = task.folder / layout.EVENTS / f"{task.key}.parquet"
+    store = task.results / layout.EVENTS / f"{task.key}.parquet"
     parts = {entry.id: (entry, block) for entry, block in _stored(store) if entry.key in events}
     due = [key for key, event in events.items() if event.plates[0] not in parts]
     with progress_of(task) as say:
         for _, event_parts in Progress(say).over(due, computed, "smoothing"):
             parts |= {entry.id: (entry, block) for entry, block in event_parts}
     for plate in given.events.get("", ()):
-        parts[plate] = BlockEntry(plate, "", "", reason=words(Reason(Cause.NO_EVENT))), empty
+        parts[plate] = BlockEntry(plate, "", "", reason=words(Reason(Cause.NO_EVENT))), _NO_BLOCK
     entries, blocks = zip(*map(parts.__getitem__, campaign), strict=True)
-    batch = Batch(list(entries), joined(blocks, empty))
+    width = 2 * max(entry.count for entry in entries)
+    batch = Batch(
+        list(entries), joined([_padded(b, width) for b in blocks], _padded(_NO_BLOCK, width))
+    )
     write_batch(store, batch)
     for earlier in set(store.parent.glob("*.parquet")) - {store}:
         earlier.unlink()
@@ -100,22 +107,20 @@ def _stored(store: Path) -> Iterator[_Part]:
                 yield entry, Block(*(column[rows] for column in batch.columns))
 
 
-def _no_block(parameters: int, count: int) -> Block:
-    shapes = (), (), (2,), (2,), (2, 3), (2, parameters), (2, 2 * count)
-    return Block(np.empty(0, np.int64), *(np.empty((0, *shape)) for shape in shapes))
-
-
-def _padded(block: Block, calibration: Calibration, count: int) -> Block:
-    covariance = np.zeros((len(block.t), 2, 2 * count))
-    covariance[:, :, : 2 * len(block.t)] = block.covariance
-    return block._replace(by_calibration=_by_parameters(block, calibration), covariance=covariance)
+def _padded(block: Block, width: int) -> Block:
+    """Flashes may have more instants than block_points."""
+    covariance, size = np.zeros((len(block.t), 2, width)), 2 * len(block.t)
+    covariance[:, :, :size] = block.covariance[:, :, :size]
+    return block._replace(covariance=covariance)
 
 
 def _by_parameters(block: Block, calibration: Calibration) -> Array:
     """Y, from U = Y·L with L Lᵀ = C_yy; it is 0 for a fixed parameter."""
-    root = square_root(calibration.covariance)
-    by_y, is_free = np.zeros((2 * len(block.t), len(root))), root.any(axis=1)
+    root, size = square_root(calibration.covariance), len(parameters.ALL)
+    by_y, is_free = np.zeros((2 * len(block.t), size)), root.any(axis=1)
     if block.by_calibration.size:
         by_z = block.by_calibration.reshape(len(by_y), -1)
-        by_y[:, is_free] = np.linalg.solve(root[is_free].T, by_z.T).T
-    return by_y.reshape(-1, 2, len(root))
+        by_y[:, places_of(calibration.parameters)[is_free]] = np.linalg.solve(
+            root[is_free].T, by_z.T
+        ).T
+    return by_y.reshape(-1, 2, size)

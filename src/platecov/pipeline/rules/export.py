@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
+from platecov import layout
 from platecov.formats.exchange.exports.request import ExportRequest
 from platecov.formats.exchange.exports.writing import write_export
-from platecov.formats.outputs import layout
 from platecov.options import Air
 from platecov.pipeline.rules.task import Task
 

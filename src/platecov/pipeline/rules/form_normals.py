@@ -23,7 +23,12 @@ from platecov.pipeline.rules.task import Task
 from platecov.pipeline.survey.files import CalibrationFile
 from platecov.plate.fiducials import NO_FIDUCIALS, Fiducials
 from platecov.problems import InputError, Problem, errors_in, listing, quoted
-from platecov.sky.earth_orientation import EarthOrientation, orientation_at, provisional_at
+from platecov.sky.earth_orientation import (
+    EarthOrientation,
+    first_orientation,
+    orientation_at,
+    provisional_at,
+)
 from platecov.stars.from_stars import Observatory, Stars, normals_from
 from platecov.stars.lockstep import Procedure, pause, run_all
 from platecov.stars.spin_error import with_spin_error
@@ -56,9 +61,11 @@ def _calibrate(
 ) -> Procedure[StarRows | None]:  # fmt: skip
     """None if the list gives no calibration; the entry then says why."""
     fiducials = Fiducials(*order.fiducials) if order.fiducials else NO_FIDUCIALS
+    assert order.station
+    site, weather = order.station
     try:
         pixel_size, data = task.options(TableOptions).pixel_size, task.read(order.file)
-        table = read_stars(entry.file, data, pixel_size, order.star_time, fiducials.ids)
+        table = read_stars(entry.file, data, pixel_size, order.star_time, fiducials.ids, site)
         if order.comparators and (comparator := _comparator(entry.file, table, order.comparators)):
             table = table._replace(xy=comparators.corrected(comparator, table.xy, entry.problems))
     except InputError as error:
@@ -73,8 +80,6 @@ def _calibrate(
     try:
         orientation = orientation_at(table.time, supplied)
         stars = Stars(names, table.xy, table.time, table.catalogue, table.weather, orientation)
-        assert order.station
-        site, weather = order.station
         station = Observatory(site, weather, order.mount == "sidereal")
         options, air = task.options(StarOptions), task.options(Air)
         read = AsRead(table.placement, table.id, fiducials)
@@ -87,6 +92,7 @@ def _calibrate(
         formed = formed._replace(normals=with_spin_error(formed.normals, provisional.spin))
         entry.problems.append(provisional.warning)
     entry.normals, entry.count = formed.normals, len(formed.rows)
+    entry.setting = [*site, *first_orientation(table.time, supplied)]
     entry.terms, entry.agreement = formed.terms.as_lists(), formed.agreement
     entry.problems += [finding.in_file(entry.file, table.line) for finding in formed.findings]
     return StarRows(np.array([star.encode() for star in table.id])[formed.rows], *formed.stars)

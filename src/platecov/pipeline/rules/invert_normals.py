@@ -26,7 +26,7 @@ def invert_normals(task: Task, stars: StarBatch = NO_STAR_LISTS) -> CalibrationB
         if star_list := from_stars.get(name):
             entry.problems += star_list.problems
             entry.terms, entry.agreement = star_list.terms, star_list.agreement
-            entry.is_from_stars = True
+            entry.is_from_stars, entry.setting = True, star_list.setting
         try:
             if star_list is None:
                 normals, warnings = read_normals(entry.file, task.read(order.file), pixel_size)

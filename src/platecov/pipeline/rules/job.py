@@ -15,10 +15,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from platecov.formats.outputs import atomic, layout
+from platecov import layout
+from platecov.formats.outputs import atomic
 from platecov.formats.outputs.manifest import refusal_of, write_manifest, write_refusal
-from platecov.pipeline.rules.code_digest import code_digest
 from platecov.pipeline.rules.task import Task, key_of
+from platecov.pipeline.survey.code_digest import code_digest
 from platecov.problems import DamageError, PlatecovError, SetupError, explanation, listing
 
 
@@ -43,11 +44,12 @@ def job(step: Callable[..., Any]) -> Iterator[Job]:
     gc.set_threshold(100_000)
     *paths, output = map(Path, sys.argv[1:])
     rule, key = _maker(output)
-    folder = output.parents[layout.output_of(rule, key).count("/")]
+    results = output.parents[layout.output_of(rule, key).count("/")]
     try:
-        text = (folder / layout.task_file(rule, key)).read_text()
+        text = (results / layout.task_file(rule, key)).read_text()
         task = Task(*json.loads(text))
-        task.folder = folder
+        name = (results / layout.NAME).read_text(encoding="utf-8")
+        task.folder, task.results = results.parents[name.count("/")], results
         if task.code != code_digest(rule):
             raise PlatecovError(
                 "this job found other platecov code than the run began with. Install the same "
@@ -71,7 +73,7 @@ def job(step: Callable[..., Any]) -> Iterator[Job]:
     except (PlatecovError, OSError, MemoryError) as error:
         failure = Failure(explanation(error), isinstance(error, DamageError))
         with suppress(OSError):
-            atomic.write_json(folder / layout.FAILURES / f"{key or rule}.json", failure)
+            atomic.write_json(results / layout.FAILURES / f"{key or rule}.json", failure)
         sys.exit(failure.message)
 
 
@@ -82,7 +84,7 @@ def make_product(step: Callable[..., dict[str, Any] | None], can_spare: str = ""
     """
     with job(step) as (task, key, inputs, output):
         shutil.rmtree(output, ignore_errors=True)
-        (output / layout.RESULTS).mkdir(parents=True)
+        output.mkdir(parents=True)
         try:
             for name, source in list(inputs.items()):
                 if isinstance(source, Path) and (refusal := refusal_of(source)):
@@ -91,7 +93,7 @@ def make_product(step: Callable[..., dict[str, Any] | None], can_spare: str = ""
                     del inputs[name]
             findings = step(task, output, **inputs) or {}
         except PlatecovError as error:
-            optional = (atomic.read_json(task.folder / layout.PLAN) or {}).get("optional", ())
+            optional = (atomic.read_json(task.results / layout.PLAN) or {}).get("optional", ())
             if task.rule not in optional or isinstance(error, SetupError | DamageError):
                 raise
             write_refusal(output, str(error))
@@ -99,16 +101,16 @@ def make_product(step: Callable[..., dict[str, Any] | None], can_spare: str = ""
         with ThreadPoolExecutor(1) as thread:  # freeing a large file takes as long as its checksum
             for name in (layout.CAMPAIGN, layout.ADJUSTMENT_FILE):
                 if (output / name).exists():
-                    thread.submit(_keep_previous, task.folder, name)
+                    thread.submit(_keep_previous, task.results, name)
             write_manifest(output, key, findings)
 
 
-def _keep_previous(folder: Path, name: str) -> None:
+def _keep_previous(results: Path, name: str) -> None:
     """As a hard link, for `platecov compare`. A copy would cost as much as the new file did."""
-    if (folder / name).is_file():
-        kept = folder / layout.PREVIOUS / Path(name).name
+    if (results / name).is_file():
+        kept = results / layout.PREVIOUS / Path(name).name
         with suppress(OSError), atomic.replacing(kept, durable=False) as temporary:
-            os.link(folder / name, temporary)
+            os.link(results / name, temporary)
 
 
 def _maker(output: Path) -> tuple[str, str]:

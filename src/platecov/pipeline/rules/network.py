@@ -4,23 +4,22 @@ import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from platecov import parameters
+from platecov import layout, parameters
 from platecov.formats.campaign.error_model import read_error_model
 from platecov.formats.campaign.satellites import misspelt, read_satellites
 from platecov.formats.campaign.stations import Station, read_baselines, read_stations
-from platecov.formats.outputs import layout
+from platecov.formats.outputs import hdf5
 from platecov.formats.outputs.campaign import Campaign
 from platecov.network.model.error_model import ErrorModel
 from platecov.network.model.inputs import Network, Options, Trail
 from platecov.numerics.arrays import ARCSEC, Array, unit_vectors
 from platecov.options import AdjustmentOptions, Air
 from platecov.pipeline.rules.task import Task, key_of
-from platecov.plate.calibration import Calibration, turns_with_clock
+from platecov.plate.calibration import Calibration, follows_stars, turns_with_clock
 from platecov.problems import InputError, Problem, listing, raise_errors
 from platecov.reduction.camera import rotation_matrix
 from platecov.reduction.covariance import FactoredCovariance
@@ -29,12 +28,13 @@ from platecov.sky.atmosphere import Weather
 from platecov.sky.phase import Balloon
 
 
-def digests_of(task: Task, campaign: Path) -> dict[str, str]:
-    """The SHA-256 of campaign.h5 and of the task's tables, by file."""
-    with open(campaign / layout.CAMPAIGN, "rb") as stream:
+def sources_of(task: Task, campaign: Campaign) -> hdf5.Sources:
+    """campaign.h5 with its deliveries, and the task's tables."""
+    with open(campaign._path, "rb") as stream:
         digest = hashlib.file_digest(stream, "sha256").hexdigest()
     tables = (table["file"] for table in task.tables.values() if table.get("file"))
-    return {layout.CAMPAIGN: digest, **dict(tables)}
+    files = {f"{task.config['results']}/{layout.CAMPAIGN}": digest, **dict(tables)}
+    return hdf5.Sources(files, hdf5.get_deliveries(campaign._file))
 
 
 def key_of_values(network: Network, *values: Any) -> str:
@@ -45,7 +45,7 @@ def key_of_values(network: Network, *values: Any) -> str:
 @contextmanager
 def progress_of(task: Task) -> Iterator[Callable[[str], object]]:
     """Yield what tells the terminal how far the job has come."""
-    file = task.folder / layout.PROGRESS
+    file = task.results / layout.PROGRESS
     try:
         yield file.write_text
     finally:
@@ -96,17 +96,18 @@ class CampaignNetwork:
     @cached_property
     def plate_values(self) -> dict[str, tuple[Any, ...]]:
         """By plate, all that its trail depends on."""
-        columns = (f"plates/{name}" for name in ("values_sha256", "station", "satellite"))
+        names = "values_sha256", "station", "satellite", "timing", "clock_offset"
+        columns = (f"plates/{name}" for name in names)
         rows = zip(self.calibrations.items(), *map(self._campaign._column, columns), strict=True)
         places = {name: (row.site, row.weather) for name, row in self._stations.items()}
         return {
             plate: (
                 plate, digest, station, self._weather, self._balloons.get(satellite),
                 places.get(station),
-                camera.id, camera.parameters, camera.y.tobytes(), camera.weather,
-                turns_with_clock(camera),
+                camera.id, camera.y[camera.y != 0].tobytes(), camera.weather, camera.site,
+                turns_with_clock(camera), follows_stars(camera), timing, float(clock),
             )
-            for (plate, camera), digest, station, satellite in rows
+            for (plate, camera), digest, station, satellite, timing, clock in rows
         }  # fmt: skip
 
     def trail(self, plate_id: str) -> Trail:
@@ -115,7 +116,12 @@ class CampaignNetwork:
         station, calibration = self._stations[plate.station], plate.calibration
         # Taking out the very refraction that the stars were given cancels that model's errors.
         of_stars = Weather(*calibration.weather)
-        latitude, longitude, _ = np.array(station.site)
+        latitude, longitude, _ = np.where(
+            np.isnan(calibration.site), station.site, calibration.site
+        )
+        # Columns that only other calibrations have would change the rounding.
+        free = np.flatnonzero(calibration.Q_yy.diagonal())
+        c_yy, is_flash = calibration.covariance[free[:, None], free], plate.timing == "flash"
         y = dict(zip(calibration.parameters, calibration.y, strict=True))
         return Trail(
             plate.id,
@@ -125,15 +131,18 @@ class CampaignNetwork:
             plate.time,
             plate.t,
             plate.delta,
-            FactoredCovariance.of(plate.D, plate.Y, calibration.covariance, plate.Z),
+            FactoredCovariance.of(plate.D, plate.Y[:, :, free], c_yy, plate.Z),
             of_stars.completed_by(Weather(*station.weather)).completed_by(self._weather),
             None if np.isnan(of_stars.pressure) else unit_vectors(longitude, latitude),
-            turns_with_clock(calibration),
+            turns_with_clock(calibration) and not (is_flash and follows_stars(calibration)),
             self._balloons.get(plate.satellite),
             rotation_matrix(*(y.get(name, np.zeros(())) for name in parameters.ORIENTATION))
             if y["c"]
             else None,
             plate.Z.shape[2],
+            None if np.isnan(plate.clock_offset) else plate.clock_offset,
+            is_flash,
+            follows_stars(calibration),
         )
 
     def _read_network(self, task: Task, named: set[str]) -> tuple[dict[str, Station], Network]:
@@ -147,13 +156,20 @@ class CampaignNetwork:
         if missing := sorted(named - table.stations.keys()):
             message = f"plates name the station {listing(missing)}, which has no row. Add it."
             raise InputError(Problem(file[0], message))
-        names, stations, lines = (
-            list(table.stations),
-            list(table.stations.values()),
-            task.table("baselines"),
-        )
+        lines = task.table("baselines")
         rows, warnings = read_baselines(*lines, table) if lines else ([], [])
         self.warnings += table.problems + warnings
+        if awaited := self._awaited(table.stations):
+            table = table._replace(
+                stations={n: s for n, s in table.stations.items() if n not in awaited}
+            )
+            rows = [row for row in rows if not {row.start, row.end} & {*awaited}]
+            message = (
+                f"no plate of station {listing(awaited, 40)} has a partner yet, so the network is "
+                "without that station and its baselines."
+            )
+            self.warnings.append(Problem(file[0], message, warning=True))
+        names, stations = list(table.stations), list(table.stations.values())
         self.is_above_sea_level = table.has_sea_level_heights()
         return table.stations, Network(
             names,
@@ -164,6 +180,14 @@ class CampaignNetwork:
             np.array([station.clock_sigma for station in stations]),
             np.array([station.pointing_sigma for station in stations]) * ARCSEC,
         )
+
+    def _awaited(self, stations: dict[str, Station]) -> list[str]:
+        """A centre lists its stations before they deliver. Elsewhere an idle one is a mistake."""
+        if not hdf5.get_deliveries(self._campaign._file):
+            return []
+        labels, is_free = self._campaign.plates, self.options.datum == "free"
+        seen = set(labels["station"][labels["event"] != ""])
+        return [n for n, s in stations.items() if n not in seen and (is_free or np.isnan(s.sigma))]
 
     def _read_balloons(self, task: Task, named: set[str]) -> dict[str, Balloon]:
         file = task.table("satellites")

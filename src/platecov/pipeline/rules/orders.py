@@ -11,10 +11,13 @@ class Assignment(NamedTuple):
 
 
 class GatherOrder(NamedTuple):
-    plates: Mapping[str, Sequence[str]]  # station, calibration, event and satellite
+    plates: Mapping[str, Sequence[Any]]  # the fields of each one's Labels
     rejected: Mapping[str, Sequence[Sequence[Any]]]  # the fields of each plate's problems
     files: Mapping[str, str]  # all that went in, each with its SHA-256
     software: Mapping[str, str]  # versions, and a digest of the code
+    withdrawn: Mapping[str, str]  # the reasons
+    deliveries: Mapping[str, Sequence[str]]  # by name, the file and its SHA-256
+    stations: Mapping[str, Sequence[float] | None]  # as Survey.station_rows, where they are needed
 
 
 class ReportOrder(NamedTuple):

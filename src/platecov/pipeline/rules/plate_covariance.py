@@ -1,7 +1,5 @@
 """The factors D, Y and Z of each plate's covariance."""
 
-import hashlib
-
 import numpy as np
 
 from platecov import parameters
@@ -12,6 +10,7 @@ from platecov.formats.outputs.batch_records import (
     CalibrationBatch,
     PlateEntry,
     parameters_of,
+    values_digest,
 )
 from platecov.options import CovarianceOptions
 from platecov.pipeline.rules.reduce_plates import points_and_cameras
@@ -63,8 +62,6 @@ def plate_covariance(
         if not plate.is_given:
             plate.problems += [f.in_file(plate.file) for f in beside_readings(calibration, *sigmas)]
         plate.id_bytes = int(id_bytes[rows].max())
-        digest = hashlib.sha256(points.id[rows].astype(f"S{plate.id_bytes}").data)
-        for values in (points.time[rows], reduced.t[rows], reduced.delta[rows], *factored, c_yy):
-            digest.update(values.data)
-        plate.values_sha256 = digest.hexdigest()
+        columns = (column[rows] for column in (points.id, points.time, reduced.t, reduced.delta))
+        plate.values_sha256 = values_digest(*columns, *factored, c_yy)
     return Batch(plates, factors)

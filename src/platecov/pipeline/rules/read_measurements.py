@@ -33,7 +33,8 @@ def read_measurements(task: Task) -> Batch[PlateEntry, Readings]:
     plates = task.orders(PlateFile)
     references = {plate.measurements[0]: plate.measurements for plate in plates.values()}
     files = {file: task.read(reference) for file, reference in references.items()}
-    tables = read_many(files, task.options(TableOptions).pixel_size)
+    sites = {plate.measurements[0]: plate.site for plate in plates.values()}
+    tables = read_many(files, task.options(TableOptions).pixel_size, sites)
     entries, parts, comparators = [], [], Comparators(task)
     for plate, order in plates.items():
         file, sha256 = order.measurements

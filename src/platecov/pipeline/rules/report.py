@@ -5,8 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from platecov import layout
 from platecov.formats.campaign.sites import sites_in
-from platecov.formats.outputs import atomic, layout
+from platecov.formats.outputs import atomic
 from platecov.formats.outputs.adjustment import read_adjustment
 from platecov.formats.outputs.campaign import Campaign
 from platecov.formats.outputs.manifest import MANIFEST, read_manifest

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from platecov.formats.outputs import layout
+from platecov import layout
 from platecov.formats.outputs.batch_file import read_batch, read_entries
 from platecov.formats.outputs.batch_records import PlateEntry, StarListEntry
 from platecov.formats.outputs.campaign import Campaign

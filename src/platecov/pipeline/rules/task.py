@@ -23,7 +23,8 @@ class Task:
     tables: dict[str, Any]  # by name: its `file`, or the `problems` in finding it
     items: dict[str, Any]  # a batch's plates or calibrations, or a product's one record
     inputs: dict[str, Any] = field(default_factory=dict)  # by the rule's names: a rule and key(s)
-    folder: Path = Path()
+    folder: Path = Path()  # the campaign's
+    results: Path = Path()
 
     @cached_property
     def text(self) -> str:

@@ -9,7 +9,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from platecov.formats.outputs import layout
+from platecov import layout
 from platecov.pipeline.plan.graph import publisher
 from platecov.pipeline.plan.planner import EXPORTED, Plan
 from platecov.pipeline.run.conclusion import outdated_files
@@ -29,32 +29,30 @@ _OVERTAKEN = (
 
 class Reading(NamedTuple):
     rule: str
-    name: str  # of the result, within the campaign folder
+    name: str  # of the result, within results/
     is_awaited: bool  # the reader starts only after the job of platecov's that writes it
 
 
-def results_read(jobs: Sequence[Job], folder: Path) -> list[Reading]:
+def results_read(jobs: Sequence[Job], results: Path) -> list[Reading]:
     """However their paths were spelt. A file that a user's rule makes is the user's."""
-    top, readings = os.path.realpath(folder / layout.RESULTS), []
+    top, readings, work = os.path.realpath(results), [], f"{results.name}/{layout.WORK}/"
     is_ours = {
-        file: any(layout.WORK in path for path in job.inputs)
-        for job in jobs
-        for file in job.outputs
+        file: any(work in path for path in job.inputs) for job in jobs for file in job.outputs
     }
     for job in jobs:
         for file in job.inputs:
-            if is_ours.get(file, True) and (layout.RESULTS in file or os.path.islink(file)):
-                name = f"{layout.RESULTS}/{os.path.relpath(os.path.realpath(file), top)}"
+            if is_ours.get(file, True) and (results.name in file or os.path.islink(file)):
+                name = os.path.relpath(os.path.realpath(file), top)
                 if name == layout.SUMMARY:
-                    readings.append(Reading(job.rule, name, _follows_publish(job, jobs, folder)))
-                elif publisher(name) or _is_export(folder, name):
+                    readings.append(Reading(job.rule, name, _follows_publish(job, jobs, results)))
+                elif publisher(name) or _is_export(results, name):
                     readings.append(Reading(job.rule, name, file in is_ours))
     return readings
 
 
-def require_current(folder: Path, plan: Plan, readings: Sequence[Reading]) -> None:
-    published = cache(partial(plan.published, folder))
-    outdated = cache(partial(outdated_files, folder, plan))
+def require_current(results: Path, plan: Plan, readings: Sequence[Reading]) -> None:
+    published = cache(partial(plan.published, results))
+    outdated = cache(partial(outdated_files, results, plan, prefix := plan.config["results"]))
     for reader, name, is_awaited in readings:
         # Where another target had a file renewed, the job may have read it before that.
         if rule := "gather" if name == layout.SUMMARY else publisher(name):
@@ -62,18 +60,19 @@ def require_current(folder: Path, plan: Plan, readings: Sequence[Reading]) -> No
         else:
             export = published("export")
             renewed = export.files if export and export.key not in plan.present else ()
-            is_current = published("gather") and name not in (*outdated(), *renewed)
+            is_stale = name in renewed or f"{prefix}/{name}" in outdated()
+            is_current = published("gather") and not is_stale
         if not is_current:
             raise PlatecovError(
-                f"{folder / name} was out of date: {_OVERTAKEN if is_awaited else _NOT_RENEWED} "
+                f"{results / name} was out of date: {_OVERTAKEN if is_awaited else _NOT_RENEWED} "
                 f"Then run again with '--forcerun {reader}'."
             )
 
 
-def _follows_publish(job: Job, jobs: Sequence[Job], folder: Path) -> bool:
+def _follows_publish(job: Job, jobs: Sequence[Job], results: Path) -> bool:
     """Whether it waits, directly or not, for a job that writes the summary."""
     makers = {file: maker for maker in jobs for file in maker.outputs}
-    work, pending = os.path.realpath(folder / layout.WORK), [*job.inputs]
+    work, pending = os.path.realpath(results / layout.WORK), [*job.inputs]
     while pending:
         if maker := makers.pop(file := pending.pop(), None):
             if os.path.realpath(file).startswith(work):
@@ -82,6 +81,6 @@ def _follows_publish(job: Job, jobs: Sequence[Job], folder: Path) -> bool:
     return False
 
 
-def _is_export(folder: Path, name: str) -> bool:
+def _is_export(results: Path, name: str) -> bool:
     place, _, file = name.rpartition("/")
-    return place == layout.EXPORT and (folder / EXPORTED / f"{file}.json").exists()
+    return place == layout.EXPORT and (results / EXPORTED / f"{file}.json").exists()

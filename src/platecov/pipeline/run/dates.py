@@ -9,22 +9,22 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from platecov.formats.outputs import layout
+from platecov import layout
 from platecov.formats.outputs.manifest import MANIFEST, read_manifest
 from platecov.pipeline.plan.planner import Plan, date_of
 
 
-def put_dates_in_order(folder: Path, plan: Plan) -> None:
+def put_dates_in_order(results: Path, plan: Plan) -> None:
     """Date all outputs back to the oldest of them and of their files. None stays in the future."""
-    batches = {key: folder / layout.output_of(rule, key) for rule, key in plan.batch_jobs()}
-    products = [folder / layout.output_of(rule) for rule in plan.products]
+    batches = {key: results / layout.output_of(rule, key) for rule, key in plan.batch_jobs()}
+    products = [results / layout.output_of(rule) for rule in plan.products]
     outputs = [
         *batches.values(),
         *products,
         *(product / layout.FOLDER_DATE for product in products),
     ]
     files = [
-        folder / name for product in products for name in read_manifest(product / MANIFEST).files
+        results / name for product in products for name in read_manifest(product / MANIFEST).files
     ]
     now, dates = time.time_ns(), {path: date_of(path) for path in (*outputs, *files)}
     oldest = min([now, *filter(None, dates.values())])

@@ -32,7 +32,7 @@ class Host:
         self.uses_storage = workflow.storage_settings.default_storage_provider is not None
         self.is_one_job = not workflow.is_main_process  # as on a cluster's node
         self.ending: ExitStack | None = None  # it unwinds when the jobs have ended
-        # By campaign folder, since Snakemake reads a module anew for each `use rule`.
+        # By folder of results, since Snakemake reads a module anew for each `use rule`.
         self.runs: dict[Path, Any] = {}
         self.checks: list[Callable[[], None]] = []  # called before the jobs are sought
         self.audits: list[Callable[[list[Job]], None]] = []  # called after a run without errors
@@ -42,6 +42,10 @@ class Host:
     def targets(self) -> set[str]:
         """The rules and files that the user has named."""
         return set(self._workflow.dag_settings.targets)
+
+    def prefixed(self, path: str) -> Path:
+        """With the prefix of the module that is being read."""
+        return Path(self._workflow.modifier.modify_path(path))
 
     def rules(self) -> Iterator[tuple[str, set[str], list[tuple[str, Any]]]]:
         """Each one's name, its wildcards, and its named inputs as the Snakefile gives them."""

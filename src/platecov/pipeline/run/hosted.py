@@ -13,7 +13,7 @@ from typing import Any
 
 from snakemake.exceptions import WorkflowError
 
-from platecov.formats.outputs import layout
+from platecov import layout
 from platecov.formats.outputs.lock import Lock
 from platecov.formats.outputs.manifest import refusal_of
 from platecov.pipeline.plan import reasons
@@ -24,7 +24,7 @@ from platecov.pipeline.run.dates import put_dates_in_order
 from platecov.pipeline.run.host import Host, Job
 from platecov.pipeline.run.launch import FOR_COMMAND, LOCKED, PLANNED
 from platecov.pipeline.survey.campaign import require_campaign
-from platecov.problems import PlatecovError, explanation, printable
+from platecov.problems import PlatecovError, explanation, listing, printable
 
 _NAME_THEM = (
     "If rules of yours make the campaign's files, name those in the module's config, like "
@@ -33,10 +33,12 @@ _NAME_THEM = (
 
 
 class HostedRun:
-    def __init__(self, host: Host, folder: Path, config: Mapping[str, Any]) -> None:
-        self._host, self._folder, self._config = host, folder, config
+    def __init__(self, host: Host, folder: Path, name: str, config: Mapping[str, Any]) -> None:
+        """`name` is that of the results' folder."""
+        self._host, self._folder, self._name, self._config = host, folder, name, config
+        self._results = folder / name
         self.is_planned = host.is_one_job or PLANNED in os.environ
-        self._plan = Plan.load(folder) if self.is_planned else None
+        self._plan = Plan.load(self._results) if self.is_planned else None
         self._planner: Planner | None = None
         self._error: str | None = None
         self._is_locked = self._is_audited = False
@@ -64,10 +66,10 @@ class HostedRun:
         if self.is_planned or self._is_audited:
             return
         self._is_audited = True
-        if results := results_read(jobs, self._folder):
+        if results := results_read(jobs, self._results):
             with self._explained():
                 self._require_inputs()
-                require_current(self._folder, (self._planner or self._new_planner()).plan, results)
+                require_current(self._results, (self._planner or self._new_planner()).plan, results)
 
     def _begin(self) -> Planner:
         if self._host.ending:
@@ -78,16 +80,16 @@ class HostedRun:
         except PlatecovError as error:
             raise PlatecovError(f"{self._folder}: {error}\n{_NAME_THEM}") from None
         if self._host.ending and self._host.runs_jobs:
-            self._host.ending.enter_context(Lock(self._folder))
+            self._host.ending.enter_context(Lock(self._results))
             self._host.ending.enter_context(self._concluding())
             self._is_locked, os.environ[LOCKED] = True, "1"
         planner = self._new_planner()
         planner.want("gather")
         if self._is_locked:
             planner.prepare()
-            put_dates_in_order(self._folder, planner.plan)
+            put_dates_in_order(self._results, planner.plan)
             planner.save()
-            conclusion.clear_failure(self._folder, planner.plan)
+            conclusion.clear_failure(self._results, planner.plan)
         elif self._host.ending and self._host.is_dry_run and FOR_COMMAND not in os.environ:
             lines = reasons.in_words("Would recompute", planner.plan.reasons, planner.plan.due)
             self._host.ending.callback(lambda: [print(printable(line)) for line in lines])
@@ -105,7 +107,13 @@ class HostedRun:
         export = overrides.export_request(self._config) or json.loads(
             os.environ.get(FOR_COMMAND, "{}")
         )
-        return Planner(self._folder, overrides.campaign_keys(self._config), export)
+        planner = Planner(self._folder, overrides.campaign_keys(self._config), export)
+        if planner.results != self._results:
+            raise PlatecovError(
+                f"config.yaml came to name the results {planner.results} only after Snakemake had "
+                "read the rules. Give the key results in the module's config."
+            )
+        return planner
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -127,20 +135,22 @@ class HostedRun:
 
     @contextmanager
     def _concluding(self) -> Iterator[None]:
-        folder = self._folder
+        results = self._results
         try:
             yield
-            if summary := conclusion.conclude(folder, self.plan):
+            if summary := conclusion.conclude(results, self.plan):
                 with self._explained():
                     self._require_unchanged()
         except BaseException:
             with suppress(OSError):
-                if self._error or not conclusion.conclude(folder, self.plan):
-                    said = [failure.message for failure in conclusion.failures(folder)]
-                    message = self._error or next(iter(said), f"a job failed; see {layout.LOGS}")
-                    conclusion.record_failure(folder, message)
+                if self._error or not conclusion.conclude(results, self.plan):
+                    said = [failure.message for failure in conclusion.failures(results)]
+                    message = self._error or next(
+                        iter(said), f"a job failed; see {results / layout.LOGS}"
+                    )
+                    conclusion.record_failure(results, message)
                 plan = self._planner.plan if self._planner else None
-                if stale := conclusion.outdated_files(folder, plan):
+                if stale := conclusion.outdated_files(results, plan, self._name):
                     print(conclusion.on_outdated(stale), file=sys.stderr)
             raise
         for line in self._closing_lines(summary) if summary else ():
@@ -149,12 +159,14 @@ class HostedRun:
     def _closing_lines(self, summary: conclusion.Summary) -> Iterator[str]:
         plan = self.plan
         yield from (f"Left out: {plate}: {why}" for plate, why in summary["rejected"].items())
-        if "blocks" in plan.wanted and (blocks := plan.made(self._folder, "blocks")):
+        for verb, names in summary["delivery_changes"].items():
+            yield from [f"Deliveries that {verb}: {listing(names, 20)}."] * bool(names)
+        if "blocks" in plan.wanted and (blocks := plan.made(self._results, "blocks")):
             yield from blocks.findings["remarks"]
             for plate, why in (blocks.findings["removed"] | blocks.findings["unused"]).items():
                 yield f"No block for {plate}: {why}"
         elif "blocks" in plan.optional:
-            why = plan.without_blocks or refusal_of(self._folder / layout.output_of("blocks"))
+            why = plan.without_blocks or refusal_of(self._results / layout.output_of("blocks"))
             yield from f"No blocks.h5 was made: {why}".splitlines() if why else ()
         if summary["outdated"]:
             yield conclusion.on_outdated(summary["outdated"])

@@ -12,9 +12,11 @@ from typing import Any
 
 from snakemake.io import ancient, local
 
-from platecov import bundle, limits
-from platecov.formats.campaign.folder import Shelf
-from platecov.formats.outputs import atomic, layout
+from platecov import bundle, layout, limits
+from platecov.formats.campaign.config import FILE as CONFIG_FILE
+from platecov.formats.campaign.config import results_name
+from platecov.formats.campaign.folder import Shelf, is_campaign
+from platecov.formats.outputs import atomic
 from platecov.formats.outputs.manifest import MANIFEST, read_manifest
 from platecov.pipeline.plan.graph import ASKED, BATCH_RULES, PRODUCTS, publisher
 from platecov.pipeline.plan.planner import Plan, PlannedBatch
@@ -27,6 +29,7 @@ InputFunction = Callable[[Any], Any]
 
 PUBLISHED = "|".join(product.pattern for product in PRODUCTS.values() if product.publishes)
 _FOR_BLOCKS = ("adjust", "blocks")
+_PLATES_A_DELIVERY = 1000  # a generous guess, since planning does not open them
 _UNWRITTEN = Path(".snakemake/platecov/tasks/task.txt")
 _STAMPS = Path(".snakemake/platecov/due")
 
@@ -34,7 +37,7 @@ _STAMPS = Path(".snakemake/platecov/due")
 def campaign_folder(workflow: Any) -> str:
     """Snakemake's working directory; in the checkout itself, the example."""
     in_checkout = is_main_snakefile(workflow) and bundle.ROOT.samefile(os.curdir)
-    return str(bundle.EXAMPLE) if in_checkout and not Shelf(Path()).find("plates") else os.getcwd()
+    return str(bundle.EXAMPLE) if in_checkout and not is_campaign(Path()) else os.getcwd()
 
 
 def _declaring(function: InputFunction, **declared: Any) -> InputFunction:
@@ -57,6 +60,10 @@ class Jobs:
         self.is_main = is_main_snakefile(workflow)
         if self._host.uses_storage:
             sys.exit(NO_STORAGE)
+        self._folder = self._host.prefixed(CONFIG_FILE).parent
+        self.results = results_name(self._folder, overrides.campaign_keys(config))
+        self.work, self.logs = (f"{self.results}/{name}" for name in (layout.WORK, layout.LOGS))
+        self._results = self._folder / self.results
         if ASKED in os.environ:
             atexit.register(self._write_graph)
         self._host.checks.append(self._check_targets)
@@ -93,7 +100,7 @@ class Jobs:
 
         def output(wildcards: Any) -> Any:
             keys = self._batch_of[wildcards.key].keys
-            return layout.output_of(rule, keys[rule]) if rule in keys else []
+            return self._output(rule, keys[rule]) if rule in keys else []
 
         return _declaring(output, source=(rule, False))
 
@@ -101,7 +108,7 @@ class Jobs:
         """What that rule makes of all batches."""
 
         def outputs(_: Any) -> list[str]:
-            return [layout.output_of(*job) for job in self._plan.batch_jobs() if job[0] == rule]
+            return [self._output(*job) for job in self._plan.batch_jobs() if job[0] == rule]
 
         return _declaring(outputs, source=(rule, False))
 
@@ -113,7 +120,7 @@ class Jobs:
                 # Snakemake comes back here when it has seen what all targets lead to.
                 self._checkpoints.campaign_files.get()
             is_used = not optional_for or rule in self._plan.sources[optional_for]
-            return layout.output_of(rule) if is_used else []
+            return self._output(rule) if is_used else []
 
         return _declaring(folder, source=(rule, bool(optional_for)))
 
@@ -131,12 +138,12 @@ class Jobs:
 
     def maker(self, wildcards: Any) -> list[Any]:
         """The product that has a file of results/, and a stamp that is new if the file is not."""
-        file = f"{layout.RESULTS}/{wildcards.file}"
+        file = wildcards.file
         rule = str(publisher(file))
         self._run.asked.append(rule)
-        manifest = self._plan.published(self._folder, rule)
+        manifest = self._plan.published(self._results, rule)
         is_due = not (manifest and (file in manifest.files or file == layout.ADJUSTMENT))
-        return [layout.output_of(rule), self._stamp(file, is_due=is_due)]
+        return [self._output(rule), self._stamp(file, is_due=is_due)]
 
     def blocks_if_possible(self, _: Any) -> list[str]:
         """For the rule `all`. A command of platecov's names what it wants."""
@@ -145,22 +152,24 @@ class Jobs:
         if not all(hasattr(self._rules, rule) for rule in _FOR_BLOCKS):  # a host may leave them out
             return []
         self._run.optional = [rule for rule in _FOR_BLOCKS if not self._is_target(rule)]
-        return [] if self._plan.without_blocks else [layout.output_of("blocks")]
+        return [] if self._plan.without_blocks else [self._output("blocks")]
 
     def on_display(self, _: Any) -> list[str]:
         """For `--summary`, `--delete-all-output` and the like: all products that there are."""
         if self._host.ending or self._run.is_planned:
             return []
-        manifests = [read_manifest(self._folder / layout.output_of(r) / MANIFEST) for r in PRODUCTS]
+        manifests = [
+            read_manifest(self._results / layout.output_of(r) / MANIFEST) for r in PRODUCTS
+        ]
         names = (name for manifest in manifests for name in manifest.files if publisher(name))
-        return sorted(name for name in names if (self._folder / name).exists())
+        return sorted(f"{self.results}/{name}" for name in names if (self._results / name).exists())
 
     def _task_file(self, rule: str, key: str = "") -> Any:
         if self._host.runs_jobs:
-            return ancient(layout.task_file(rule, key))
+            return ancient(f"{self.results}/{layout.task_file(rule, key)}")
         # A run that only looks must write nothing into results/.
         _UNWRITTEN.parent.mkdir(parents=True, exist_ok=True)
-        _UNWRITTEN.write_text(f"A real run writes each job's task to {layout.WORK}/tasks/.\n")
+        _UNWRITTEN.write_text(f"A real run writes each job's task to {self.work}/tasks/.\n")
         return ancient(local(str(_UNWRITTEN)))
 
     def _write_graph(self) -> None:
@@ -184,14 +193,14 @@ class Jobs:
         for rule in (rule for rule in BATCH_RULES if self._is_target(rule)):
             sys.exit(
                 f"The rule {rule} works on batches. For what it makes of the whole campaign, ask "
-                f"for {self._folder / layout.STEPS / rule}.parquet."
+                f"for {self._results / layout.STEPS / rule}.parquet."
             )
         for target in self._host.targets if self.is_main else ():
-            place, results, name = target.partition(f"/{layout.RESULTS}/")
-            if results and not os.path.isabs(place) and publisher(f"{layout.RESULTS}/{name}"):
+            place, results, name = target.partition(f"/{self.results}/")
+            if results and not os.path.isabs(place) and publisher(name):
                 sys.exit(
                     f"Targets count from the campaign folder, which is now {os.getcwd()}. Ask "
-                    f"for {layout.RESULTS}/{name}, with '--directory {place}'."
+                    f"for {self.results}/{name}, with '--directory {place}'."
                 )
 
     def _is_target(self, rule: str) -> bool:
@@ -204,10 +213,8 @@ class Jobs:
         if hasattr(self._rules, "gather"):  # a host may use only some of the rules
             self._run.audit(jobs)
 
-    @cached_property
-    def _folder(self) -> Path:
-        """Snakemake has put a module's prefix before each output."""
-        return Path(str(self._rules.gather.output[0]).removesuffix(layout.output_of("gather")))
+    def _output(self, rule: str, key: str = "") -> str:
+        return f"{self.results}/{layout.output_of(rule, key)}"
 
     @cached_property
     def _top(self) -> Shelf:
@@ -215,9 +222,8 @@ class Jobs:
 
     @cached_property
     def _run(self) -> HostedRun:
-        if self._folder not in self._host.runs:
-            self._host.runs[self._folder] = HostedRun(self._host, self._folder, self._config)
-        run: HostedRun = self._host.runs[self._folder]
+        hosted = HostedRun(self._host, self._folder, self.results, self._config)
+        run: HostedRun = self._host.runs.setdefault(self._results, hosted)
         return run
 
     @property
@@ -232,7 +238,7 @@ class Jobs:
 
     def _stamp(self, output: str, *, is_due: bool) -> Any:
         # Each has a folder of its own, since Snakemake lists a folder once and misses later files.
-        stamp = _STAMPS / hashlib.sha256(bytes(self._folder / output)).hexdigest()[:16] / "stamp"
+        stamp = _STAMPS / hashlib.sha256(bytes(self._results / output)).hexdigest()[:16] / "stamp"
         if not (self._host.is_one_job and stamp.exists()):
             stamp.parent.mkdir(parents=True, exist_ok=True)
             stamp.write_text(os.urandom(8).hex())  # Snakemake would overlook an unchanged content
@@ -243,10 +249,14 @@ class Jobs:
         """Of a batch's job, or of one that works through all batches."""
         batches = self._batches_of_job(wildcards)
         largest = max((batch.bytes for batch in batches), default=0)
-        return 1000 + sum(len(batch.plates) for batch in batches) // 25 + 40 * largest // limits.MIB
+        return 1000 + self._plates_of_job(wildcards) // 25 + 40 * largest // limits.MIB
 
     def _minutes(self, wildcards: Any) -> int:
-        return 10 + sum(len(batch.plates) for batch in self._batches_of_job(wildcards)) // 500
+        return 10 + self._plates_of_job(wildcards) // 500
+
+    def _plates_of_job(self, wildcards: Any) -> int:
+        delivered = 0 if wildcards else _PLATES_A_DELIVERY * len(self._plan.deliveries)
+        return delivered + sum(len(batch.plates) for batch in self._batches_of_job(wildcards))
 
     def _batches_of_job(self, wildcards: Any) -> list[PlannedBatch]:
         return [self._batch_of[wildcards.key]] if wildcards else self._plan.batches

@@ -11,8 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from platecov import limits
-from platecov.formats.outputs import layout
+from platecov import layout, limits
+from platecov.formats.campaign.config import results_name
 from platecov.formats.outputs.lock import Lock
 from platecov.formats.outputs.manifest import MANIFEST, Manifest
 from platecov.pipeline.plan.graph import BATCH_RULES
@@ -47,9 +47,12 @@ class Supervisor:
 
     def __enter__(self) -> Self:
         require_campaign(self.folder)
+        self._config = self._given_config()
+        self._name = results_name(self.folder, campaign_keys(self._config))
+        self.results = self.folder / self._name
         with ExitStack() as stack:
             stack.enter_context(child.unwinding_on_termination())
-            self._lock = stack.enter_context(Lock(self.folder))
+            self._lock = stack.enter_context(Lock(self.results))
             self._stack = stack.pop_all()
         return self
 
@@ -62,7 +65,8 @@ class Supervisor:
         try:
             for attempt in range(1, _ATTEMPTS + 1):
                 with self._snakemake() as run_jobs:
-                    planner = self._planner(export)
+                    request = export_request(self._config) or export
+                    planner = Planner(self.folder, campaign_keys(self._config), request)
                     plan = planner.want(product)
                     reasons = plan.reasons = plan.reasons | reasons
                     planner.prepare()
@@ -74,34 +78,34 @@ class Supervisor:
         except (PlatecovError, OSError, KeyboardInterrupt) as error:
             with suppress(OSError):
                 if not (plan and self._conclude(plan, product)) or product == "gather":
-                    conclusion.record_failure(self.folder, explanation(error) or "interrupted")
-                if stale := conclusion.outdated_files(self.folder, plan):
+                    conclusion.record_failure(self.results, explanation(error) or "interrupted")
+                if stale := conclusion.outdated_files(self.results, plan, self._name):
                     error.add_note(conclusion.on_outdated(stale))
             raise
         assert plan is not None
-        return Outcome(plan, self._conclude(plan, product), plan.made(self.folder, product))
+        return Outcome(plan, self._conclude(plan, product), plan.made(self.results, product))
 
-    def _planner(self, export: Mapping[str, Any] | None) -> Planner:
-        config = {}
-        if self.arguments:
-            from platecov.pipeline.run.arguments import Arguments  # it loads Snakemake
+    def _given_config(self) -> dict[str, Any]:
+        """That of the user's arguments."""
+        if not self.arguments:
+            return {}
+        from platecov.pipeline.run.arguments import Arguments  # it loads Snakemake
 
-            arguments = Arguments(child.with_bundled_profile(self.arguments))
-            if arguments.uses_storage:
-                raise PlatecovError(NO_STORAGE)
-            config = arguments.config()
-        return Planner(self.folder, campaign_keys(config), export_request(config) or export)
+        arguments = Arguments(child.with_bundled_profile(self.arguments))
+        if arguments.uses_storage:
+            raise PlatecovError(NO_STORAGE)
+        return arguments.config()
 
     def _conclude(self, plan: Plan, product: str) -> conclusion.Summary | None:
-        return conclusion.conclude(self.folder, plan, record_idle=product == "gather")
+        return conclusion.conclude(self.results, plan, record_idle=product == "gather")
 
     @contextmanager
     def _snakemake(self) -> Iterator[Callable[[Plan], int]]:
         """Yield what runs a plan's jobs. Snakemake loads meanwhile, which takes a second."""
         command = child.command(self.folder, (), self.cores, self.arguments)
-        (self.folder / layout.LOGS).mkdir(exist_ok=True)
+        (self.results / layout.LOGS).mkdir(exist_ok=True)
         with (
-            open(self.folder / LOG, "ab") as log,
+            open(self.results / LOG, "ab") as log,
             child.running(
                 command, {PLANNED: "1"}, stdin=subprocess.PIPE, stderr=log, bufsize=0,
                 pass_fds=self._lock.descriptors,
@@ -120,17 +124,17 @@ class Supervisor:
             raise PlatecovError(
                 f"Snakemake cannot write to {records}. Make it a writable folder, or a link to one."
             )
-        put_dates_in_order(self.folder, plan)
+        put_dates_in_order(self.results, plan)
         pending = plan.pending()
         for rule, key in pending:
-            (self.folder / layout.log_file(rule, key)).unlink(missing_ok=True)
+            (self.results / layout.log_file(rule, key)).unlink(missing_ok=True)
             if not key:  # so that it is due whatever its date
-                shutil.rmtree(self.folder / layout.output_of(rule), ignore_errors=True)
-        (self.folder / layout.PROGRESS).unlink(missing_ok=True)
+                shutil.rmtree(self.results / layout.output_of(rule), ignore_errors=True)
+        (self.results / layout.PROGRESS).unlink(missing_ok=True)
         assert process.stdin
         with suppress(BrokenPipeError):  # it could not be loaded, and the log says why
             if process.poll() is None:
-                os.truncate(self.folder / LOG, 0)
+                os.truncate(self.results / LOG, 0)
             process.stdin.write(f"{' '.join(plan.wanted)}\n".encode())
         try:
             return self._follow(process, pending)
@@ -147,21 +151,21 @@ class Supervisor:
             work = due[0][0] if due else "finishing"
             if work in ("adjust", "blocks"):
                 with suppress(OSError):
-                    work += f": {(self.folder / layout.PROGRESS).read_text()}"
+                    work += f": {(self.results / layout.PROGRESS).read_text()}"
             self.show_progress(len(jobs) - len(due), len(jobs), work)
         return ending.result()
 
     def _is_done(self, rule: str, key: str) -> bool:
-        return (self.folder / layout.output_of(rule, key) / ("" if key else MANIFEST)).exists()
+        return (self.results / layout.output_of(rule, key) / ("" if key else MANIFEST)).exists()
 
     def _failure(self, plan: Plan) -> Failure:
         """What a job said when it gave up; failing that, where to look."""
-        if failures := conclusion.failures(self.folder):
+        if failures := conclusion.failures(self.results):
             return min(failures, key=lambda failure: failure.is_mended)
-        limits.require_disk(self.folder, limits.MIB, "the logs and results")
-        for log in (self.folder / layout.log_file(*job) for job in plan.pending()):
+        limits.require_disk(self.results, limits.MIB, "the logs and results")
+        for log in (self.results / layout.log_file(*job) for job in plan.pending()):
             if log.is_file() and (lines := log.read_text(errors="replace").strip().splitlines()):
                 return Failure(f"a job failed with '{lines[-1]}'. See {log}.", False)
-        ending = (self.folder / LOG).read_text(errors="replace").strip().splitlines()[-8:]
-        lines = [f"Snakemake failed. {self.folder / LOG} ends with:", *ending]
+        ending = (self.results / LOG).read_text(errors="replace").strip().splitlines()[-8:]
+        lines = [f"Snakemake failed. {self.results / LOG} ends with:", *ending]
         return Failure("\n  ".join(lines), False)

@@ -4,17 +4,22 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from platecov import layout
 from platecov.formats.campaign.config import FILE as CONFIG_FILE
 from platecov.formats.campaign.config import Config
 from platecov.formats.campaign.folder import Shelf, look_alike
-from platecov.formats.campaign.plates import PlateRow, read_plates
+from platecov.formats.campaign.plates import PlateList, PlateRow, read_plates
 from platecov.formats.campaign.stations import StationList, read_stations
+from platecov.formats.campaign.validity import Validity
 from platecov.formats.text import source
+from platecov.pipeline.survey.code_digest import code_digest
+from platecov.pipeline.survey.deliveries import find_deliveries
 from platecov.pipeline.survey.digests import Digests
 from platecov.pipeline.survey.files import CalibrationFile, DirectionsFile, FileReference, PlateFile
 from platecov.pipeline.survey.instruments import Instruments
+from platecov.pipeline.survey.plate_dates import PlateDates
 from platecov.pipeline.survey.shared_tables import SharedTables
-from platecov.problems import InputError, Problem, listing, quoted
+from platecov.problems import InputError, Problem, SetupError, counted, listing, quoted
 
 _OPTIONAL_TABLES = (
     "stations", "baselines", "satellites", "earth_orientation", "fiducials", "comparators",
@@ -23,10 +28,10 @@ _OPTIONAL_TABLES = (
 _NOISE_KEYS = ("sigma_xi", "sigma_eta", "rho")
 
 
-def require_campaign(folder: Path) -> str:
-    """The name of the folder's plate table."""
+def require_campaign(folder: Path) -> str | None:
+    """The name of the folder's plate table, which a centre with deliveries may lack."""
     top = Shelf(folder)
-    if file := top.find("plates"):
+    if (file := top.find("plates")) or (folder / layout.DELIVERIES).is_dir():
         return file
     raise top.missing("plates", "Name a campaign folder; 'platecov init' starts one.")
 
@@ -43,18 +48,22 @@ class Survey:
     warnings: list[Problem] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.digests = Digests(self.folder)
+        self.results = self.folder / self.config["results"]
+        self.digests = Digests(self.folder, self.results)
         self._top, self._plate_files, self._normals, self._stars = (
             Shelf(self.folder, name) for name in ("", "measurements", "calibrations", "stars")
         )
         self._directions = Shelf(self.folder, "directions")
-        file = require_campaign(self.folder)
-        table = read_plates(file, source.read_bytes(self.folder, file), self.config["pixel_size"])
-        self.digests.reference(file)
+        self.deliveries, undelivered, of_deliveries = find_deliveries(self.folder, self.digests)
+        file, table = self._plate_table(may_be_empty=bool(self.deliveries or undelivered))
         if (self.folder / CONFIG_FILE).exists():
             self.digests.reference(CONFIG_FILE)
+        self.rejected, self.warnings = table.rejected | undelivered, table.warnings + of_deliveries
+        self.withdrawn = {row.id: row for row in table.rows if row.withdrawal}
+        self.names_events = any(row.event for row in table.rows)
         self.named_calibrations = table.calibrations
-        self.rejected, self.warnings = table.rejected, table.warnings
+        if isinstance(validity := self._validity, Validity):
+            table.calibrations.update(validity.calibrations)
         named = [*(row.id for row in table.rows), *table.rejected]
         self.warnings += self._share_tables(named) + self._directions.strays(named)
         self.warnings += self._normals.strays(table.calibrations)
@@ -69,11 +78,25 @@ class Survey:
             if not self._top.files(name) and (misnamed := look_alike(self.folder, name)):
                 message = f"this name is not read. Save the table as {name}.csv."
                 self.warnings.append(Problem(misnamed, message, warning=True))
-        self._locate(file, table.rows)
+        code = code_digest("read_measurements")
+        self.dates = PlateDates(self.folder, self.results, self.config["pixel_size"], code)
+        self._locate(file, self._with_calibrations([r for r in table.rows if not r.withdrawal]))
+        self._check_calibrations(file)
 
     def measured_bytes(self, plate: str) -> int:
         file, _ = (self.measurements.get(plate) or self.directions[plate])[0]
         return round(self.digests.size[file] * self.shared.share(file, plate))
+
+    def _plate_table(self, *, may_be_empty: bool) -> tuple[str, PlateList]:
+        if not (file := require_campaign(self.folder)):
+            if not may_be_empty:
+                raise self._top.missing("plates", "Add it, or put a campaign.h5 into deliveries/.")
+            if misnamed := look_alike(self.folder, "plates"):
+                raise InputError(Problem(misnamed, "this name is not read. Save it as plates.csv."))
+            return "plates.csv", PlateList([], {}, [], set())
+        self.digests.reference(file)
+        data, pixel_size = source.read_bytes(self.folder, file), self.config["pixel_size"]
+        return file, read_plates(file, data, pixel_size, may_be_empty=may_be_empty)
 
     def _share_tables(self, plates: list[str]) -> list[Problem]:
         """Look into the tables that may hold the plates without a file; returns the warnings."""
@@ -93,6 +116,31 @@ class Survey:
     def has_table(self, name: str) -> bool:
         return bool(self._top.files(name))
 
+    def station_rows(self) -> dict[str, list[float] | None]:
+        """Site, weather and clock offset by station; None for a faulty row."""
+        try:
+            if isinstance(self._stations, InputError):
+                raise self._stations
+        except (InputError, SetupError) as error:
+            if self.has_table("stations"):  # only the adjustment cannot do without it
+                self.warnings += [problem._replace(warning=True) for problem in error.problems]
+            return {}
+        table = self._stations[1]
+        rows = {n: [*s.site, *s.weather, s.clock_offset] for n, s in table.stations.items()}
+        return {**dict.fromkeys(table.rejected), **rows}
+
+    @cached_property
+    def _validity(self) -> Validity | InputError | None:
+        try:
+            if not (reference := self.table("calibrations")):
+                return None
+            validity = Validity(reference[0], source.read_bytes(self.folder, reference[0]))
+        except InputError as error:  # it stops the plates that need it
+            self.warnings += [problem._replace(warning=True) for problem in error.problems]
+            return error
+        self.warnings += validity.warnings
+        return validity
+
     @cached_property
     def _stations(self) -> tuple[str, StationList] | InputError:
         try:
@@ -105,6 +153,59 @@ class Survey:
         except InputError as error:
             return error
 
+    def _measurement_file(self, plate: str) -> str:
+        if file := self._plate_files.find(plate) or self.shared.find(plate):
+            return file
+        raise self._plate_files.missing(plate, "Add it, or remove the plate's row.")
+
+    def _with_calibrations(self, rows: list[PlateRow]) -> list[PlateRow]:
+        """A plate that names none takes that of its date, or else is rejected."""
+        if not (validity := self._validity):
+            return rows
+        files, by_id = {}, {row.id: row for row in rows}
+        for row in (row for row in rows if not self._directions.files(row.id)):
+            try:
+                if isinstance(validity, InputError) and not row.calibration:
+                    raise validity
+                if not row.calibration or row.calibration in getattr(validity, "calibrations", ()):
+                    files[row.id] = self.digests.reference(self._measurement_file(row.id))
+            except InputError as error:
+                self.rejected[row.id] = error.problems
+        for plate, date in self.dates.of(files).items():
+            assert isinstance(validity, Validity)
+            row = by_id[plate]
+            time = date if isinstance(date, int) else row.star_time
+            if row.calibration:
+                self.warnings += validity.doubts(plate, row.station, time, row.calibration)
+            elif isinstance(date, InputError):
+                self.rejected[plate] = date.problems
+            elif isinstance(found := validity.calibration_of(plate, row.station, time), Problem):
+                self.rejected[plate] = [found]
+            else:
+                by_id[plate] = row._replace(calibration=found)
+        return [row for row in by_id.values() if row.id not in self.rejected]
+
+    def _check_calibrations(self, table_file: str) -> None:
+        supplied = [name for name, files in self.calibrations.items() if not files.station]
+        if supplied and (keys := [key for key in ("fixed", "priors") if self.config[key]]):
+            message = (
+                f"{' and '.join(keys)} can hold only for star lists, and so not for the normal "
+                f"equations of {listing(supplied, 3)}. In those, a parameter without a column is "
+                "fixed."
+            )
+            self.warnings.append(Problem(CONFIG_FILE, message, warning=True))
+        stations_of: dict[str, dict[str, int]] = {name: {} for name in supplied}
+        for row in self.plates.values():
+            stations_of.get(row.calibration, {}).setdefault(row.station, row.line)
+        for name, lines in ((name, lines) for name, lines in stations_of.items() if len(lines) > 1):
+            message = (
+                f"{quoted(name)} serves {counted(len(lines), 'station')}, {listing(lines)}, but a "
+                "calibration is of one camera at one place. If two have one id, rename one."
+            )
+            self.warnings.append(
+                Problem(table_file, message, max(lines.values()), "calibration", True)
+            )
+
     def _locate(self, table_file: str, rows: list[PlateRow]) -> None:
         stations_of: dict[str, set[str]] = {}
         self._star_times: dict[str, set[int]] = {}
@@ -115,13 +216,17 @@ class Survey:
             if row.calibration and not self._directions.files(row.id):
                 stations_of.setdefault(row.calibration, set()).add(row.station)
                 plates_of.setdefault(row.calibration, []).append(row)
-        failed, mounts = {}, {row.calibration: row.mount for row in rows}
+        # A star list stays that of another plate, though this is withdrawn.
+        failed, with_withdrawn = {}, {row.calibration for row in self.withdrawn.values()}
         for calibration, stations in stations_of.items():
             try:
                 source = self._calibration(table_file, calibration, stations)
                 if source.station:
                     source = self._as_read(table_file, source, plates_of[calibration])
-                self.calibrations[calibration] = source._replace(mount=mounts[calibration])
+                if len(mounts := {row.mount for row in plates_of[calibration]}) > 1:
+                    message = f"the plates of {quoted(calibration)} differ here. Give one mount."
+                    raise InputError(Problem(table_file, message, column="mount"))
+                self.calibrations[calibration] = source._replace(mount=mounts.pop())
             except InputError as error:
                 failed[calibration] = error.problems
         for row in rows:
@@ -130,12 +235,14 @@ class Survey:
                 if self._directions.files(row.id):
                     problems, row = [], self._given(table_file, row, row.id in stations_of)
                 elif not row.calibration:
-                    message = f"there is none. Name one, or add directions/{row.id}.csv."
+                    message = (
+                        f"there is none. Name one, date them in calibrations.csv, or add "
+                        f"directions/{row.id}.csv."
+                    )
                     raise InputError(Problem(table_file, message, row.line, "calibration"))
-                elif not (file := self._plate_files.find(row.id) or self.shared.find(row.id)):
-                    raise self._plate_files.missing(row.id, "Add it, or remove the plate's row.")
                 else:
-                    has_company = len(plates_of[row.calibration]) > 1
+                    file, name = self._measurement_file(row.id), row.calibration
+                    has_company = len(plates_of[name]) > 1 or name in with_withdrawn
                     self.measurements[row.id] = self._measured(table_file, row, file, has_company)
             except InputError as error:
                 problems = list(dict.fromkeys(error.problems + problems))
@@ -169,7 +276,14 @@ class Survey:
             comparator,
             fiducials,
             shares_stars=bool(fiducials and has_company and calibration and calibration.station),
+            site=self._site_for_ut0(row, file),
         )
+
+    def _site_for_ut0(self, row: PlateRow, file: str) -> list[float] | None:
+        """Other files must not depend on the station's place."""
+        if file not in self.digests.mention_ut0 or file in self.shared:
+            return None
+        return (self.station_rows().get(row.station) or [])[:2] or None
 
     def _given(self, table_file: str, row: PlateRow, is_name_taken: bool) -> PlateRow:
         """Locate a plate that comes as directions. It is its own calibration."""

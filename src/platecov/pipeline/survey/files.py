@@ -20,8 +20,9 @@ class PlateFile(NamedTuple):
     sigmas: Sequence[float | None]  # sigma_xi, sigma_eta and rho where a row gives none
     rows: str | None = None  # in a table of several plates, a digest of this one's
     comparator: Sequence[Any] | None = None  # the fields of ComparatorFiles
-    fiducials: Sequence[Any] | None = None  # those of core.fiducials.Fiducials
+    fiducials: Sequence[Any] | None = None  # those of plate.fiducials.Fiducials
     shares_stars: bool = False  # where there are marks: whether other plates have its star list
+    site: Sequence[float] | None = None  # only where the file may be timed in UT0
 
 
 class CalibrationFile(NamedTuple):

@@ -23,7 +23,8 @@ Reader = Callable[[str, bytes], object]
 
 def bypassed_problems(survey: Survey) -> Iterator[Problem]:
     """Of the files that no step reads, because their plates already failed elsewhere."""
-    unread = survey.named_calibrations - {row.calibration for row in survey.plates.values()}
+    rows = *survey.plates.values(), *survey.withdrawn.values()
+    unread = survey.named_calibrations - {row.calibration for row in rows}
     for shelf_name, ids, read in (
         ("measurements", survey.rejected, read_one),
         ("calibrations", unread, read_normals),

@@ -47,11 +47,18 @@ class Surroundings:
     def clock_offset(self, plate: Plate) -> float:
         """The known one, in s; positive if fast."""
         station = self.stations.get(plate.station)
-        return float(np.nan_to_num(station.clock_offset)) if station else 0.0
+        of_station = np.nan_to_num(station.clock_offset) if station else 0.0
+        return float(of_station if np.isnan(plate.clock_offset) else plate.clock_offset)
 
     def note_kept_clock(self, plate: Plate) -> None:
         if self.clock_offset(plate):
-            self.note(plate, "The times are as recorded, without the clock_offset of stations.csv")
+            table = "stations.csv" if np.isnan(plate.clock_offset) else "plates.csv"
+            self.note(plate, f"The times are as recorded, without the clock_offset of {table}")
+        self.note_flashes(plate)
+
+    def note_flashes(self, plate: Plate) -> None:
+        if plate.timing == "flash":
+            self.note(plate, "The times are those of emission, and ra is formed with them")
 
     def note(self, plate: Plate, remark: str) -> None:
         self._noted[remark].append(plate.id)

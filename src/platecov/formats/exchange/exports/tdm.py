@@ -36,7 +36,7 @@ PARTICIPANT_1 = {station}
 PARTICIPANT_2 = {target}
 MODE = SEQUENTIAL
 PATH = 2,1
-TIMETAG_REF = RECEIVE
+TIMETAG_REF = {tagged}
 ANGLE_TYPE = RADEC
 REFERENCE_FRAME = {frame}
 {corrections}META_STOP
@@ -103,6 +103,7 @@ def _segment(track: Track, frame: str, refraction: bool) -> str:
         **{key: quote(name, safe=" ")[:_VALUE_LENGTH] for key, name in names.items()},
         comments=comments, start=clocks[0], stop=clocks[-1], frame=frame,
         corrections=corrections, data=data,
+        tagged="TRANSMIT" if plate.timing == "flash" else "RECEIVE",
     )  # fmt: skip
 
 

@@ -9,7 +9,7 @@ from platecov.formats.exchange.exports.surroundings import Site, Surroundings, t
 from platecov.formats.outputs.adjustment import AdjustmentFile
 from platecov.network.model.elapsed import later
 from platecov.numerics.arrays import Array, norms, unit_vectors
-from platecov.plate.calibration import turns_with_clock
+from platecov.plate.calibration import follows_stars, turns_with_clock
 from platecov.plate.plate import Plate
 from platecov.problems import InputError, Problem, quoted
 from platecov.sky import ellipsoid
@@ -85,8 +85,10 @@ def corrected_track(plate: Plate, around: Surroundings, heights: Heights) -> Tra
         message = f"station {quoted(plate.station)} has no row, which --corrected needs. Add it."
         raise InputError(Problem("stations.csv", message))
     site, fast = heights.site(plate, given), around.clock_offset(plate)
-    time, weather = later(time, -fast), around.weather(plate, site)
-    if turns_with_clock(plate.calibration):
+    is_flash, weather = plate.timing == "flash", around.weather(plate, site)
+    time = time if is_flash else later(time, -fast)
+    around.note_flashes(plate)
+    if turns_with_clock(plate.calibration) and not (is_flash and follows_stars(plate.calibration)):
         rays = turned(rays, np.asarray(EARTH_RATE * fast))
     station, up = ellipsoid.cartesian(*site), ellipsoid.horizon_axes(*site[:2])[2]
     straight, mean_height = rays, np.nan

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+from platecov import layout
 from platecov.formats.campaign.earth_orientation import supplied_series
 from platecov.formats.campaign.stations import read_stations
 from platecov.formats.exchange.exports import matrix, points, sinex, tdm, tracks
 from platecov.formats.exchange.exports.named_plate import plate_named
 from platecov.formats.exchange.exports.request import ExportRequest
 from platecov.formats.exchange.exports.surroundings import Surroundings, timed_rows
-from platecov.formats.outputs import atomic, layout, tables
+from platecov.formats.outputs import atomic, tables
 from platecov.formats.outputs.adjustment import AdjustmentFile, read_adjustment
 from platecov.formats.outputs.campaign import Campaign
 from platecov.options import Air

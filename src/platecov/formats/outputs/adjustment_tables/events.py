@@ -96,11 +96,12 @@ class EventPass:
         ]
         of_clocks = covariance[event.clock_pairs].sum(axis=1)[:, event.clock_pairs].sum(axis=2)
         by_plate = zip(event.plates, solved.clocks, np.sqrt(of_clocks.diagonal()), strict=True)
-        known = result.network.clock_offset
-        clocks = {plate.id: (known[plate.station] + value, s) for plate, value, s in by_plate}
+        clocks = {plate.id: (plate.stated_clock + value, s) for plate, value, s in by_plate}
         columns = {"event": event.name, "time": time, "point": targets.point, **place}
         columns["sigma_time"] = np.full(len(time), time_sigma)
-        is_unchecked = self._is_unchecked(solved, of_clocks, targets.speed)
+        is_unchecked = not event.is_flash.all() and self._is_unchecked(
+            solved, of_clocks, targets.speed
+        )
         return _Event(columns, row, tracks, flight, clocks, is_unchecked, bool(count < len(time)))
 
     def _is_unchecked(self, solved: EventSolution, of_clocks: Array, speed: float) -> bool:

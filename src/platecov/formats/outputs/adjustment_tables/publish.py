@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from platecov.formats.outputs import layout
+from platecov import layout
 from platecov.formats.outputs.adjustment import (
     AdjustmentFile,
     Table,
@@ -19,6 +19,7 @@ from platecov.formats.outputs.adjustment_tables.events import EventPass
 from platecov.formats.outputs.adjustment_tables.model_remarks import on_kept_model
 from platecov.formats.outputs.adjustment_tables.remarks import remarks_on
 from platecov.formats.outputs.campaign import Campaign
+from platecov.formats.outputs.hdf5 import Sources
 from platecov.formats.outputs.tables import write_csv, write_parquet
 from platecov.network.adjustment.adjustment import Adjustment
 from platecov.network.model.error_model import ErrorModel
@@ -30,7 +31,7 @@ from platecov.sky.ellipsoid import place_columns
 
 class Circumstances(NamedTuple):
     config: Mapping[str, Any]
-    inputs: Mapping[str, str]  # the files that went in, each with its SHA-256
+    inputs: Sources
     warnings: list[Problem]  # of the input tables
     orientation: EarthOrientation | None  # the campaign's own table
     previous: Path  # the adjustment.h5 that the new one replaces

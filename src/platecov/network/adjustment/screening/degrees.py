@@ -29,7 +29,7 @@ def better_degree(
     if not (isinstance(path, Polynomial) and path.follows_data):
         return None
     adjusted = adjusted_path(solved, covariance, decisions)
-    values = (adjusted.values - np.median(solved.clocks - event.at.clocks) * path.rates)[0]
+    values = (adjusted.values - event.common_delay(solved.clocks) * path.rates)[0]
     matrix = adjusted.covariance[0] * max(solved.variance_factor, 1)
     axes = flight_axes(path.values.reshape(-1, 3))[:1] if path.is_flight else np.eye(3)
     # From the top down, each degree is tested with the higher ones taken as 0.

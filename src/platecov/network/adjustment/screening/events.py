@@ -71,7 +71,7 @@ def _shrunk(
     for name, clock in zip(at.plates, at.clocks.tolist(), strict=True):
         plate = observations.of(name, decisions)
         ends = [plate.time.argmin(), plate.time.argmax()]
-        sights = path.motion(path.basis(plate.time[ends], clock))[0] - at.xyz[plate.header.station]
+        sights = path.motion(path.place(plate, clock)[ends])[0] - at.xyz[plate.header.station]
         seen, flown = (norms(b - a) for a, b in (plate.rays[ends], sights / norms(sights)[:, None]))
         too_long += bool(seen > max(ROUGH_ANGLE, 2 * flown))
     return Reason(Cause.SHRUNK) if 2 * too_long > len(at.plates) else None

@@ -1,27 +1,32 @@
-"""The places of all that platecov writes, relative to the campaign folder."""
+"""The places of all that platecov writes, relative to the folder of the config key `results`."""
 
-RESULTS = "results"
-CAMPAIGN = f"{RESULTS}/campaign.h5"
-SUMMARY = f"{RESULTS}/summary.json"
-NORMALS = f"{RESULTS}/normals"
-STEPS = f"{RESULTS}/steps"
-ADJUSTMENT = f"{RESULTS}/adjustment"
+CAMPAIGN = "campaign.h5"
+SUMMARY = "summary.json"
+NORMALS = "normals"
+STEPS = "steps"
+ADJUSTMENT = "adjustment"
 ADJUSTMENT_FILE = f"{ADJUSTMENT}/adjustment.h5"
 RESIDUALS = f"{ADJUSTMENT}/residuals.parquet"
 ERROR_MODEL = f"{ADJUSTMENT}/error_model.csv"
-BLOCKS = f"{RESULTS}/blocks.h5"
-PREVIOUS = f"{RESULTS}/previous"  # the campaign.h5 and adjustment.h5 that were last replaced
-REPORT = f"{RESULTS}/report.html"
-EXPORT = f"{RESULTS}/export"
-LOGS = f"{RESULTS}/logs"
-WORK = f"{RESULTS}/work"
+BLOCKS = "blocks.h5"
+PREVIOUS = "previous"  # the campaign.h5 and adjustment.h5 that were last replaced
+REPORT = "report.html"
+EXPORT = "export"
+LOGS = "logs"
+WORK = "work"
 PROGRESS = f"{WORK}/progress.txt"  # of the adjustment or the blocks, for the terminal
+NAME = f"{WORK}/name.txt"  # that of the config key, by which a job finds the campaign
 PLAN = f"{WORK}/plan.json"
 DONORS = f"{WORK}/donors.json"  # by job, the earlier outputs that it may take results from
 FAILURES = f"{WORK}/failures"
 KEPT_ADJUSTMENT = f"{WORK}/kept_adjustment"
 EVENTS = f"{WORK}/events"  # each event's blocks, for the next run to take
 FOLDER_DATE = ".snakemake_timestamp"  # the file by which Snakemake dates a folder
+FOLDERS = (NORMALS, STEPS, ADJUSTMENT, PREVIOUS, EXPORT, LOGS, WORK)
+
+# These lie in the campaign folder.
+DELIVERIES = "deliveries"
+INPUT_FOLDERS = ("measurements", "calibrations", "stars", "directions", "comparators", DELIVERIES)
 TRUE_STATIONS = "truth/stations.csv"  # of a simulated campaign
 
 
