@@ -122,7 +122,7 @@ def test_an_outdated_or_unrun_folder_does_not_open_in_silence(finished, tmp_path
     edit(finished / "calibrations/K0.csv", "0.0025", "0.0026")
     with pytest.warns(UserWarning, match="out of date"):
         platecov.open(finished).close()
-    with pytest.raises(platecov.PlatecovError, match=r"Make it with platecov\.run"):
+    with pytest.raises(platecov.PlatecovError, match=r"platecov\.run"):
         platecov.open(tmp_path)
 
 
@@ -161,16 +161,16 @@ def test_a_misidentified_star_is_named(adjusted_example):
 @pytest.mark.parametrize(
     ("change", "error", "message"),
     [
-        ({"ra": np.full(100, 120.0)}, ValueError, "ra holds 120; give angles in rad"),
+        ({"ra": np.full(100, 120.0)}, ValueError, r"\bra .*120.*in rad"),
         ({"station": (48.1, 11.6, 570)}, ValueError, "in rad"),
-        ({"time": 2439857.5}, ValueError, "time must be datetime64"),
+        ({"time": 2439857.5}, ValueError, "time.*datetime64"),
         ({"time": np.datetime64("1968-01-02")}, ValueError, "time of day"),
         ({"time": None}, ValueError, "needs a time"),
         ({"time": "1950-01-02T00:00"}, platecov.PlatecovError, "argument earth_orientation"),
         ({"xy": np.zeros((2, 100))}, ValueError, r"needs \(n, 2\)"),
         ({"xy": np.zeros((100, 2))}, platecov.PlatecovError, "no camera fits"),
-        ({"camera_model": "best"}, ValueError, "camera_model cannot be 'best'"),
-        ({"batch_size": 3}, TypeError, "'batch_size' is no argument"),
+        ({"camera_model": "best"}, ValueError, "camera_model.*'best'"),
+        ({"batch_size": 3}, TypeError, "'batch_size'.*no argument"),
     ],
 )
 def test_wrong_arguments_of_calibrate(adjusted_example, change, error, message):
@@ -181,13 +181,13 @@ def test_wrong_arguments_of_calibrate(adjusted_example, change, error, message):
 def test_wrong_arguments_of_invert_and_reduce(calibration):
     with pytest.raises(platecov.PlatecovError, match="singular"):
         platecov.invert(np.ones((8, 8)), np.zeros(8), calibration.y, 1)
-    with pytest.raises(ValueError, match=r"N has the shape \(7, 7\)"):
+    with pytest.raises(ValueError, match=r"\bN .*\(7, 7\)"):
         platecov.invert(np.eye(7), np.zeros(8), calibration.y, 1)
     with pytest.raises(ValueError, match="sigma holds 0"):
         platecov.reduce([[1, 2]], calibration, 0)
     with pytest.raises(ValueError, match="not finite"):
         platecov.reduce([[1, np.nan]], calibration, 0.003)
-    with pytest.raises(platecov.PlatecovError, match="point '2' lies up to"):
+    with pytest.raises(platecov.PlatecovError, match=r"point '2'.*implausible"):
         platecov.reduce([[1, 2], [-80_000, 23_127]], calibration, 0.003)
 
 

@@ -36,7 +36,7 @@ def assert_within_sigmas(plate):
 @pytest.mark.parametrize("epochs", [(-150, 150), (-150, -150, -150, -150, 150)])
 def test_a_small_shift_is_fitted_whichever_exposure_is_the_larger(arcsec, angle, epochs):
     stars, trail = exposed(epochs, lambda s: arcsec * s / 300, 100, angle)
-    with pytest.warns(UserWarning, match="the camera moved by .* do not show") as said:
+    with pytest.warns(UserWarning, match="camera moved.*not show") as said:
         calibration = raw.calibrated(stars)
     assert len(said) == 1
     assert calibration.stars.used.all()
@@ -47,7 +47,7 @@ def test_a_small_shift_is_fitted_whichever_exposure_is_the_larger(arcsec, angle,
 
 def test_a_steady_creep_is_followed_without_a_loss_of_accuracy():
     stars, trail = exposed((-150, -50, 50, 150), lambda s: s / 15)
-    with pytest.warns(UserWarning, match=r"moved by (19|2[01])\.\d arcsec .* steadily"):
+    with pytest.warns(UserWarning, match=r" (19|2[01])\.\d arcsec.*steadily"):
         calibration = raw.calibrated(stars)
     plate = raw.reduced(trail, calibration)
     assert_within_sigmas(plate)
@@ -58,7 +58,7 @@ def test_a_steady_creep_is_followed_without_a_loss_of_accuracy():
 @pytest.mark.parametrize("course", [lambda s: 15 * (s > 0), lambda s: 15 * (s / 150) ** 2])
 def test_a_jerk_or_a_curve_among_many_exposures(course):
     stars, trail = exposed((-150, -100, -30, 30, 100, 150), course, 90)
-    with pytest.warns(UserWarning, match="the camera moved by"):
+    with pytest.warns(UserWarning, match="camera moved"):
         plate = raw.reduced(trail, raw.calibrated(stars))
     assert_within_sigmas(plate)
     assert np.sqrt(plate.point_covariances()[:, 1, 1].max()) < 4 * model.ARCSEC
@@ -67,7 +67,7 @@ def test_a_jerk_or_a_curve_among_many_exposures(course):
 @pytest.mark.parametrize("goes_on", [True, False])
 def test_a_trail_after_the_last_stars(goes_on):
     stars, trail = exposed((-200, -50), lambda s: (s if goes_on else min(s, -50)) / 15)
-    with pytest.warns(UserWarning, match="the camera moved by"):
+    with pytest.warns(UserWarning, match="camera moved"):
         assert_within_sigmas(raw.reduced(trail, raw.calibrated(stars)))
 
 
@@ -87,5 +87,5 @@ def test_a_sidereal_trail_far_from_its_stars_is_warned_of():
     stars, trail = exposed((0,), lambda s: 0)
     calibration = raw.calibrated(stars, mount="sidereal")
     raw.reduced(trail, calibration)
-    with pytest.warns(UserWarning, match=r"17\.0 minutes from the time of its stars"):
+    with pytest.warns(UserWarning, match=r" 17\.0 minutes"):
         raw.reduced(trail.assign(time=raw.at(-1020).astype(str)), calibration)

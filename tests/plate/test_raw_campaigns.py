@@ -1,5 +1,7 @@
 """Raw readings and handed-over normal equations in campaign folders."""
 
+import re
+
 import h5py
 import numpy as np
 import pandas as pd
@@ -20,10 +22,12 @@ from support.raw import CAMERA, COMPARATOR, MARKS, SIGMA
 
 import platecov
 from platecov.pipeline.plan.inspection import inspect
+from platecov.problems import errors_in
 from platecov.simulation.folder import Recipe, write_campaign
 
 TWICE = {"I": (0.4, (2, -1)), "II": (181, (3, 9), True)}
 TRAIL = raw.trail(8)
+A, FIDUCIALS, SCREWS = "measurements/A.csv", "fiducials.csv", "comparators/PSK.csv"
 
 
 def results(folder):
@@ -71,14 +75,14 @@ def campaign(tmp_path):
     ("name", "status", "said", "plates"),
     [
         ("fiducial-marks", 0, "1 plate, 9 points", "P1"),
-        ("covariance-for-normals", 0, "typical sigma 1.38 arcsec", "P1 P2 P3"),
-        ("normals-four-digits", 3, "about 4 significant digits", "P2"),
-        ("normals-packed-or-npy", 3, "K2.npy is of a kind that is not read", "P1 P3"),
+        ("covariance-for-normals", 0, r"sigma 1\.38 arcsec", "P1 P2 P3"),
+        ("normals-four-digits", 3, " 4 significant", "P2"),
+        ("normals-packed-or-npy", 3, "K2.npy.*not read", "P1 P3"),
     ],
 )
 def test_cases_without_noise(tmp_path, name, status, said, plates):
     folder = copy_of(CASES / name, tmp_path / name)
-    assert said in quickly("run", folder, status=status)
+    assert re.search(said, quickly("run", folder, status=status))
     assert not summary(folder)["warnings"]
     squares = squares_against_truth(folder)
     assert list(squares) == plates.split()
@@ -128,7 +132,7 @@ def test_a_scanners_wave_widens_the_sigmas_until_it_is_corrected(tmp_path):
     (folder / "stars/P1.csv").unlink()
     (folder / "calibrations").mkdir()
     (folder / "calibrations/P1.csv").write_text(text)
-    assert "these equations lack the pattern" in quickly("check", folder)
+    assert "lack the pattern" in quickly("check", folder)
 
 
 def test_file_library_and_export_hold_the_same_covariance(campaign):
@@ -203,59 +207,30 @@ def test_one_table_of_all_plates_and_batches_of_one(campaign):
 
 
 @pytest.mark.parametrize(
-    ("file", "old", "new", "said", "lost"),
+    ("file", "old", "new", "place", "term", "lost"),
     [
-        (
-            "fiducials.csv",
-            "F2,",
-            "F1,",
-            "fiducials.csv, line 3, column point: 'F1' has a second",
-            "ABNS",
-        ),
-        (
-            "fiducials.csv",
-            "F2,88",
-            "F2,-88",
-            "line 3, column xi: 'F2' has the place of 'F1'",
-            "ABNS",
-        ),
-        ("fiducials.csv", "F1,-88.0,0.0,S", "F1,-88.0,0.0,s", "needs its id in fiducials.csv", "S"),
-        (
-            "comparators.csv",
-            "scale_xi [ppm]",
-            "scale_xi",
-            "line 2, column scale_xi: '200' is out",
-            "ABS",
-        ),
-        ("comparators/PSK.csv", " [um]", "", "head the column 'correction [um]'", "ABS"),
-        ("comparators/PSK.csv", "eta,0.0", "z,0.0", "line 77, column axis: 'z' is no axis", "ABS"),
-        ("comparators/PSK.csv", "eta,0.0", "eta,2.0", "has a second row", "ABS"),
-        (
-            "comparators/PSK.csv",
-            "eta,0.0",
-            "xi,0,0\nxi,9,0\neta,0.0",
-            "A.csv, line 2, column xi: the reading",
-            "ABS",
-        ),
-        (
-            "plates.csv",
-            "B,K,PSK",
-            "B,K,Zeiss",
-            "line 4, column comparator: 'Zeiss' has no row",
-            "B",
-        ),
-        ("plates.csv", "B,K,PSK", "B,S,", "'# comparator: NAME'", "BS"),
-        (
-            "measurements/A.csv",
-            ",II\n",
-            ",\n",
-            "A.csv, line 14, column placement: the cell is",
-            "A",
-        ),
+        (FIDUCIALS, "F2,", "F1,", (FIDUCIALS, 3, "point"), "'F1'.*second", "ABNS"),
+        (FIDUCIALS, "F2,88", "F2,-88", (FIDUCIALS, 3, "xi"), "'F2'.*'F1'", "ABNS"),
+        (FIDUCIALS, "F1,-88.0,0.0,S", "F1,-88.0,0.0,s", ("stars/S.csv", 2, "ra"),
+         "id in fiducials.csv", "S"),
+        ("comparators.csv", "scale_xi [ppm]", "scale_xi", ("comparators.csv", 2, "scale_xi"),
+         "'200'.*range", "ABS"),
+        (SCREWS, " [um]", "", (SCREWS, 3, "correction"), r"'correction \[um\]'", "ABS"),
+        (SCREWS, "eta,0.0", "z,0.0", (SCREWS, 77, "axis"), "'z'", "ABS"),
+        (SCREWS, "eta,0.0", "eta,2.0", (SCREWS, 78, "reading"), "second row", "ABS"),
+        (SCREWS, "eta,0.0", "xi,0,0\nxi,9,0\neta,0.0", (A, 2, "xi"), "outside", "ABS"),
+        ("plates.csv", "B,K,PSK", "B,K,Zeiss", ("plates.csv", 4, "comparator"), "'Zeiss'", "B"),
+        ("plates.csv", "B,K,PSK", "B,S,", ("stars/S.csv", None, None), "'# comparator: NAME'",
+         "BS"),
+        (A, ",II\n", ",\n", (A, 14, "placement"), "empty", "A"),
     ],
-)
-def test_bad_input_is_named_and_costs_only_its_plates(campaign, file, old, new, said, lost):
+)  # fmt: skip
+def test_bad_input_is_named_and_costs_only_its_plates(campaign, file, old, new, place, term, lost):
     edit(campaign / file, old, new)
+    errors = errors_in(inspect(campaign)[1])
+    found = {(p.file, p.line, p.column): p for p in errors if re.search(term, p.message)}
+    assert place in found, errors
+    said = str(found[place])
     assert said in quickly("check", campaign, status=1)
     assert said in quickly("run", campaign, status=1 if len(lost) == 4 else 3)
     if len(lost) < 4:
@@ -266,7 +241,7 @@ def test_a_misread_mark_is_named_with_its_line(campaign):
     rows = pd.read_csv(campaign / "measurements/A.csv")
     rows.loc[14, "xi"] += 0.1
     rows.to_csv(campaign / "measurements/A.csv", index=False)
-    assert "measurements/A.csv, line 16: mark 'F3' lies" in quickly("run", campaign)
+    assert "measurements/A.csv, line 16: mark 'F3'" in quickly("run", campaign)
     with results(campaign) as stored:
         (misread,) = stored.marks.query("not used").itertuples()
     assert (misread.plate, misread.mark, misread.placement) == ("A", "F3", "II")
@@ -289,9 +264,8 @@ def test_marks_that_the_star_list_lacks(tmp_path, is_shared, is_in_frame, mm):
     for plate in plates:
         rows = raw.read(raw.points(TRAIL, MARKS), lying, random)
         tables[f"measurements/{plate['plate']}.csv"] = rows.iloc[:, :-1]
-    assert "the star list has no marks" in quickly(
-        "run", raw.write_campaign(tmp_path, plates, tables)
-    )
+    said = quickly("run", raw.write_campaign(tmp_path, plates, tables))
+    assert re.search("star list.*no marks", said)
     with results(tmp_path) as stored:
         error = raw.errors(stored["A"], model.directions(CAMERA, TRAIL))
         assert np.mean(stored["A"].whiten(error) ** 2) < 2.5

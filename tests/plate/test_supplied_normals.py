@@ -124,7 +124,7 @@ def test_round_numbers_that_were_chosen_are_exact():
 def test_the_library_sees_the_digits_of_a_printout():
     step = 1e-2 * model.scales(450)[:8]
     rounded = np.vectorize(lambda value: float(f"{value:.5g}"))
-    with pytest.raises(platecov.PlatecovError, match="about 5 significant digits"):
+    with pytest.raises(platecov.PlatecovError, match=" 5 significant"):
         platecov.invert(rounded(MATRIX), rounded(MATRIX @ step), CAMERA[:8] - step, SIGMA)
 
 
@@ -151,7 +151,7 @@ def test_an_inverse_with_a_step_or_a_held_parameter():
     np.testing.assert_allclose(
         platecov.invert(COFACTORS, *arguments, matrix="cofactor").y, CAMERA[:8], 1e-6
     )
-    with pytest.raises(platecov.PlatecovError, match="takes no right-hand side"):
+    with pytest.raises(platecov.PlatecovError, match="no right-hand side"):
         platecov.invert(SIGMA**2 * COFACTORS, *arguments, matrix="covariance")
     held = SIGMA**2 * COFACTORS * np.outer(*[np.arange(8) != 4] * 2)
     found = inverted(table(held, facts="# matrix: covariance")).calibration.covariance
@@ -167,7 +167,7 @@ def test_an_undeclared_inverse_is_named(tmp_path, in_paper_units, factor, sigma0
     matrix = factor * COFACTORS * np.outer(scale, scale)
     text = table(matrix, facts=f"# sigma0: {sigma0}", approx=CAMERA[:8] * scale, units=units)
     (problem,) = problems_of(tmp_path, text)
-    assert "looks like the inverse of N" in problem.message
+    assert "inverse of N" in problem.message
     assert not problem.warning
 
 
@@ -196,7 +196,7 @@ def test_an_implausible_sigma0(tmp_path, factor, facts, said, is_warning):
 
 def test_readings_sigmas_in_the_wrong_unit_are_not_held_against_the_calibration():
     calibration = platecov.invert(MATRIX, ZEROS, CAMERA[:8], SIGMA)
-    with pytest.warns(UserWarning, match="Sigmas are in mm") as said:
+    with pytest.warns(UserWarning, match="Sigmas.*in mm") as said:
         platecov.reduce(TRAIL, calibration, 1000 * SIGMA)
     assert len(said) == 1
 
@@ -204,7 +204,7 @@ def test_readings_sigmas_in_the_wrong_unit_are_not_held_against_the_calibration(
 def test_the_library_warns_of_it_too():
     with warnings.catch_warnings(action="error"):
         platecov.reduce(TRAIL, platecov.invert(MATRIX / SIGMA**2, ZEROS, CAMERA[:8], 1), SIGMA)
-    with pytest.warns(UserWarning, match="No stars are that good"):
+    with pytest.warns(UserWarning, match="'# sigma0: 1'"):
         platecov.reduce(TRAIL, platecov.invert(MATRIX / SIGMA**2, ZEROS, CAMERA[:8], SIGMA), SIGMA)
 
 
@@ -225,7 +225,7 @@ def test_packed_rows_in_another_order_than_the_columns():
     text = table([row[k:] for k, row in enumerate(MATRIX)]).replace(
         "rhs,xi0,eta0,c", "rhs,c,eta0,xi0"
     )
-    with pytest.raises(InputError, match="packed to the left") as caught:
+    with pytest.raises(InputError, match="packed") as caught:
         read_normals("K.csv", text.encode())
     assert len(caught.value.problems) == 1
 
@@ -235,4 +235,5 @@ def test_an_angle_that_alone_lacks_its_unit_earns_a_warning():
     assert read_normals("K.csv", text.encode())[1] == []
     text = text.replace("arcsec,7.0", "arcsec,7 deg").replace("arcsec,8.0", "arcsec,8 deg")
     (warning,) = read_normals("K.csv", text.encode())[1]
-    assert "'6.0' is read in arcsec" in warning.message
+    assert (warning.line, warning.column, warning.warning) == (8, "approx", True)
+    assert re.search("'6.0'.*in arcsec", warning.message)

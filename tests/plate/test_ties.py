@@ -104,9 +104,7 @@ def test_four_marks_that_do_not_show_which_is_wrong_are_refused():
         reduced(rows, fiducials=MARKS)
 
 
-@pytest.mark.parametrize(
-    ("ids", "said"), [("F2 F1 F3 F4", "two marks' ids are exchanged"), ("F3 F2 F1 F4", "mark")]
-)
+@pytest.mark.parametrize(("ids", "said"), [("F2 F1 F3 F4", "exchanged"), ("F3 F2 F1 F4", "mark")])
 def test_exchanged_marks_do_not_pass_in_silence(ids, said):
     rows = rows_of({"I": ()}, MARKS)
     rows.loc[:3, "point"] = ids.split()
@@ -116,7 +114,7 @@ def test_exchanged_marks_do_not_pass_in_silence(ids, said):
 
 def test_a_mark_under_a_mistyped_id_is_named():
     rows = rows_of({"I": (3, (5, 5))}, MARKS).replace({"F2": "f2"})
-    with pytest.warns(UserWarning, match="point 'f2' lies on the mark 'F2'"):
+    with pytest.warns(UserWarning, match=r"'f2'.*mark 'F2'"):
         reduced(rows, fiducials=MARKS)
 
 
@@ -131,11 +129,11 @@ def test_shrunken_film_needs_the_affine_model():
 @pytest.mark.parametrize(
     ("kept", "arguments", "said"),
     [
-        (1, {}, "tied to the frame by 1 mark only"),
-        (2, {}, "read through the glass"),
+        (1, {}, " 1 mark"),
+        (2, {}, "cannot show.*glass"),
         (2, {"fiducial_model": "affine"}, "needs three marks"),
-        (3, {"fiducial_model": "affine"}, "a misread one cannot show"),
-        (0, {}, "no row is one of the fiducial marks"),
+        (3, {"fiducial_model": "affine"}, "just suffice"),
+        (0, {}, "no row.*marks"),
     ],
 )
 def test_too_few_marks(kept, arguments, said):
@@ -161,14 +159,14 @@ def test_a_second_placement_without_its_column_is_recognised(second, said):
 def test_a_misread_point_spoils_no_other():
     rows = rows_of({"I": (), "II": (180,)}, sigma=0)
     rows.loc[10, "xi"] += 10
-    with pytest.warns(UserWarning, match="point 'p2' .* left out"):
+    with pytest.warns(UserWarning, match=r"'p2'.*left out"):
         assert_true(reduced(rows), np.delete(TRUTH, 2, axis=0))
 
 
 def test_a_straight_trail_cannot_carry_a_point_beside_it():
     xy = np.vstack([raw.trail(8, bend=0), [0, -50]])
     rows = rows_of({"I": (), "II": (180,)}, xy=xy).drop(index=8)
-    with pytest.raises(platecov.PlatecovError, match="common points lie on a line"):
+    with pytest.raises(platecov.PlatecovError, match=r"points.*on a line"):
         reduced(rows)
     assert len(reduced(rows[:-1])) == 8
 
@@ -181,7 +179,7 @@ def test_placements_that_disagree():
     with pytest.raises(platecov.PlatecovError, match="placement"):
         reduced(rows)
     rows.loc[40:, "point"] += "b"
-    with pytest.raises(platecov.PlatecovError, match="'II' is tied to the frame by 0 points"):
+    with pytest.raises(platecov.PlatecovError, match=r"'II'.* 0 points"):
         reduced(rows)
 
 
@@ -191,11 +189,11 @@ def test_the_stars_say_which_placement_is_the_frame():
     backwards = rows_of(dict(reversed(TWICE.items())), sigma=0)
     for rows in (backwards, backwards[:8]):
         assert_true(raw.reduced(rows, calibration, sigma=1e-6), arcsec=0.05)
-    with pytest.warns(UserWarning, match="read in the stars' first, 'I'"):
+    with pytest.warns(UserWarning, match=r"no placement.*'I'"):
         raw.reduced(backwards[8:].drop(columns="placement"), calibration, sigma=1e-6)
-    with pytest.raises(platecov.PlatecovError, match="nothing ties the placements 'A'"):
+    with pytest.raises(platecov.PlatecovError, match=r"nothing ties.*'A'"):
         raw.reduced(backwards[:8].assign(placement="A"), calibration)
-    with pytest.raises(platecov.PlatecovError, match="do not agree in most"):
+    with pytest.raises(platecov.PlatecovError, match="not agree"):
         raw.reduced(rows_of({"I": TWICE["I"], "II": (180,)}), calibration)
 
 
@@ -204,7 +202,7 @@ def test_the_reverse_placement_cancels_an_observers_bias_on_the_trail():
     calibration = raw.calibrated(raw.read(raw.stars(30, random)[0], placements, random, sigma=1e-5))
     rows = rows_of(placements, sigma=0)
     rows["xi"] += 0.002
-    with pytest.warns(UserWarning, match="the stars fit to"):
+    with pytest.warns(UserWarning, match="stars fit to"):
         assert_true(raw.reduced(rows, calibration), arcsec=0.05)  # the bias is 0.9
 
 
@@ -218,7 +216,7 @@ def test_repeated_settings_of_a_star_are_one_star():
     assert (four.redundancy, len(four.stars.xy)) == (52, 30)
     assert scaled_difference(four.covariance, once.covariance) < 1e-4
     rows.loc[33, "xi"] += 0.1
-    with pytest.warns(UserWarning, match="other settings: star in row 33"):
+    with pytest.warns(UserWarning, match=r"settings.*row 33"):
         assert raw.calibrated(rows).stars.used.all()
 
 
@@ -226,7 +224,7 @@ def test_two_images_under_one_name_are_not_averaged():
     random = np.random.default_rng(6)
     rows = raw.read(raw.stars(30, random)[0], {"I": ()}, random).drop(columns="placement")
     wrong = pd.concat([rows, rows[:1].assign(xi=rows["xi"][0] + 0.03)])
-    with pytest.warns(UserWarning, match="outliers: star in row 30"):
+    with pytest.warns(UserWarning, match=r"outliers.*row 30"):
         np.testing.assert_allclose(raw.calibrated(wrong).sigma0, raw.calibrated(rows).sigma0, 1e-4)
 
 
@@ -237,7 +235,7 @@ def test_two_images_under_one_name_are_not_averaged():
         ({"comparator": {"scale": 0}}, ValueError, "it takes scale_xi"),
         ({"comparator": {"xi": [[0, 0], [1, 5]]}}, ValueError, "corrections in mm"),
         ({"comparator": {"xi": [[0, 0], [99, 0]]}}, platecov.PlatecovError, "outside the comp"),
-        ({"fiducials": {"F1": [1]}}, ValueError, "fiducial F1 has the shape"),
+        ({"fiducials": {"F1": [1]}}, ValueError, "F1.*shape"),
         ({"fiducials": {"F1": [1, 1, -1]}}, ValueError, "negative sigma"),
         ({"fiducial_model": "rigid"}, ValueError, "affine"),
     ],

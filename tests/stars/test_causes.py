@@ -1,5 +1,6 @@
 """Simulated star lists with a slip or an unusual camera: the right value, or the right cause."""
 
+import re
 import shutil
 
 import numpy as np
@@ -53,18 +54,18 @@ def test_the_right_value(name, arguments, chosen):
 
 
 @pytest.mark.parametrize(
-    ("name", "cause", "is_warning"),
+    ("name", "term", "is_warning"),
     [
-        ("stars-on-a-line", "cannot decide whether the plate is mirrored", False),
-        ("camera-bumped", "the camera probably moved", False),
-        ("star-rows-twice", "rows that stand twice are counted once", True),
-        ("local-time-in-daylight", "the Sun stood 42° above the horizon", True),
+        ("stars-on-a-line", "one line.*mirrored", False),
+        ("camera-bumped", "camera probably moved", False),
+        ("star-rows-twice", "stand twice", True),
+        ("local-time-in-daylight", "Sun.* 42°", True),
     ],
 )
-def test_the_right_cause(name, cause, is_warning):
+def test_the_right_cause(name, term, is_warning):
     problem = inspect(CASES / name)[1][0]
-    assert cause in problem.message
-    assert problem.warning == is_warning
+    assert (problem.file, problem.warning) == ("stars/K1.csv", is_warning)
+    assert re.search(term, problem.message)
 
 
 def test_rows_that_stand_twice_count_once():
@@ -93,7 +94,7 @@ def test_stars_of_several_times_show_a_tracking_camera(times):
         calibrated(stars, site, **AIR)
     calibration = calibrated(stars, site, mount="sidereal", **AIR)
     assert chi_square("tracking-mount", reduced("tracking-mount", calibration)) < 1
-    with pytest.raises(platecov.PlatecovError, match="every point needs its time"):
+    with pytest.raises(platecov.PlatecovError, match=r"sidereal.*time"):
         platecov.reduce([[0, 0]], calibration, 0.002)
 
 
@@ -113,7 +114,7 @@ def test_mounts_models_and_equinoxes_in_a_campaign_and_as_supplied_normals(tmp_p
         rows.append(f"{name},A,{name},{sigma / 1000},{sigma / 1000},{mount}\n")
     plates = "plate,station,calibration,sigma_xi,sigma_eta,mount\n" + "".join(rows)
     (folder / "plates.csv").write_text(plates)
-    assert "naebauer for 2 star lists, fisheye for 1 star list" in quickly("run", folder)
+    assert re.search(r"naebauer\D+2 .*fisheye\D+1 ", quickly("run", folder))
 
     shutil.rmtree(folder / "stars")
     shutil.copytree(folder / "results/normals", folder / "calibrations")
@@ -124,9 +125,9 @@ def test_mounts_models_and_equinoxes_in_a_campaign_and_as_supplied_normals(tmp_p
             assert chi_square(name, plate) < 1
             np.testing.assert_allclose(reduced(name, plate.calibration).t, plate.t, 0, 1e-14)
     (folder / "plates.csv").write_text(plates.replace("sidereal", "").replace("fixed", "sidereal"))
-    said = " ".join(problem.message for problem in inspect(folder)[1])
-    assert "Give its plates the mount 'sidereal'" in said
-    assert "'# reference_time:" in said
+    errors = {p.file: p.message for p in inspect(folder)[1] if not p.warning}
+    assert "mount 'sidereal'" in errors["calibrations/tracking-mount.csv"]
+    assert "'# reference_time:" in errors["calibrations/b1950-declared.csv"]
 
 
 @pytest.mark.parametrize(("has_stars", "sizes"), [(True, [75] * 4), (False, [100] * 3)])

@@ -73,5 +73,5 @@ def test_what_may_be_an_old_equinox_earns_a_warning():
 
 
 def test_equinoxes_that_disagree_are_refused():
-    with pytest.raises(InputError, match="J2000, B1950, which disagree"):
+    with pytest.raises(InputError, match=r"J2000, B1950.*disagree"):
         star_list("RA (J2000),Dec (J2000)", "# equinox: B1950")

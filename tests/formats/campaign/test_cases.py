@@ -1,5 +1,7 @@
 """Small campaigns as users write them give the clean file's readings, or name the cause."""
 
+import re
+
 import numpy as np
 import pytest
 from support.campaigns import CASES, append, copy_of, edit
@@ -22,7 +24,11 @@ def readings(folder):
 
 
 def problems(folder):
-    return [f"{'warning' if p.warning else 'error'}: {p}" for p in inspect(folder)[1]]
+    return inspect(folder)[1]
+
+
+def place(problem):
+    return "warning" if problem.warning else "error", problem.file, problem.line, problem.column
 
 
 @pytest.mark.parametrize(
@@ -38,21 +44,27 @@ def test_the_clean_readings(case):
 
 
 @pytest.mark.parametrize(
-    ("case", "said"),
+    ("case", "places", "term"),
     [
-        ("501-columns", ["error: measurements/P1.csv, line 1: the table has more than 500 col"]),
-        ("all-plates-one-file", ["ignores 6 rows of 'other'"]),
-        ("cp1250-names", ["Windows-1250 was assumed, which gives 'Ondřejov'"] * 2),
-        ("header-ra-j2000", []),
-        ("header-sextractor", ["Set pixel_size"] * 2),
-        ("stations-alt", ["warning: stations.csv, line 1, column 'alt': this is taken as"]),
-        ("thousands-um", ["error: measurements/P1.csv, line 1, column xi: in '-9,140'"]),
-        ("time-jd", ["head the column 'time [JD]'"]),
+        ("501-columns", [("error", P1, 1, None)], "500 columns"),
+        ("all-plates-one-file", [("warning", P1, None, "plate")], "6 rows.*'other'"),
+        (
+            "cp1250-names",
+            [("warning", file, 2, "station") for file in ("plates.csv", "stations.csv")],
+            "1250.*'Ondřejov'.*1252",
+        ),
+        ("header-ra-j2000", [], None),
+        ("header-sextractor", [("error", P1, 1, "xi"), ("error", P1, 1, "eta")], "pixel_size"),
+        ("stations-alt", [("warning", "stations.csv", 1, "'alt'")], "ellipsoid"),
+        ("thousands-um", [("error", P1, 1, "xi")], "'-9,140'"),
+        ("time-jd", [("error", P1, 1, "time")], r"'time \[JD\]'"),
     ],
 )
-def test_all_that_check_says(case, said):
-    for problem, expected in zip(problems(CASES / case), said, strict=True):
-        assert expected in problem
+def test_all_that_check_says(case, places, term):
+    found = problems(CASES / case)
+    assert list(map(place, found)) == places
+    for problem in found:
+        assert re.search(term, problem.message)
 
 
 def test_following_the_advice(tmp_path):
@@ -88,9 +100,11 @@ def test_a_fault_in_a_shared_table_costs_only_its_plate(shared):
     append(shared / "plates.csv", "P3,Munich,K1,0.003,0.003\n")
     assert [plate.is_sound for plate in readings(shared).entries] == [True, False]
     stray, absent, cell = problems(shared)
-    assert stray.startswith("warning: measurements.csv, line 14, column plate: 'Pl' is not in")
-    assert "plate 'P3' has no rows here" in absent
-    assert cell.startswith("error: measurements.csv, line 9, column xi")
+    assert place(stray) == ("warning", "measurements.csv", 14, "plate")
+    assert "'Pl'" in stray.message
+    assert place(absent) == ("error", "measurements.csv", None, "plate")
+    assert re.search("'P3'.*no rows", absent.message)
+    assert place(cell) == ("error", "measurements.csv", 9, "xi")
 
 
 def test_a_row_without_its_plate_costs_all(shared):
@@ -101,17 +115,21 @@ def test_a_row_without_its_plate_costs_all(shared):
 def test_a_time_that_jumps_is_named_and_the_plate_kept(shared):
     edit(shared / "measurements.csv", "T22:39:31", "T23:39:31")
     (warning,) = problems(shared)
-    assert warning.startswith("warning: measurements.csv, line 10, column time: at point '9'")
+    assert place(warning) == ("warning", "measurements.csv", 10, "time")
+    assert re.search("'9'.*jumps", warning.message)
 
 
 def test_one_bad_header_is_one_error(tmp_path):
     folder = copy_of(CASES / "stations-alt", tmp_path / "campaign")
     edit(folder / "stations.csv", "alt", "z")
     (error,) = problems(folder)
-    assert "but lacks height" in error
+    assert place(error) == ("error", "stations.csv", 1, None)
+    assert "lacks height" in error.message
 
 
 def test_check_refuses_the_dense_block_that_run_would(shared):
     (shared / "config.yaml").write_text("dense_blocks: always\n")
     (shared / P1).write_text("point,xi,eta\n" + "".join(f"{k},1,2\n" for k in range(8193)))
-    assert any(p.startswith(f"error: {P1}: dense_blocks is always") for p in problems(shared))
+    assert ("error", P1, None, None) in [
+        place(p) for p in problems(shared) if "dense_blocks" in p.message
+    ]

@@ -1,5 +1,6 @@
 """Stations on other datums and above sea level."""
 
+import re
 import subprocess
 import sys
 
@@ -39,7 +40,9 @@ def test_ed50_is_shifted_and_the_transformation_named():
         expected = on_hayford(*row[["latitude", "longitude", "height"]]) + SHIFT
         np.testing.assert_allclose(xyz_of(found.stations[name].site), expected, 0, 0.001)
     (warning,) = found.problems
-    assert "'ED50 to WGS 84 (1)' took A, B, C, D to GRS80. It is good to 10 m" in warning.message
+    assert warning.warning
+    for term in ("'ED50 to WGS 84 (1)'", "A, B, C, D", "GRS80", " 10 m"):
+        assert term in warning.message
     assert found.stations["A"].sigma == 10
     assert np.isnan(found.stations["B"].sigma)
 
@@ -72,12 +75,14 @@ def test_the_airy_transit_circle_lies_102_m_west_of_zero():
 def test_a_place_outside_its_datum_is_refused():
     found = read("# datum: ED50\nstation,lat,lon,h\nGraz,47,15,0\nSydney,-33,151,0\n")
     assert list(found.stations) == ["Graz"]
-    assert "no transformation from ED50" in found.rejected["Sydney"][0].message
+    error = found.rejected["Sydney"][0]
+    assert (error.line, error.warning) == (4, False)
+    assert re.search("no transformation.*ED50", error.message)
 
 
 def test_a_geoid_on_a_local_datum_must_name_its_ellipsoid():
     text = "# datum: ED50\nstation,lat,lon,h,geoid{}\nS,48.1,11.6,500,{}\n"
-    with pytest.raises(InputError, match=r"'geoid \(ED50\)' or 'geoid \(GRS80\)'"):
+    with pytest.raises(InputError, match=r"'geoid \(ED50\)'.*'geoid \(GRS80\)'"):
         read(text.format("", 47))
     assert read(text.format(" (GRS80)", 47)).stations["S"].site[2] == 547
     site = read(text.format(" (ED50)", 3)).stations["S"].site
@@ -91,18 +96,19 @@ def test_an_unknown_geoid_leaves_the_heights_above_sea_level():
 
 
 @pytest.mark.parametrize(
-    ("header", "cells", "heights", "words"),
+    ("header", "cells", "heights", "term"),
     [
-        ("h,geoid", ("47", ""), [547, 500], "heights of B are taken as ellipsoidal"),
-        ("h,geoid", ("47", "unknown"), [547, 500], "the geoid of B is unknown"),
-        ("ellipsoidal_height,geoid", ("47", "47"), [500, 500], "the geoid is ignored"),
+        ("h,geoid", ("47", ""), [547, 500], "of B .*ellipsoidal"),
+        ("h,geoid", ("47", "unknown"), [547, 500], "of B .*unknown"),
+        ("ellipsoidal_height,geoid", ("47", "47"), [500, 500], "geoid.*ignored"),
     ],
 )
-def test_heights_of_two_kinds_earn_a_warning(header, cells, heights, words):
+def test_heights_of_two_kinds_earn_a_warning(header, cells, heights, term):
     found = read("station,lat,lon,{}\nA,48,11,500,{}\nB,48,12,500,{}\n".format(header, *cells))
     assert [station.site[2] for station in found.stations.values()] == heights
     (warning,) = found.problems
-    assert words in warning.message
+    assert warning.warning
+    assert re.search(term, warning.message)
 
 
 def test_a_missing_pyproj_is_no_fault_of_the_file(monkeypatch):
@@ -123,5 +129,5 @@ def test_a_plain_table_loads_nothing_heavy():
 
 def test_a_satellite_that_differs_only_in_case_is_an_error():
     (error,) = misspelt("f", {"PAGEOS", "Echo", "Geos"}, {"Pageos", "Echo"})
-    assert "'PAGEOS', and the row 'Pageos'" in error.message
+    assert re.search("'PAGEOS'.*'Pageos'", error.message)
     assert not error.warning

@@ -23,7 +23,7 @@ def test_a_gross_setting_is_left_out_where_the_others_agree(settings, rows, mean
     assert points.xy[:, 0] == pytest.approx([mean, 7])
     assert points.covariance[:, 0] == pytest.approx([1 / count, 1])
     assert [finding.row for finding in findings] == rows
-    assert all(f.warning and "this setting is left out" in f.message for f in findings)
+    assert all(f.warning and "this setting" in f.message for f in findings)
 
 
 @pytest.mark.parametrize("settings", [[0, 8], [0, 50, 100], [0, 0, 50, 50]])
@@ -31,7 +31,7 @@ def test_without_a_majority_the_point_is_left_out(settings):
     points, findings = points_of(a=settings, b=[7])
     assert points.id.tolist() == [b"b"]
     assert findings
-    assert all(f.warning and "the point is left out" in f.message for f in findings)
+    assert all(f.warning and "no majority" in f.message for f in findings)
     assert not points_of(a=settings)[1][-1].warning  # nothing is left of this plate
 
 

@@ -57,7 +57,7 @@ def test_the_epoch_of_a_vizier_table_is_taken_or_asked_for():
     assert_is_the_star(stars := read(VIZIER))
     assert (list(stars.id), stars.catalogue.epoch) == (["7"], 2016)
     (warning,) = read(VIZIER.replace("Ep=", "")).warnings
-    assert "Add a column epoch" in warning.message
+    assert "column epoch" in warning.message
 
 
 def test_hip_numbers_outrank_foreign_places():
@@ -94,15 +94,15 @@ def test_astropys_times_and_coordinates():
     assert_is_the_star(read(file()))
     with pytest.raises(InputError, match="frame fk4"):
         read(file(frame="fk4"))
-    with pytest.raises(InputError, match="'tdb' does not fit"):
+    with pytest.raises(InputError, match="'tdb'"):
         read(file(scale="tdb"))
 
 
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (astropy_file(matched_stars(DATE="2018-05-09T01:00:00")), "the stars have no time"),
-        (astropy_file(matched_stars(TIME=str(WHEN), TIMESYS="TDB")), "'TDB' is not converted"),
+        (astropy_file(matched_stars(DATE="2018-05-09T01:00:00")), "no time.*star_time"),
+        (astropy_file(matched_stars(TIME=str(WHEN), TIMESYS="TDB")), "'TDB'.*converted"),
         (astropy_file(matched_stars())[:5770], "cannot be read|cut off"),
         (fits.PrimaryHDU().header.tostring().encode(), "holds no table"),
     ],
@@ -151,6 +151,7 @@ def test_a_real_corr_file_with_its_time_in_the_plate_table(real, tmp_path):
     (tmp_path / "config.yaml").write_text("pixel_size: 0.005\nsigma_xi: 0.001\nsigma_eta: 0.001\n")
     (tmp_path / "stations.csv").write_text("station,lat,lon,h\nS,19,305,0\n")
     (tmp_path / "plates.csv").write_text("plate,station,calibration\nP,S,K\n")
-    assert "star_time of the plate table" in str(inspect(tmp_path)[1])
+    errors = errors_in(inspect(tmp_path)[1])
+    assert [error.file for error in errors if "star_time" in error.message] == ["stars/K.corr"]
     (tmp_path / "plates.csv").write_text(f"plate,station,calibration,star_time\nP,S,K,{WHEN}\n")
     assert errors_in(inspect(tmp_path)[1]) == []

@@ -1,5 +1,7 @@
 """What the tables state, and a provisional Earth orientation, as they reach the results."""
 
+import re
+
 import h5py
 import numpy as np
 import pytest
@@ -34,7 +36,7 @@ def test_a_star_calibration_carries_the_predictions_error(tmp_path):
     assert "IERS" not in said
     (folder / "earth_orientation.csv").unlink()
     said, plate = reduced()
-    assert "a prediction by the IERS" in said
+    assert re.search("prediction.*IERS", said)
     np.testing.assert_allclose(plate.t, exact.t, 0, 1e-4 * ARCSEC)
     sigma = 15.041 * rows[1][0]["e_UT1_UTC_A"].value
     added = (plate.covariance() - exact.covariance()) / ARCSEC**2

@@ -1,5 +1,7 @@
 """Plates that come as directions, held against astropy."""
 
+import re
+
 import numpy as np
 import pytest
 from astropy import units
@@ -33,6 +35,10 @@ def lay_out(folder, plates, **directions):
     for plate, text in directions.items():
         (folder / f"directions/{plate}.csv").write_text(text)
     return folder
+
+
+def places_of(term, problems):
+    return [(p.file, p.line, p.column, p.warning) for p in problems if re.search(term, p.message)]
 
 
 @pytest.fixture(scope="module")
@@ -112,30 +118,32 @@ def test_a_change_is_noticed_and_named(mixed, file, old, new, reason, capsys):
 
 
 @pytest.mark.parametrize(
-    ("file", "old", "new", "words"),
+    ("file", "old", "new", "line", "column", "term", "is_warning"),
     [
-        ("directions/P.csv", ",dec,", ",x,", "line 1: there are no directions"),
-        ("directions/P.csv", "153.7", "", "line 2, column ra: the cell is empty"),
-        ("directions/P.csv", "153.7", "10 14 48", "column ra: these may be hours"),
-        ("directions/P.csv", "20.0", "-60", "line 3: this direction was below the horizon"),
-        ("directions/P.csv", ",3,7", ",,7", "line 3, column sigma: no sigma is given"),
-        ("directions/P.csv", ",3,7", ",3,8", "line 3, column sigma_common: this differs"),
-        ("directions/P.csv", "sigma_common", "note", "errors count as independent"),
-        ("directions/P.csv", "2021", "2150", "the Earth's orientation on 2150-02-28"),
-        ("stations.csv", "S,", "T,", "station 'S' is missing, but has directions"),
-        ("plates.csv", "P,S\n", "P,S\nQ,S\n", "line 3, column calibration: there is none"),
+        ("directions/P.csv", ",dec,", ",x,", 1, None, "no directions", False),
+        ("directions/P.csv", "153.7", "", 2, "ra", "empty", False),
+        ("directions/P.csv", "153.7", "10 14 48", 2, "ra", "hours", False),
+        ("directions/P.csv", "20.0", "-60", 3, None, "horizon", False),
+        ("directions/P.csv", ",3,7", ",,7", 3, "sigma", "no sigma", False),
+        ("directions/P.csv", ",3,7", ",3,8", 3, "sigma_common", "differs", False),
+        ("directions/P.csv", "sigma_common", "note", 1, None, "independent", True),
+        ("directions/P.csv", "2021", "2150", 2, "time", "orientation.*2150-02-28", False),
+        ("stations.csv", "S,", "T,", None, None, "'S'.*missing.*directions", False),
+        ("plates.csv", "P,S\n", "P,S\nQ,S\n", 3, "calibration", "directions/Q.csv", False),
     ],
 )
-def test_a_fault_is_named(tmp_path, file, old, new, words):
+def test_a_fault_is_named(tmp_path, file, old, new, line, column, term, is_warning):
     folder = lay_out(tmp_path, "plate,station\nP,S\n", P=CELESTIAL)
     assert inspect(folder) == (1, [])
     edit(folder / file, old, new)
-    assert [problem for problem in inspect(folder)[1] if words in str(problem)]
+    assert (file, line, column, is_warning) in places_of(term, inspect(folder)[1])
 
 
 def test_a_plate_has_one_source_and_its_own_calibration(reference):
     table = (reference / "plates.csv").read_text() + "K1,S,,,,\n"
     lay_out(reference, table, P00000=CELESTIAL, K1=CELESTIAL)
-    found = "\n".join(map(str, inspect(reference)[1]))
-    assert "the plate is also given as measurements/P00000.csv" in found
-    assert "cannot have the id of a calibration" in found
+    problems = inspect(reference)[1]
+    assert places_of("also.*measurements/P00000.csv", problems) == [
+        ("directions/P00000.csv", None, None, False)
+    ]
+    assert places_of(r"\bid\b.*calibration", problems) == [("plates.csv", 5, "plate", False)]

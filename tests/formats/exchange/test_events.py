@@ -1,5 +1,7 @@
 """Grouping trails into events."""
 
+import re
+
 import numpy as np
 import pytest
 from astropy.coordinates import EarthLocation
@@ -82,14 +84,14 @@ def test_a_trail_that_fits_one_camera_but_not_the_event_is_reported():
     nearer = [SITES["A"] + 0.8 * (point - SITES["A"]) for point in (BEGIN, END)]
     found, doubts = grouped(track("A"), track("B"), track("C", 0, *nearer))
     assert list(map(len, found)) == [2]
-    assert "might be one object, but they do not fit the other plates" in doubts
+    assert re.search("other plates.*Kept apart", doubts)
 
 
 def test_a_poor_fit_and_an_unusual_clock_are_reported():
     found, doubts = grouped(track("A"), track("B", seconds=1.07))
     assert found == [["A", "B"]]
-    assert "are taken as one object, but the rays miss" in doubts
+    assert re.search("as one.*rays miss", doubts)
     usual = [track(f"{s}{k}", 100 * k + 2 * (s == "B")) for k in (1, 2, 3) for s in "AB"]
     found, doubts = grouped(*usual, track("A9", 900), track("B9", 907))
     assert found == [["A1", "B1"], ["A2", "B2"], ["A3", "B3"]]
-    assert "would differ by +7.0 s, not the usual +2.0 s. Kept apart" in doubts
+    assert re.search(r"\+7\.0 s.*\+2\.0 s.*Kept apart", doubts)

@@ -144,7 +144,7 @@ def test_exported_places_give_the_same_rays_again(seen):
         ("stations.csv", "station,latitude,longitude,height\n", "without a sound row", False),
         ("stations.csv", "no table", "stations.csv, line 1", False),
         ("stations.txt", "a second table", "stations.txt", False),
-        ("earth_orientation.csv", "no table", "No ra and dec: earth_orientation.csv", True),
+        ("earth_orientation.csv", "no table", "dec: earth_orientation.csv", True),
         ("measurements/P00002.csv", "point,xi,eta\n1,0,0\n", "without a time", True),
         ("measurements/P00002.csv", "point,xi,eta,time\n1,0,0,1950-01-01T00:00:00", "beyond", True),
     ],
@@ -310,13 +310,13 @@ def test_a_tdm_repeats_no_time(seen):
     give(seen, time=[TIMES[k] for k in (3, 1, 1, 0)], azimuth=AZIMUTH, altitude=ALTITUDE)
     message, said = tdm_of(seen)
     assert (epochs(message.body.segment[0]) == np.array(TIMES[::3], "M8[ns]")).all()
-    assert "share a time are left out" in said
+    assert "share a time" in said
     give(seen, time=TIMES[:1] * 4, azimuth=AZIMUTH, altitude=ALTITUDE)
     assert "no point is left" in command("export", seen, "--format", "tdm", status=1)
 
 
 def test_a_tdm_needs_times(finished):
-    assert "no point has a time" in command("export", finished, "--format", "tdm", status=1)
+    assert "column time" in command("export", finished, "--format", "tdm", status=1)
     assert not list(finished.glob("results/export/*"))
 
 

@@ -27,7 +27,7 @@ def nights(raw):
 def test_camera_by_camera_gives_the_events_of_one_import(raw, take, folder):
     take(raw)
     at_once, before = events(folder), contents(folder)
-    assert "There is no new trail" in take(raw)
+    assert "no new trail" in take(raw)
     assert contents(folder) == before
     shutil.rmtree(folder)
     for path in sorted(raw.iterdir(), reverse=True):
@@ -100,7 +100,7 @@ def test_an_ordinary_campaign_is_extended(raw, take, folder, start):
 def test_a_table_that_cannot_be_extended_stops_all(raw, take, folder):
     folder.mkdir()
     (folder / "plates.txt").write_text("plate station calibration\nA S K\n")
-    assert "plates.txt: rows cannot be added" in take(raw, status=1)
+    assert re.search("plates.txt: .*cannot be added", take(raw, status=1))
     assert set(contents(folder)) == {"plates.txt", "results/.lock"}
 
 
@@ -126,7 +126,7 @@ def test_a_file_in_the_way_is_not_replaced(raw, take, folder):
 def test_a_camera_that_has_moved_is_a_new_station(raw, take, folder):
     last = max(raw.glob("*.ecsv"))
     last.write_text(re.sub(r"obs_elevation: [\d.]+", "obs_elevation: 700", last.read_text()))
-    assert "is a new station (XX0004_2)" in take(raw)
+    assert re.search("new station.*XX0004_2", take(raw))
     assert table(folder / "stations.csv").loc["XX0004_2", "height"] == 700
 
 

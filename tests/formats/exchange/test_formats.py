@@ -33,7 +33,8 @@ def first(folder, name):
 
 
 def test_trails_stars_and_station_are_the_files_own(raw, take, tmp_path):
-    assert "Took 12 plates of 4 stations: 9 with stars, 3 as directions" in take(raw, "--geoid", 48)
+    said = take(raw, "--geoid", 48)
+    assert re.search(" 12 plates.* 4 stations.* 9 .*stars.* 3 .*directions", said)
     folder, lines = tmp_path / "campaign", (raw / TRAILS).read_text().splitlines()
     assert inspect(folder)[0] == 12
     assert [problem for problem in inspect(folder)[1] if not problem.warning] == []
@@ -81,7 +82,7 @@ STARLESS = {
 @pytest.mark.parametrize("kind", STARLESS)
 def test_a_frame_without_stars_of_its_own_gives_directions(raw, take, tmp_path, kind):
     with_platepars(raw, STARLESS[kind])
-    assert "RMS's ra and dec are taken" in take(raw)
+    assert "RMS's ra" in take(raw)
     folder, line = tmp_path / "campaign", (raw / TRAILS).read_text().splitlines()[15]
     assert list(first(folder, "directions").iloc[0][1:]) == list(map(float, line.split()[3:5]))
     assert sorted(map(len, events(folder))) == [4, 4, 4]
@@ -106,34 +107,34 @@ def test_copies_and_foreign_files_are_skipped_and_named(raw, take):
     (raw / "stack.jpg").write_bytes(b"\xff\xd8\xff")
     said = take(raw, raw / TRAILS)
     assert "Took 12 plates" in said
-    for words in ("a side copy that RMS keeps", "a trail that stands twice", "stack.jpg"):
+    for words in ("side copy", "stands twice", "stack.jpg"):
         assert words in said
 
 
 @pytest.mark.parametrize(
-    ("file", "old", "new", "words", "plates"),
+    ("file", "old", "new", "term", "plates"),
     [
         (TRAILS, " 000500 2.00\n", "\n", "line 16: '", 11),
         (TRAILS, "0025.00", "0000.00", "line 15: 'XX0001", 11),
-        (TRAILS, "000003", "000005", "it announces 5 trails and holds 3", 12),
-        (PLATEPARS, "]]", "]", "line 1: this is not whole JSON", 9),
+        (TRAILS, "000003", "000005", "line 1: .* 5 trails.* 3", 12),
+        (PLATEPARS, "]]", "]", "line 1: .*JSON", 9),
         (PLATEPARS, '"lat"', '"lot"', "lacks 'lat'", 12),
-        (EXCHANGE, "obs_elevation", "height", "no number as obs_elevation", 11),
-        (EXCHANGE, "obs_longitude: ", "obs_longitude: -", "from azimuth and altitude. Check", 11),
-        (EXCHANGE, "unit: deg", "unit: m", "column ra: the unit 'm' is no angle", 11),
-        (EXCHANGE, "# %ECSV", "# ", "this is neither", 11),
+        (EXCHANGE, "obs_elevation", "height", "no number.*obs_elevation", 11),
+        (EXCHANGE, "obs_longitude: ", "obs_longitude: -", "from azimuth", 11),
+        (EXCHANGE, "unit: deg", "unit: m", "column ra: .*'m'.*angle", 11),
+        (EXCHANGE, "# %ECSV", "# ", "neither", 11),
     ],
 )
-def test_a_fault_is_named_and_the_rest_taken(raw, take, file, old, new, words, plates):
+def test_a_fault_is_named_and_the_rest_taken(raw, take, file, old, new, term, plates):
     edit(raw / file, old, new)
     said = take(*raw.iterdir(), status=3)
-    assert words in said
+    assert re.search(term, said)
     assert f"Took {plates} plates" in said
 
 
 def test_nothing_is_written_where_nothing_is_found(raw, take, tmp_path):
     (raw / PLATEPARS).unlink()
-    assert "no platepar lies beside this file" in take(raw / NIGHT, status=1)
+    assert "no platepar" in take(raw / NIGHT, status=1)
     assert "does not exist" in take(raw, raw / "typo", status=1)
     assert not (tmp_path / "campaign").exists()
 

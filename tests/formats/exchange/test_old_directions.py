@@ -103,16 +103,20 @@ def test_a_sigma_for_each_coordinate(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("comment", "header", "cells", "message"),
+    ("comment", "header", "cells", "line", "column", "term"),
     [
-        ("", "time,t,delta", "0.3,0.9", "may be in rad"),
-        ("", "time,t,delta", "1 30 00,50", "hours or degrees"),
-        ("", "time,az,alt,sigma_ra", "100,50,2", "there are no ra and dec"),
-        ("# frame: apparent\n# equinox: B1950", "time,ra,dec", "100,50", "Name no year"),
-        ("", "time,ra,dec,equinox", f"100,50,B1950\n{WHEN},100,50,", "line 4: this row names no"),
-        ("", "time,ra,dec,frame", "100,50,TEME", "line 3, column frame"),
+        ("", "time,t,delta", "0.3,0.9", 3, "t", "in rad"),
+        ("", "time,t,delta", "1 30 00,50", 3, "t", "hours or degrees"),
+        ("", "time,az,alt,sigma_ra", "100,50,2", 2, "sigma_ra", "no ra"),
+        ("# frame: apparent\n# equinox: B1950", "time,ra,dec", "100,50", 2, None, "no year"),
+        ("", "time,ra,dec,equinox", f"100,50,B1950\n{WHEN},100,50,", 4, None, "names no"),
+        ("", "time,ra,dec,frame", "100,50,TEME", 3, "frame", "TEME"),
     ],
 )
-def test_refusals(comment, header, cells, message):
-    with pytest.raises(InputError, match=message):
+def test_refusals(comment, header, cells, line, column, term):
+    with pytest.raises(InputError) as caught:
         read(comment, header, f"{WHEN},{cells}")
+    problems = caught.value.problems
+    assert (line, column, False) in [
+        (p.line, p.column, p.warning) for p in problems if term in p.message
+    ]

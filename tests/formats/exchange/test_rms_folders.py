@@ -1,6 +1,7 @@
 """What real RMS folders hold: copies, manual reductions, repeated stars and shifted stars."""
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -53,7 +54,7 @@ def test_the_copy_for_cams_is_no_fault(raw, take):
     (raw / NIGHT / f"FTPdetectinfo_{NIGHT.replace('XX0001', '003814')}.txt").write_text(text)
     said = take(raw)
     assert "Took 12 plates" in said
-    assert "the copy that RMS writes for CAMS" in said
+    assert "for CAMS" in said
 
 
 @pytest.mark.parametrize("degrees", [0, 1])
@@ -70,7 +71,7 @@ def test_a_later_manual_reduction_is_offered_and_then_taken(raw, take, tmp_path)
     take(raw)
     count, folder = write_manual(raw, 1), tmp_path / "campaign"
     old = min((folder / "measurements").glob("XX0001_*"))
-    assert f"is a manual reduction of the plate {old.stem}" in take(raw)
+    assert re.search(f"manual reduction.* {re.escape(old.stem)}", take(raw))
     rows = (folder / "plates.csv").read_text().splitlines(keepends=True)
     (folder / "plates.csv").write_text("".join(r for r in rows if not r.startswith(old.stem)))
     old.unlink()
@@ -108,7 +109,7 @@ def test_a_known_station_gains_the_pointing_sigma_unless_it_has_one(
     (tmp_path / "campaign/stations.csv").write_text(
         f"station,latitude,longitude,height,pointing_sigma\nXX0001,49.80709,10,383,{cell}\n"
     )
-    assert ("is too small for this RMS" in take(raw / NIGHT)) == is_kept
+    assert bool(re.search("pointing_sigma.*too small", take(raw / NIGHT))) == is_kept
     assert (stations(tmp_path).stations["XX0001"].pointing_sigma > 50) != is_kept
 
 

@@ -52,12 +52,12 @@ def test_keywords_that_agree_give_the_middle(keywords):
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ("DATE-BEG: @09:55; DATE-END: @10:05; EXPTIME: 30", "DATE-BEG and DATE-END .* 20 s apart"),
+        ("DATE-BEG: @09:55; DATE-END: @10:05; EXPTIME: 30", "DATE-BEG.*DATE-END.* 20 s"),
         ("DATE-OBS: @11:00; DATE-BEG: @09:55; EXPTIME: 10", "DATE-BEG and DATE-OBS"),
         ("DATE-OBS: @09:55; MJD-OBS: 59277.9652199; EXPTIME: 10", "MJD-OBS and DATE-OBS"),
         ("DATE-BEG: @10:05; DATE-END: @09:55", "DATE-END lies before"),
         ("DATE-OBS: @10:05; DATE-END: @10:05", "is not before"),
-        ("DATE-OBS: @09:55; EXPTIME: 10; EXPOSURE: 20", "as 10 and as 20"),
+        ("DATE-OBS: @09:55; EXPTIME: 10; EXPOSURE: 20", r"\b10\b.*\b20\b"),
         ("DATE-END: @10:05", "needs the exposure"),
         ("DATE-OBS: @09:55; EXPTIME: 10 frames", "is no time"),
     ],

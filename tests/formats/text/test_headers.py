@@ -1,5 +1,6 @@
 """Other programs' headers, rows of units, spreadsheets' habits, and what is passed over."""
 
+import re
 from datetime import date, time, timedelta
 
 import erfa
@@ -42,7 +43,7 @@ def test_one_reading(text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        *((f"point,xi,eta,{name}\n1,2,3,a\n", f"looks like a {look}") for name, look in (
+        *((f"point,xi,eta,{name}\n1,2,3,a\n", f"like a {look}") for name, look in (
             ("t", "time"), ("date", "time"), ("BJD", "time"), ("x_err", "sigma"),
             ("ERRX2_IMAGE", "sigma"), ("uncertainty", "sigma"), ("plate no", "plate"),
             ("frame", "frame of reference"), ("zone", "time zone"),
@@ -59,19 +60,23 @@ def test_what_is_passed_over_or_assumed_is_said(text, message):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "line", "column", "term"),
     [
-        ("point;xi [um];eta [um]\n1;-9.140;512\n", "may part thousands"),
-        ('point,xi [px],eta [px]\n1,"1,024",512\n', "may part thousands"),
-        ("point;xi [um];eta [um]\n1;1.234.567;9.140\n", "decimals or thousands"),
-        ("point,xi [um],eta\n,cm,cm\n1,2,3\n", "line 2, column xi: this row says 'cm'"),
-        ("point,xi,eta\n,kg,mm\n1,2,3\n", "the unit 'kg'"),
-        ("Marke,rechts,hoch\n1,2,3\n", "the header has 'Marke', 'rechts', 'hoch' but lacks xi"),
+        ("point;xi [um];eta [um]\n1;-9.140;512\n", 1, "xi", "part thousands"),
+        ('point,xi [px],eta [px]\n1,"1,024",512\n', 1, "xi", "part thousands"),
+        ("point;xi [um];eta [um]\n1;1.234.567;9.140\n", 2, "eta", "decimals or thousands"),
+        ("point,xi [um],eta\n,cm,cm\n1,2,3\n", 2, "xi", "'cm'.*'um'"),
+        ("point,xi,eta\n,kg,mm\n1,2,3\n", 1, "xi", "unit 'kg'"),
+        ("Marke,rechts,hoch\n1,2,3\n", 1, None, "'Marke', 'rechts', 'hoch'.*lacks xi"),
     ],
 )
-def test_refusals(text, message):
-    with pytest.raises(InputError, match=message):
+def test_refusals(text, line, column, term):
+    with pytest.raises(InputError) as caught:
         measured(text, pixel_size=0.01)
+    problems = caught.value.problems
+    assert (line, column, False) in [
+        (p.line, p.column, p.warning) for p in problems if re.search(term, p.message)
+    ]
 
 
 @pytest.mark.parametrize(
@@ -141,5 +146,10 @@ def test_the_config_means_what_it_shows(tmp_path):
     config, problems = read("pressure: 0750\njacobian: PAPER\npriors: {c: [0450, 0.1]}\n")
     assert (config["pressure"], config["jacobian"], problems) == (750, "paper", [])
     assert config["priors"] == {"c": [450, 0.1]}
-    assert "cannot be '12:30'" in str(read("pressure: 12:30\n")[1][0])
-    assert "line 3: 'c' is set twice" in str(read("fixed:\n  c: 450\n  c: 300\n")[1][0])
+    for text, line, term in (
+        ("pressure: 12:30\n", 1, "'12:30'"),
+        ("fixed:\n  c: 450\n  c: 300\n", 3, "'c'.*twice"),
+    ):
+        error = read(text)[1][0]
+        assert (error.line, error.warning) == (line, False)
+        assert re.search(term, error.message)

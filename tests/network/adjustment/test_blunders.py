@@ -18,6 +18,8 @@ from support.networks import (
     trails,
 )
 
+from platecov.network.model.decisions import Cause
+
 
 def campaign(seed, events=10, points=15, in_step=False, **net):
     """Events 2, 5, 8, … have two plates."""
@@ -78,9 +80,10 @@ def test_pairs_do_not_book_their_pointing_errors_as_clocks_alone():
 def test_a_wrong_hour_in_a_pair_blames_neither_plate():
     seen, given, _, by_plate = campaign(1)
     by_plate["P2.2"] = late(by_plate["P2.2"], 3600)
-    reasons = removed(estimated(given, seen, by_plate))
-    assert reasons["P2.2"] == reasons["P2.3"]
-    assert "1.00 h apart" in reasons["P2.2"]
+    reasons = estimated(given, seen, by_plate).solution.decisions.excluded
+    for plate in ("P2.2", "P2.3"):
+        assert (reasons[plate].cause, reasons[plate].is_shared) == (Cause.TIMES_APART, True)
+        assert abs(reasons[plate].size) == pytest.approx(3600, rel=0.005)
 
 
 def test_exposures_without_times_come_in_the_order_of_flight():

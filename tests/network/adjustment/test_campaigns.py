@@ -60,10 +60,10 @@ def test_the_phase_is_taken_out(tmp_path):
     config = ["errors: stated", "star_sigma: 0.0025", "dense_blocks: never"]
     for folder, effects in ((plain, []), (lit, ["phase"])):
         world.campaign(folder, 3, effects, ["echo2"], events=12, stars=20, noise=0, config=config)
-        assert "no row for echo2, so no phase" in quickly("adjust", folder)
+        assert re.search("echo2.*no phase", quickly("adjust", folder))
     biased = np.abs(stations(lit)[0] - stations(plain)[0]).max()
     (lit / "satellites.csv").write_text("satellite,radius,surface\necho2,20.5,Specular\n")
-    assert "Since the previous adjustment 7 stations moved" in quickly("adjust", lit)
+    assert " 7 stations moved" in quickly("adjust", lit)
     assert np.abs(stations(lit)[0] - stations(plain)[0]).max() < 0.01 < 2 < biased
 
 
@@ -88,8 +88,8 @@ def test_a_clock_that_the_geometry_cannot_check_shows_in_the_sigmas(tmp_path):
     folder, said = case("in-plane-clock", tmp_path)
     targets = table(folder, "targets")
     assert (np.abs(targets["height"] - 95_000) < 2 * targets["sigma_up"]).all()
-    assert "So few plates say little" in said
-    assert "event M can hardly check the clocks" in said
+    assert "few plates" in said
+    assert re.search("event M .*hardly.*clocks", said)
     edit(folder / "stations.csv", "sigma\n", "sigma,clock_offset,clock_sigma\n")
     edit(folder / "stations.csv", "100.0,0", "100.0,0,,0")
     edit(folder / "stations.csv", "50.0,0", "50.0,0,0.1,0")
@@ -110,8 +110,8 @@ def test_stations_clocks_are_found(tmp_path):
 
 def test_a_date_kept_past_midnight_costs_only_its_points(tmp_path):
     folder, said = case("midnight-date-kept", tmp_path)
-    assert "M_A: without points '14', '15', '16', and 9 more" in said
-    assert "jumps back by 1.00 days" in said
+    assert re.search("M_A: without.*'14', '15', '16'.* 9 more", said)
+    assert re.search(r"back.* 1\.00 days", said)
     heights = table(folder, "events")["begin_height"]
     assert heights["M"] == pytest.approx(heights["OK"], abs=60)
 
@@ -126,13 +126,13 @@ def test_a_leap_second_is_counted(tmp_path):
 
 def test_cameras_at_one_site_are_unused(tmp_path):
     folder, said = case("two-cameras-one-site", tmp_path)
-    assert "M_A2: event M: its stations are 0 m apart" in said
+    assert re.search("M_A2: event M:.* 0 m apart", said)
     # Without parallax, where the iteration goes is a matter of chance. So several are tried.
     near = [(f"{51 + metres / 111_250:.7f}", f"{metres} m") for metres in (4, 5, 10)]
     for latitude, apart in (("51.000027", "3 m"), *near, ("51.009", "1,001 m")):
         text = re.sub(r"A2,[\d.]+", f"A2,{latitude}", (folder / "stations.csv").read_text())
         (folder / "stations.csv").write_text(text)
-        assert f"its stations are {apart} apart" in quickly("adjust", folder)
+        assert f" {apart} apart" in quickly("adjust", folder)
 
 
 def test_stated_errors_end_and_their_messages_agree(tmp_path):
@@ -140,8 +140,8 @@ def test_stated_errors_end_and_their_messages_agree(tmp_path):
     config = ["errors: stated", "dense_blocks: never"]
     world.campaign(tmp_path, 3, ["jitter"], stars=30, stated=0.0033, config=config)
     said = quickly("adjust", tmp_path)
-    assert re.search(r"factor 0\.5.*the global test fails.*scatter less than assumed", said)
-    assert "Used although a test fails" in said
+    assert re.search(r"factor 0\.5.*test fails.*scatter less", said)
+    assert "Used although" in said
     assert "too small" not in said
 
 

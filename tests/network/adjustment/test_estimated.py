@@ -20,7 +20,7 @@ from support.networks import (
     trails,
 )
 
-from platecov.network.adjustment.reasons import words
+from platecov.network.model.decisions import Cause
 from platecov.sky.phase import Balloon, sun_directions
 
 
@@ -224,9 +224,11 @@ def test_miscounted_breaks_and_slips_of_the_hour_are_mended_or_named(seen):
     assert len(points["P2.2"].miscounts) == 2
     strays = {plate: sorted(rows) for plate, rows in strays_of(result).items()}
     assert strays == {"P3.3": [17], "P4.0": list(range(10, 40)), "P6.1": list(range(33, 40))}
-    assert "jumps back by 1.00 days" in words(points["P4.0"].strays[10].reason)
+    jump = points["P4.0"].strays[10].reason
+    assert (jump.cause, jump.size) == (Cause.TIME_JUMP, pytest.approx(-86400, rel=0.005))
     assert list(removed(result)) == ["P7.2"]
-    assert "1.00 h ahead" in removed(result)["P7.2"]
+    slip = result.solution.decisions.excluded["P7.2"]
+    assert (slip.cause, slip.size) == (Cause.WRONG_HOUR, pytest.approx(3600, rel=0.005))
     assert chi_square(result, truth) < 2.5
 
 
@@ -301,8 +303,9 @@ def test_plates_that_do_not_overlap_or_count_twice_are_only_unused(seen):
     events["E1"].append("copy")
     result = adjusted(network(5)[0], events, by_plate, errors="estimated")
     assert (absent(result).keys(), removed(result)) == ({"P2.2", "P2.3", "copy"}, {})
-    assert "do not overlap" in absent(result)["P2.2"]
-    assert "identical to plate P1.1" in absent(result)["copy"]
+    reasons = result.solution.decisions.excluded
+    assert reasons["P2.2"].cause is Cause.NO_OVERLAP
+    assert (reasons["copy"].cause, reasons["copy"].other) == (Cause.DUPLICATE, "P1.1")
 
 
 @pytest.mark.parametrize("degrees", [5, 60, 130])

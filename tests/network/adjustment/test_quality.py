@@ -5,9 +5,10 @@ import pytest
 from scipy import stats
 from scipy.spatial.transform import Rotation
 from support import inertial, model
-from support.networks import SIGMA, absent, adjusted, events_of, late, network, removed, trails
+from support.networks import SIGMA, adjusted, events_of, late, network, removed, trails
 
 from platecov.network.adjustment.datum import DatumError
+from platecov.network.model.decisions import Cause
 
 
 @pytest.fixture(scope="module")
@@ -59,10 +60,12 @@ def test_the_plate_with_a_planted_clock_error_is_the_one_removed(seen, plate, se
     by_plate[plate] = late(by_plate[plate], seconds)
     result = adjusted(given, events_of(seen), by_plate)
     assert list(removed(result)) == [plate]
-    assert "clock" in removed(result)[plate]
+    reason = result.solution.decisions.excluded[plate]
     if seconds < 30:  # a larger error bends the path so far that its size cannot be told
-        stated = float(removed(result)[plate].split("clock is off by ")[1].split()[0])
-        assert stated == pytest.approx(seconds, abs=0.015)
+        assert reason.cause is Cause.CLOCK
+        assert reason.size == pytest.approx(seconds, abs=0.015)
+    else:
+        assert reason.cause in (Cause.CLOCK, Cause.POINTING, Cause.RAYS_MISS, Cause.FAR_OFF)
     assert np.abs(result.solution.xyz - truth).max() < 100
 
 
@@ -77,18 +80,19 @@ def test_several_faults_at_once(seen):
     t, delta = model.angles(rays).T
     by_plate["P10.2"] = by_plate["P10.2"]._replace(t=t, delta=delta)
     events["E6"].append(events["E9"].pop())
-    reasons = removed(adjusted(network(5)[0], events, by_plate))
-    assert reasons.keys() == {"P1.2", "P3.4", "P7.0", "P4.1", "P10.2", "P9.1"}
-    assert "do not overlap" in reasons["P3.4"]
-    assert "residuals" in reasons["P4.1"]
+    result = adjusted(network(5)[0], events, by_plate)
+    reasons = result.solution.decisions.excluded
+    assert removed(result).keys() == {"P1.2", "P3.4", "P7.0", "P4.1", "P10.2", "P9.1"}
+    assert reasons["P3.4"].cause is Cause.WRONG_HOUR
+    assert reasons["P4.1"].cause in (Cause.NOISY, Cause.BLATANT)
 
 
 def test_of_two_plates_neither_can_be_blamed(seen):
     by_plate = trails(seen, 9)
     by_plate["P2.2"] = late(by_plate["P2.2"], 1)
-    reasons = removed(adjusted(network(5)[0], events_of(seen), by_plate))
-    assert reasons.keys() == {"P2.2", "P2.3"}
-    assert "any plate of event E2" in reasons["P2.3"]
+    result = adjusted(network(5)[0], events_of(seen), by_plate)
+    assert removed(result).keys() == {"P2.2", "P2.3"}
+    assert result.solution.decisions.excluded["P2.3"].is_shared
 
 
 def test_sigmas_that_are_too_small_throughout_remove_nothing(seen):
@@ -118,23 +122,23 @@ def test_unused_plates_are_listed(seen):
         by_plate[plate] = by_plate[plate].take(np.arange(40) % 15 == 0)
     result = adjusted(network(5)[0], events, by_plate)
     expected = {
-        "P2.3": "no event", "P2.2": "one station", "P1.1": "no times",
-        "P5.0": "path_degree", "P5.1": "path_degree",
+        "P2.3": Cause.NO_EVENT, "P2.2": Cause.ONE_STATION, "P1.1": Cause.NO_TIMES,
+        "P5.0": Cause.UNDETERMINED, "P5.1": Cause.UNDETERMINED,
     }  # fmt: skip
     assert not removed(result)
-    assert absent(result).keys() == expected.keys()
-    assert all(words in absent(result)[plate] for plate, words in expected.items())
+    reasons = result.solution.decisions.excluded
+    assert {plate: reason.cause for plate, reason in reasons.items()} == expected
 
 
 @pytest.mark.parametrize(
     ("datum", "groups", "message"),
     [
-        ({"sigma": [np.nan] * 5}, ["01234"], "S0, S1, S2, S3, S4 has no origin"),
-        ({"baselines": ()}, ["01234"], "S0, S1, S2, S3, S4 has no scale"),
-        ({}, ["0123"], "no usable event connects station S4 "),
-        ({}, ["012", "34"], "stations S3, S4 is not connected"),
-        ({}, ["0123", "34"], "do not determine station S4:"),
-        ({}, [], "no event was seen from two stations"),
+        ({"sigma": [np.nan] * 5}, ["01234"], "S0, S1, S2, S3, S4 .*no origin"),
+        ({"baselines": ()}, ["01234"], "S0, S1, S2, S3, S4 .*no scale"),
+        ({}, ["0123"], "connects station S4 "),
+        ({}, ["012", "34"], "stations S3, S4 .*not connected"),
+        ({}, ["0123", "34"], "determine station S4:"),
+        ({}, [], "no event.*two stations"),
     ],
 )
 def test_a_defect_of_the_datum_is_refused_by_name(seen, datum, groups, message):

@@ -93,7 +93,7 @@ def alone(night, names, status=0):
 
 
 def test_a_path_that_an_unseen_clock_error_shrinks_is_no_result(night):
-    assert "far shorter than its trails" in alone(night, ["E22C08", "E22C10", "E22C12"], status=1)
+    assert "far shorter" in alone(night, ["E22C08", "E22C10", "E22C12"], status=1)
 
 
 def test_disjoint_pairs_of_a_meteor_agree_when_each_is_adjusted_alone(night):
@@ -131,7 +131,7 @@ def test_the_asteroid_follows_its_orbit(real, tmp_path, shift):
     events, plates = adjusted(folder)
     assert "removed" not in set(plates["status"])
     unused = plates.query("status == 'unused'")["reason"]
-    assert unused.str.contains("one station only|do not overlap").all()
+    assert unused.str.contains("one station|not overlap").all()
     assert (len(events), len(unused)) == (1, 0) if shift is None else len(events) >= 8
     clocks = pd.read_csv(folder / "results/adjustment/clocks.csv", index_col=0)["clock_offset"]
     assert clocks["G18"] == pytest.approx(-3.8, abs=0.5)

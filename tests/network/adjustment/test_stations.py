@@ -1,5 +1,7 @@
 """The errors of one station, and the datum."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -30,8 +32,8 @@ def case(name, tmp_path):
 
 def test_a_station_that_moved_is_named_and_spares_the_others(tmp_path):
     said, _, errors, sigmas = case("station-moved", tmp_path)
-    assert "station D have errors of their own" in said
-    assert "from event E6 on, as if the station had moved by 3" in said
+    assert re.search("station D .*errors of their own", said)
+    assert re.search("event E6 .*moved by 3", said)
     assert (errors[1:3] < sigmas[1:3]).all()
     assert sigmas[1:3].max() < 10
 
@@ -104,7 +106,7 @@ def test_the_free_network_is_the_s_transformation_of_a_minimally_constrained_one
 def test_a_free_network_must_be_of_one_piece():
     seen = inertial.observations(4, 5, 12)
     events = {e: [p for p in plates if p[-1] != "4"] for e, plates in events_of(seen).items()}
-    with pytest.raises(DatumError, match="connects station S4 to the rest"):
+    with pytest.raises(DatumError, match="connects station S4 "):
         adjusted(network(5)[0], events, trails(seen, 1), datum="free")
 
 
@@ -154,4 +156,4 @@ def test_the_library_gives_the_tables_of_a_free_network(example):
 
 def test_a_slip_in_the_only_known_station_is_noticed(example):
     edit(example / "stations.csv", "48.10000000,11.60000000", "48.1,11.06")
-    assert "km to one side of their given places" in quickly("adjust", example)
+    assert "km to one side" in quickly("adjust", example)
