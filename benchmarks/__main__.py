@@ -7,7 +7,7 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-PARTS = ("campaign", "plate", "stars", "lenses", "weights", "errors", "blocks")
+PARTS = ("campaign", "deliveries", "plate", "stars", "lenses", "weights", "errors", "blocks")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)

@@ -6,6 +6,9 @@ import pandas as pd
 from support.campaigns import ROOT, append, edit, execute, platecov, summary
 from support.quick import quickly
 
+from platecov.network.adjustment.reasons import words
+from platecov.network.model.decisions import Cause, Reason
+
 
 def test_an_export_tells_the_warnings_and_the_adjustments_verdict(example):
     readings = pd.read_csv(example / "measurements/P00002.csv")
@@ -80,3 +83,11 @@ def test_a_doubtful_column_of_the_earth_orientation_table_is_named(example):
     )
     for command in ("check", "run"):
         assert re.search("earth_orientation.csv.*time_tai", quickly(command, example))
+
+
+def test_every_cause_has_words():
+    said = {cause: words(Reason(cause, 3600, "P7", 5, is_shared=True), "E3") for cause in Cause}
+    assert all("E3 may be to blame" in text and "{" not in text for text in said.values())
+    assert "1.00 h ahead" in said[Cause.WRONG_HOUR]
+    assert "1.00 h apart" in said[Cause.TIMES_APART]
+    assert "plate P7" in said[Cause.DUPLICATE]

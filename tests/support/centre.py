@@ -77,7 +77,8 @@ def assert_blocks_as_from_scratch(folder, status=0):
 
 def balloon_world(folder, seed, effects, **options):
     world.campaign(folder, seed, effects, config=["dense_blocks: never"], **options)
-    radii = {name: size[2] * ("phase" in effects) for name, size in world.SATELLITES.items()}
+    sizes = world.SATELLITES | world.FLASHING
+    radii = {name: size[2] * ("phase" in effects) for name, size in sizes.items()}
     rows = "".join(f"{name},{radius},specular\n" for name, radius in radii.items())
     (folder / "satellites.csv").write_text(f"satellite,radius,surface\n{rows}")
     return folder
@@ -108,3 +109,35 @@ def fixed_cameras(folder, seed, events=30):
     length = np.linalg.norm(xyz[2] - xyz[4]) + random.normal()
     (folder / "baselines.csv").write_text(f"from,to,distance,sigma\nS2,S4,{length:.3f},1\n")
     return xyz
+
+
+def station_folders(whole, archive):
+    """A campaign of the world, split by station: each numbers from 1, and knows no events.
+
+    Returns the centre's folder, and by its id there each plate's id in the whole.
+    """
+    plates, ids = pd.read_csv(whole / "plates.csv", dtype=str), {}
+    centre = archive / "centre"
+    (centre / "deliveries").mkdir(parents=True)
+    for name in ("stations", "baselines", "satellites", "earth_orientation"):
+        shutil.copy(whole / f"{name}.csv", centre)
+    shutil.copy(whole / "config.yaml", centre)
+    for station, rows in plates.groupby("station"):
+        home, numbers = archive / station, [str(k + 1) for k in range(len(rows))]
+        for kind in ("measurements", "stars"):
+            (home / kind).mkdir(parents=True)
+            for plate, number in zip(rows["plate"], numbers, strict=True):
+                shutil.copy(whole / f"{kind}/{plate}.csv", home / f"{kind}/{number}.csv")
+                ids[f"{station}.{number}"] = plate
+        rows = rows.assign(plate=numbers, calibration=numbers).drop(columns="event")
+        rows.to_csv(home / "plates.csv", index=False)
+        for name in ("stations.csv", "earth_orientation.csv", "config.yaml"):
+            shutil.copy(whole / name, home)
+        deliver(home, centre)
+    return centre, ids
+
+
+def deliver(home, centre, name=None, status=0):
+    quickly("run", home, status=status)
+    (centre / "deliveries").mkdir(parents=True, exist_ok=True)
+    return shutil.copy(home / "results/campaign.h5", centre / f"deliveries/{name or home.name}.h5")

@@ -16,7 +16,7 @@ def say_origin(path: Path) -> None:
     config, defaults = json.loads(attributes["config"]), with_defaults({})
     chosen = [f"{k}: {json.dumps(v)}" for k, v in config.items() if v != defaults.get(k)]
     say(
-        f"{path} was made by platecov {attributes['software_version']} in format version "
+        f"{path.name} was made by platecov {attributes['software_version']} in format version "
         f"{attributes['format_version']}, with {listing(chosen, 40) or 'the default config'}."
     )
     if inputs:

@@ -14,6 +14,7 @@ from platecov.formats.campaign import (
     satellites,
     stars,
     stations,
+    validity,
 )
 from platecov.formats.text.moments import ZONES
 
@@ -30,6 +31,7 @@ SCHEMAS = {
     "fiducials": fiducials.SCHEMA,
     "comparators": comparators.SCHEMA,
     "corrections": corrections.SCHEMA,
+    "calibrations.csv": validity.SCHEMA,
 }
 
 

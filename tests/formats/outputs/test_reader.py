@@ -106,7 +106,7 @@ def set_attribute(name, value):
         (lambda path: path.write_bytes(path.read_bytes()[:-100]), "truncated"),
         (lambda path: h5py.File(path, "w").close(), "not a platecov file"),
         (set_attribute("format", "another program"), "not a platecov file"),
-        (set_attribute("format_version", 3), "newer format version 3.*Upgrade"),
+        (set_attribute("format_version", 4), "newer format version 4.*Upgrade"),
     ],
 )
 def test_other_files_are_refused(spoil, message, tmp_path):
@@ -145,3 +145,10 @@ def test_dense_blocks_are_optional(finished):
     assert summary(finished)["recomputed"] == []
     with platecov.open(finished / "results/campaign.h5") as campaign:
         np.testing.assert_array_equal(campaign["P00001"].covariance(), stored)
+
+
+def test_a_file_of_format_3_opens():
+    with platecov.open(FORMAT_1.with_name("format3") / "campaign.h5") as campaign:
+        assert campaign.plates["timing"].tolist() == ["flash", "shutter", "shutter", "shutter"]
+        assert campaign["P00001"].clock_offset == 0.25
+        np.testing.assert_array_equal(campaign["far.P00002"].t, campaign["P00002"].t)

@@ -171,7 +171,7 @@ HONOURED = [
     *((line, CM) for line in ("# unit: cm", "# Units: centimetres", "unit=cm")),
 ]  # fmt: skip
 REFUSED = [
-    ("# time scale: TDB", "time"), ("# time scale: A.1", "time"), ("time_scale=UT2", "time"),
+    ("# time scale: TDB", "time"), ("# time scale: A.S", "time"), ("time_scale=UT0", "time"),
     ("# time scale: TAI\n# TIMESYS: GPS", "time"), ("# time scale: TAI\n# time zone: CET", "time"),
     ("# times: end of exposure", "time"), ("# frame: TEME", "ra"), ("# equinox: of date", "ra"),
     ("# equinox: B1950\n# frame: ICRS", "ra"), ("# datum: XY1999", "latitude"),

@@ -26,7 +26,7 @@ _DENIED_AFTER = re.compile(
     r"|synchron|disciplined|locked|receiver"
 )
 _CONDITION = re.compile(r"(?i)\bif\b[^.;]*")
-_NAME = re.compile(r"[A-Z]{2}[A-Z\d.:+ _-]{0,20}|[A-Za-z][A-Za-z ]{0,30}\d{2,4}|\d{4,5}")
+_NAME = re.compile(r"[A-Z]{2}[A-Z\d.:+ _()-]{0,20}|[A-Za-z][A-Za-z ]{0,30}\d{2,4}|\d{4,5}")
 _GPS_CLOCK = re.compile(r"(?i)\W*(times?|zeit)\s*[:=]\W*GPS\W*")
 _ASIDE = re.compile(r"(?i)\W*(note|remark|comment|bemerkung)")
 # Nearly every calibration has such lines, and they need none of the subjects' large patterns.

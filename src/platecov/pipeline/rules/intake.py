@@ -22,8 +22,8 @@ from platecov.sky.light_time import EARTH_RATE
 
 _NOTABLE = 0.1 * ARCSEC  # a tenth of what the best plates gave
 _EARTH_RADIUS_M = 6.371e6
-# At 45°, the refraction; and the part of it that does not cancel against the stars', at 300 km.
-_REFRACTION, _PARALLACTIC = 58 * ARCSEC, 1.6 * ARCSEC
+# The refraction at 45°. It varies over a plate, so a tenth does not cancel against the stars.
+_REFRACTION, _NOT_CANCELLED = 58 * ARCSEC, 0.1
 
 
 class Intake:
@@ -173,7 +173,7 @@ def _on_place(station: str, ours: Sequence[float], settings: Sequence[Setting]) 
 def _on_air(station: str, theirs: Weather, ours: Weather, *, is_recorded: bool) -> Iterator[str]:
     """Where a calibration records its stars' air, the same is taken off the trail."""
     density, our_density = (air.pressure / (air.temperature + 273.15) for air in (theirs, ours))
-    angle = abs(density / our_density - 1) * (_PARALLACTIC if is_recorded else _REFRACTION)
+    angle = abs(density / our_density - 1) * _REFRACTION * (_NOT_CANCELLED if is_recorded else 1)
     if angle > _NOTABLE:
         yield (
             f"its atmosphere at station {station} has the pressure {theirs.pressure:.0f} hPa and "
