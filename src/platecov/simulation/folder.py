@@ -15,7 +15,7 @@ from platecov.sky import ellipsoid
 from platecov.sky.light_time import LIGHT_SPEED
 
 READING_SIGMA = 0.003  # mm
-_STATION_ERROR_M = 1000.0
+_STATION_ERROR_M, _HEIGHT_ERROR_M = 1000.0, 3.0  # a height is levelled, and the air needs it
 _BASELINE_SIGMA_M = 0.3
 _NEIGHBOURS = 12
 _SATELLITE, _FLASHING = "PAGEOS-like", "flashing"
@@ -157,7 +157,7 @@ def _write_network(
     """The first station is fixed; the others are given about a kilometre off."""
     xyz = ellipsoid.cartesian(*sites.T)
     given = sites.copy()
-    spread = [_STATION_ERROR_M / 6.4e6, _STATION_ERROR_M / 4.2e6, 30]
+    spread = [_STATION_ERROR_M / 6.4e6, _STATION_ERROR_M / 4.2e6, _HEIGHT_ERROR_M]
     given[1:] += random.normal(0, spread, (len(sites) - 1, 3))
 
     def rows(places: Array) -> list[str]:

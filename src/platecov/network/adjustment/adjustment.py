@@ -1,7 +1,6 @@
 """The adjustment as a whole: start, iterate, estimate the errors, and take out the gross ones."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -25,11 +24,12 @@ from platecov.network.adjustment.statistics import ConstraintTest, PlateTests, c
 from platecov.network.adjustment.targets import AdjustedPath, targets_on
 from platecov.network.events.events import Starter
 from platecov.network.events.trails import Trails, examine_trails
+from platecov.network.model.decisions import Reason
 from platecov.network.model.error_model import ErrorModel
 from platecov.network.model.inputs import Network, Options, Trail
 from platecov.network.model.observations import Observations
 from platecov.network.model.paths import Targets
-from platecov.network.model.thresholds import FOR_RESULTS, FOR_TESTS, NOISY_FIT
+from platecov.network.model.thresholds import DEFLATED, FOR_RESULTS, FOR_TESTS, NOISY_FIT, SWOLLEN
 from platecov.numerics.progress import Progress
 from platecov.problems import PlatecovError, listing
 
@@ -60,6 +60,17 @@ class Adjustment:
     def constraint_tests(self) -> list[ConstraintTest]:
         return constraint_tests(self.solution, self.checks)
 
+    @property
+    def excess(self) -> tuple[float, float]:
+        """The estimated errors of whole plates and of whole stations, over a point's sigma."""
+        variances, plates = self.solution.variances, self.plate_tests.plates
+        noise = variances.noise_of(plates) * [plate.sigma**2 for plate in plates]
+        point = np.median(noise) + self.solution.stated_common
+        of_stations = (
+            variances.components[variances.of_pointing()] * variances.shares_pointing.any()
+        )
+        return (variances.common_to_a_plate() / point) ** 0.5, (of_stations / point) ** 0.5
+
     def targets_on(self, path: AdjustedPath, solved: EventSolution) -> Targets:
         targets = targets_on(
             path, solved, [plate.time for plate in self.residuals[solved.event.name]]
@@ -89,19 +100,36 @@ def adjust(
     convicted = model.verdicts(trails.events.values(), trails.checksums).clocks if model else {}
     if not options.plate_significance:
         return _adjusted(iteration, first_state(iteration, model), convicted, screens=False)
-    with suppress(TooManyRemovedError):
+
+    def without(excluded: Mapping[str, Reason]) -> Adjustment | Exception:
+        state = first_state(iteration, model)
+        state = state._replace(decisions=state.decisions.amended(excluded=excluded))
         try:
-            return _adjusted(iteration, first_state(iteration, model), convicted, screens=True)
-        except (PlatecovError, TooManyRemovedError):
-            # A plate that is degrees off can throw the stations away before any test is made.
-            state = first_state(iteration, model)
-            starter = Starter(observations, trails, state.variances, network.xyz)
-            if not (blatant := event_screening.blatant(starter, state.start, state.decisions)):
-                raise
-        state = state._replace(decisions=state.decisions.amended(excluded=blatant))
-        return _adjusted(iteration, state, convicted, screens=True)
-    result = _adjusted(iteration, first_state(iteration, model), convicted, screens=False)
-    return replace(result, has_given_up_screening=True)
+            return _adjusted(iteration, state, convicted, screens=True)
+        except (PlatecovError, TooManyRemovedError) as failure:
+            return failure
+
+    result = without({})
+    # Plates that are degrees off can throw the stations away before any test is made, or swell
+    # the variances until they pass for usual.
+    if (excess := np.inf if isinstance(result, Exception) else max(result.excess)) > SWOLLEN:
+        state = first_state(iteration, model)
+        starter = Starter(observations, trails, state.variances, network.xyz)
+        for suspects in event_screening.blatant(starter, state.start, state.decisions):
+            trial = without(suspects)
+            if not isinstance(trial, Exception) and max(trial.excess) < excess / DEFLATED:
+                return trial
+            result = (
+                trial
+                if isinstance(result, PlatecovError) and isinstance(trial, Exception)
+                else result
+            )
+    if isinstance(result, TooManyRemovedError):
+        result = _adjusted(iteration, first_state(iteration, model), convicted, screens=False)
+        return replace(result, has_given_up_screening=True)
+    if isinstance(result, Exception):
+        raise result
+    return result
 
 
 def _adjusted(

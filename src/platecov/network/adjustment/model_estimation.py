@@ -27,7 +27,7 @@ from platecov.network.model.error_model import (
     settings_of,
 )
 from platecov.network.model.inputs import Network, Options
-from platecov.network.model.thresholds import UNDETERMINED_CLOCKS, WEAK_DATUM_M
+from platecov.network.model.thresholds import ROUGH_HEIGHT_M, UNDETERMINED_CLOCKS, WEAK_DATUM_M
 from platecov.network.model.variances import GROUP, STATION_CLOCKS
 from platecov.numerics.arrays import Array
 from platecov.problems import PlatecovError
@@ -37,6 +37,7 @@ from platecov.sky import ellipsoid
 _OF_THE_NETWORK = (Cause.BLATANT, Cause.NOISY, Cause.POINTING, Cause.CLOCK, Cause.CLOCKS_DIFFER)
 # At 45°, how far the refraction changes for each m that a station is wrong; rad.
 _AIR_BY_HEIGHT, _AIR_BY_DISTANCE = 3e-8, 1e-10
+_HORIZON_BY_DISTANCE = 1.6e-7  # likewise azimuths and altitudes
 _WITH_DATUM = (
     "The events are too few to show the clocks and other errors without the given stations and "
     "baselines. So those served for the error model, and an error of theirs may be in the blocks."
@@ -52,11 +53,11 @@ class Estimate(NamedTuple):
     has_enough_events: bool  # to tell each station's clock from its place
 
     @classmethod
-    def of(cls, result: Adjustment, has_weather: Array) -> "Estimate":
+    def of(cls, result: Adjustment) -> "Estimate":
         solution, observed = result.solution, result.solution.observed_stations
         clocks = int(np.isnan(result.network.clock_sigma[observed]).sum())
         unknowns = 3 * len(observed) - 4 + max(clocks - 1, 0)  # beside origin, scale and time
-        model, places = model_of(result, result.network), _rough_places(result, has_weather)
+        model, places = model_of(result, result.network), _rough_places(result)
         return cls(model, solution.xyz, places, solution.plate_redundancy > unknowns)
 
 
@@ -86,23 +87,31 @@ def _gives_clocks(free: ErrorModel, given: ErrorModel) -> bool:
     return 2 * sum(is_open) <= len(is_open)
 
 
-def _rough_places(result: Adjustment, has_weather: Array) -> dict[str, Array]:
-    """The adjusted places of the stations whose given ones are too rough for the refraction.
+def _rough_places(result: Adjustment) -> dict[str, Array]:
+    """The adjusted places of the stations whose given ones are too rough for air and horizon.
 
-    That is so if the wrong air would move a station by more than its sigma. Where the weather is
-    known, the air does not follow the height.
+    That is so if those would move a station by more than its sigma.
     """
     solution, network = result.solution, result.network
     sigma = np.sqrt(solution.xyz_covariance.diagonal().reshape(-1, 3).sum(axis=1))
-    up = ellipsoid.horizon_axes(*ellipsoid.geodetic(network.xyz)[:2])[:, 2]
-    moves = solution.xyz - network.xyz
+    (latitude, longitude, height), given = (
+        ellipsoid.geodetic(solution.xyz),
+        ellipsoid.geodetic(network.xyz)[2],
+    )
+    is_far = network.has_rough_height(result.options) & (np.abs(height - given) > ROUGH_HEIGHT_M)
+    places = ellipsoid.cartesian(latitude, longitude, np.where(is_far, height, given))
+    by_distance, is_standard = np.full(len(sigma), _AIR_BY_DISTANCE), np.zeros(len(sigma), bool)
+    for plate in result.plate_tests.plates:
+        is_standard[plate.station] |= plate.has_standard_air
+        if plate.is_on_horizon and not solution.inner_constraints:
+            by_distance[plate.station] = _HORIZON_BY_DISTANCE
     angle = np.hypot(
-        _AIR_BY_HEIGHT * (moves * up).sum(axis=1) * ~has_weather,
-        _AIR_BY_DISTANCE * np.linalg.norm(moves, axis=1),
+        _AIR_BY_HEIGHT * (height - given) * (is_far & is_standard),
+        by_distance * np.linalg.norm(places - network.xyz, axis=1),
     )
     distance = np.median([solved.event.nearest for solved in solution.events])
     is_rough = angle * distance > sigma
-    return {network.names[k]: solution.xyz[k] for k in np.flatnonzero(is_rough).tolist()}
+    return {network.names[k]: places[k] for k in np.flatnonzero(is_rough).tolist()}
 
 
 def _with_places(model: ErrorModel, places: Mapping[str, Array]) -> ErrorModel:

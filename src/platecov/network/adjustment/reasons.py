@@ -55,7 +55,7 @@ _WORDS = {
         + _CHECK_TIME
     ),
     Cause.RAYS_MISS: (
-        "the rays miss each other by more than {size:.0f} degrees; check event, clock, "
+        "the rays miss the best path by up to {size:.0f} degrees; check event, clock, "
         "calibration and station"
     ),
     Cause.FAR_OFF: (
@@ -90,7 +90,10 @@ def words(reason: Reason, event: str = "") -> str:
         side="ahead" if size > 0 else "behind",
     )
     doubt = ", or else the directions are off" * reason.may_be_pointing
-    return text + doubt + f"; any plate of event {event} may be to blame" * reason.is_shared
+    shared = f"; any plate of event {event} may be to blame"
+    if reason.cause in (Cause.POINTING, Cause.BLATANT, Cause.RAYS_MISS, Cause.FAR_OFF):
+        shared += ", or the time of the whole event, whose hour turns its stars"
+    return text + doubt + shared * reason.is_shared
 
 
 def notes_on(plate: str, solved: EventSolution, solution: Solution) -> list[str]:

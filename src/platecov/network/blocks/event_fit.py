@@ -34,7 +34,6 @@ from platecov.network.model.thresholds import (
 from platecov.numerics.arrays import norms, unit_vectors
 from platecov.numerics.progress import Progress
 from platecov.sky import ellipsoid
-from platecov.sky.atmosphere import standard_weather
 
 
 class EventFit(NamedTuple):
@@ -65,7 +64,7 @@ def fit_event(
 ) -> EventFit:  # fmt: skip
     """`network` is the event's own, and the trails and the model follow its stations."""
     options, progress = replace(options, datum="given"), Progress(lambda _: None)
-    observations = Observations(lambda p: _in_given_air(load(p), network), network, options)
+    observations = Observations(lambda p: _at_given_place(load(p), network), network, options)
     trails = examine_trails(observations, {name: plates}, progress)
     verdicts = model.verdicts(trails.events.values(), trails.checksums)
     iteration = Iteration(observations, trails, progress)
@@ -103,11 +102,11 @@ def fit_event(
     return EventFit(observations, verdicts, excluded, result.solution, residuals)
 
 
-def _in_given_air(trail: Trail, network: Network) -> Trail:
-    """The air must not follow the fit's stations, which are free to wander."""
-    latitude, longitude, height = ellipsoid.geodetic(network.xyz[trail.station])
+def _at_given_place(trail: Trail, network: Network) -> Trail:
+    """Vertical and horizon must not follow the fit's stations, which are free to wander."""
+    latitude, longitude, _ = ellipsoid.geodetic(place := network.xyz[trail.station])
     return trail._replace(
-        weather=trail.weather.completed_by(standard_weather(float(height))),
+        horizon=trail.horizon and trail.horizon._replace(held_at=place),
         vertical=unit_vectors(longitude, latitude) if trail.vertical is None else trail.vertical,
     )
 

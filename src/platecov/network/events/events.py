@@ -1,6 +1,6 @@
 """Which plates of an event can take part, and the approximation that they start from."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 from platecov.network.events.paths import first_points, first_polynomial
 from platecov.network.events.trails import NO_RESIDUAL, Trails
 from platecov.network.model.decisions import Cause, Decisions, NoPath, Reason, Stray
-from platecov.network.model.equations import PLATE, STATION
+from platecov.network.model.equations import STATION
 from platecov.network.model.normals import Approximation, EventNormals
 from platecov.network.model.observations import Observations, PlateObservations
 from platecov.network.model.paths import Path, Points, Polynomial
@@ -91,9 +91,10 @@ class Starter:
         return decisions.amended(points=points, excluded=excluded)
 
     def culprit(
-        self, name: str, clocks: Mapping[str, float], decisions: Decisions, reason: Reason
-    ) -> dict[str, Reason]:
-        """The plate without which the others agree best; all of them if there is none."""
+        self, name: str, clocks: Mapping[str, float], decisions: Decisions, reason: Reason,
+        misfit: Callable[[EventNormals], float] | None = None, limit: float = np.inf,
+    ) -> dict[str, Reason]:  # fmt: skip
+        """The plate without which the others agree best; all if none brings them within `limit`."""
         misfits = {}
         for plate in clocks:
             others = {other: clock for other, clock in clocks.items() if other != plate}
@@ -101,8 +102,8 @@ class Starter:
                 with suppress(NoPath):
                     rest = self._approximation(name, others, decisions, None)
                     normals = rest.normals(self.observations, decisions, self.variances)
-                    misfits[plate] = misfit_alone(normals)
-        if not misfits:
+                    misfits[plate] = (misfit or misfit_alone)(normals)
+        if min(misfits.values(), default=np.inf) >= limit:
             return dict.fromkeys(clocks, reason._replace(is_shared=reason.cause.is_gross))
         return {min(misfits, key=misfits.__getitem__): reason}
 
@@ -190,17 +191,22 @@ def spread_of(stations: Array) -> float:
     return float(norms(stations[:, None] - stations).max())
 
 
-def misfit_alone(event: EventNormals) -> float:
-    """The variance factor with all but free stations, which no other event can spoil."""
+def misfit_alone(
+    event: EventNormals, station_sigma: float = FREE_STATION_M, clock_sigma: float = 0.0
+) -> float:
+    """The variance factor of the event by itself, which no other event can spoil."""
     prior, start, is_free = np.ones(event.size), np.zeros(event.size), np.ones(event.size, bool)
-    stations = np.arange(STATION * len(event.stations))
-    prior[stations], is_free[stations] = FREE_STATION_M**-2, stations % STATION < 3
-    is_free[event.plate_slots] = False
-    start[event.plate_slots][::PLATE] = event.at.clocks
+    stations, clocks = np.arange(STATION * len(event.stations)), event.clock_pairs[:, 1]
+    is_free[stations], is_free[event.plate_slots] = (
+        (stations % STATION < 3) & bool(station_sigma),
+        False,
+    )
+    prior[stations], prior[clocks] = (station_sigma or 1) ** -2, (clock_sigma or 1) ** -2
+    is_free[clocks], start[clocks] = bool(clock_sigma), event.at.clocks
     free = np.flatnonzero(is_free)
     rhs = event.matrix[free] @ np.append(-start, 1)
     step = np.linalg.solve(event.matrix[free[:, None], free] + np.diag(prior[free]), rhs)
-    start[free] = step
+    start[free] += step
     return float(event.square_sum(start) + prior[free] @ step**2) / max(event.redundancy, 1)
 
 

@@ -11,7 +11,7 @@ from platecov.network.model.elapsed import seconds_since
 from platecov.network.model.normals import inverse_root
 from platecov.network.model.observations import PlateObservations
 from platecov.network.model.paths import Points, Polynomial
-from platecov.network.model.thresholds import AIR_M, LOWEST_M, MAX_MISS_DEGREES
+from platecov.network.model.thresholds import AIR_M, LOWEST_M, MAX_MISS_DEGREES, ROUGH_ANGLE
 from platecov.numerics.arrays import Array, norms
 from platecov.sky import ellipsoid
 from platecov.sky.light_time import EARTH_RATE, turned
@@ -62,6 +62,14 @@ def first_polynomial(
             break
     if not misses:
         raise NoPath(Cause.UNDETERMINED)
+    # A long pass may bend more than those can, as a transfer orbit does near its perigee.
+    for higher in range(_HIGHEST + 1, degree + 1):
+        if min(miss.max() for miss in misses.values()) < 3 * ROUGH_ANGLE:
+            break
+        if ellipsoid.geodetic(next(iter(misses)).values[0, :3])[2] > AIR_M and (
+            bent := _in_free_flight(path, seconds, stations, rays, higher)
+        ):
+            misses[bent] = _misses(bent.motion(basis)[0] - stations, rays)
     path = min(misses, key=lambda fit: float((misses[fit] ** 2).sum()))
     _require_near(misses[path])
     is_flight = follows_data and bool(ellipsoid.geodetic(path.values[0, :3])[2] < AIR_M)
@@ -139,4 +147,4 @@ def _misses(sights: Array, rays: Array) -> Array:
 
 def _require_near(misses: Array) -> None:
     if not misses.max(initial=0) < np.radians(MAX_MISS_DEGREES):
-        raise NoPath(Cause.RAYS_MISS, MAX_MISS_DEGREES)
+        raise NoPath(Cause.RAYS_MISS, float(np.degrees(misses.max())))

@@ -8,6 +8,7 @@ import numpy as np
 
 from platecov.network.events.clocks import Outline
 from platecov.network.events.curves import Curve, curve_of
+from platecov.network.events.ends import stray_ends
 from platecov.network.events.paths import is_in_air
 from platecov.network.events.time_slips import slipped
 from platecov.network.model.checksums import Checksum
@@ -143,7 +144,11 @@ def _examined(
     }
     points = PointDecisions(slips) if slips else ALL_POINTS
     plate = observations.formed(trail, points)
-    curve = curve_of(plate, seeks_faults=observations.options.plate_significance > 0)
+    seeks_faults = observations.options.plate_significance > 0
+    if seeks_faults and (ends := stray_ends(plate)):
+        points = _mended(points, plate, Curve(0, NO_RESIDUAL, 0, ends, []))
+        plate = observations.formed(trail, points)
+    curve = curve_of(plate, seeks_faults=seeks_faults)
     steps = [step for step in curve.steps if step.periods or abs(step.seconds) > FLARE_S]
     if len(steps) < len(curve.steps) and _may_flare(observations, event):
         curve = curve._replace(steps=steps)

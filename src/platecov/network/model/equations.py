@@ -19,6 +19,7 @@ import numpy as np
 
 from platecov.network.model.inputs import Options
 from platecov.network.model.observations import PlateObservations
+from platecov.network.model.thresholds import ROUGH_HEIGHT_M
 from platecov.numerics.arrays import Array, norms, unit_vectors
 from platecov.numerics.polynomials import legendre_rows
 from platecov.sky import ellipsoid, light_time
@@ -75,10 +76,15 @@ def observation_equations(
         sight = sight + plate.balloon.light_centre(heading, plate.sun)
     if plate.turns_with_clock and clock:
         sight = light_time.turned(sight, np.asarray(-light_time.EARTH_RATE * clock))
+    if plate.horizon:
+        given, held_at = plate.horizon
+        axes, by_move = _horizon(*(station if held_at is None else held_at).tolist())
+        sight = sight @ axes.T @ given
+        others[:3] -= np.einsum("ij,ikn->jkn", by_move, by_angle) * (held_at is None)
     misclosure = -plate.measure(sight) / norms(sight)
     if options.refraction:
         up, height = _vertical_and_height(*station.tolist())
-        weather, thinning = _air(plate.weather, height)
+        weather, thinning = _air(plate, height)
         vertical = up if plate.vertical is None else plate.vertical
         lowering = plate.measure(unrefract(plate.rays, vertical, distance, weather))
         misclosure += lowering
@@ -116,13 +122,24 @@ def _vertical_and_height(*xyz: float) -> tuple[Array, float]:
     return unit_vectors(longitude, latitude), float(height)
 
 
-def _air(known: Weather, height: float) -> tuple[Weather, float]:
+@lru_cache(maxsize=1024)
+def _horizon(*xyz: float) -> tuple[Array, Array]:
+    """North, east and up at this place, and the rotation by 1 m along x, y and z, as columns."""
+    latitude, longitude, _ = ellipsoid.geodetic(np.array(xyz))
+    north, east, _ = axes = ellipsoid.horizon_axes(latitude, longitude)
+    turns = np.outer([0, 0, 1], east) / np.cos(latitude) - np.outer(east, north)
+    return axes, turns / np.linalg.norm(xyz)
+
+
+def _air(plate: PlateObservations, height: float) -> tuple[Weather, float]:
     """The weather at the station, and the relative change of the air's density with 1 m height.
 
-    The standard atmosphere follows the adjusted height, as the given one may be far off.
+    The standard atmosphere is that of the given height. If it followed the adjusted `height`, it
+    would act as a barometer. It does so only where the given one is no more than a placeholder.
     """
-    if known.pressure == 0:
-        return known, 0.0
-    here, above = (known.completed_by(standard_weather(height + step)) for step in (0, 1))
+    is_far = plate.is_height_rough and abs(height - plate.height) > ROUGH_HEIGHT_M
+    if not (is_far and plate.header.has_standard_air):
+        return plate.weather.completed_by(standard_weather(height if is_far else plate.height)), 0.0
+    here, above = (plate.weather.completed_by(standard_weather(height + step)) for step in (0, 1))
     density, higher = (air.pressure / (air.temperature + 273.15) for air in (here, above))
     return here, higher / density - 1

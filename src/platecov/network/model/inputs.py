@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
+from platecov.network.model.thresholds import ROUGH_HEIGHT_M
 from platecov.numerics.arrays import Array
 from platecov.reduction.covariance import FactoredCovariance
 from platecov.sky.atmosphere import Weather
@@ -39,6 +42,18 @@ class Network(NamedTuple):
     clock_sigma: Array  # (S,): 0 for exact, NaN where not given
     pointing_sigma: Array  # (S,), rad, common to a station's plates; NaN where not given
 
+    def has_rough_height(self, options: Options) -> Array:
+        """Of each station: whether it is unknown, in a datum that gives its height a meaning."""
+        is_held = options.datum == "given" and bool((self.sigma < ROUGH_HEIGHT_M).any())
+        return np.asarray(np.isnan(self.sigma) & (is_held and options.refraction))
+
+
+class Horizon(NamedTuple):
+    """Of a plate that was given in azimuth and altitude, which turn with its station's place."""
+
+    axes: Array  # north, east and up of the place that it was reduced for
+    held_at: Array | None = None  # a place that serves instead of the adjusted one
+
 
 class Trail(NamedTuple):
     """The directions of one plate."""
@@ -60,6 +75,7 @@ class Trail(NamedTuple):
     clock_offset: float | None = None  # s fast, as stated for the plate in place of its station's
     is_flash: bool = False  # its times are when the light left, by the target's clock
     follows_stars: bool = False  # t was formed with each point's own time
+    horizon: Horizon | None = None
 
     def stated_clock(self, network: Network) -> float:
         offset = self.clock_offset

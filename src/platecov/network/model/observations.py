@@ -13,7 +13,7 @@ import numpy as np
 from platecov import limits
 from platecov.network.model.decisions import Decisions, PointDecisions
 from platecov.network.model.elapsed import later
-from platecov.network.model.inputs import Network, Options, Trail
+from platecov.network.model.inputs import Horizon, Network, Options, Trail
 from platecov.numerics.arrays import Array, norms
 from platecov.reduction.covariance import FactoredCovariance
 from platecov.sky import ellipsoid
@@ -37,6 +37,8 @@ class PlateHeader(NamedTuple):
     common_variance: float  # that these two kinds of error give a point on the sky, rad²
     stated_clock: float  # s fast; it is already taken out
     is_flash: bool  # then its station's clock timed only its stars
+    has_standard_air: bool
+    is_on_horizon: bool
 
 
 class PlateObservations(NamedTuple):
@@ -57,6 +59,9 @@ class PlateObservations(NamedTuple):
     balloon: Balloon | None
     turns_with_clock: bool
     follows_stars: bool
+    horizon: Horizon | None
+    height: float  # of its station, as given
+    is_height_rough: bool  # whether the adjustment may find it far off
 
     def delay(self, clock: float) -> float:
         """What this error of the station's clock does to the points' times."""
@@ -99,6 +104,8 @@ class Observations:
         self.load, self.network, self.options = load, network, options
         self._cache: dict[str, tuple[PointDecisions, PlateObservations]] = {}
         self._room = _CACHE_BYTES
+        self._heights = ellipsoid.geodetic(network.xyz)[2].tolist()
+        self._is_rough = network.has_rough_height(options).tolist()
 
     def of(self, plate: str, decisions: Decisions) -> PlateObservations:
         points, cached = decisions.points_of(plate), self._cache.get(plate)
@@ -124,11 +131,16 @@ class Observations:
         for _, rows, seconds in points.miscounts:
             mend = seconds * np.isin(np.arange(len(trail.t)), rows)
             trail = trail._replace(time=later(trail.time, mend))
-        if not np.isnan(self.network.pointing_sigma[trail.station]):
-            trail = trail._replace(camera_axes=None)  # a stated error may be of any kind
         kept = ~np.isnat(trail.time) | (self.options.path == "points")
         kept[list(points.strays)] = False
-        return _whitened(trail, kept, self.options, fast)
+        return _whitened(
+            trail,
+            kept,
+            self.options,
+            fast,
+            self._heights[trail.station],
+            self._is_rough[trail.station],
+        )
 
 
 def _size(plate: PlateObservations) -> int:
@@ -142,7 +154,12 @@ def _sigmas(by_shift: Array) -> Array:
 
 
 def _whitened(
-    trail: Trail, kept: Array, options: Options, stated_clock: float
+    trail: Trail,
+    kept: Array,
+    options: Options,
+    stated_clock: float,
+    height: float,
+    is_height_rough: bool,
 ) -> PlateObservations:
     trail, row = trail.take(kept), np.flatnonzero(kept)
     north, east, up = ellipsoid.horizon_axes(trail.delta, trail.t).transpose(1, 2, 0)
@@ -178,13 +195,14 @@ def _whitened(
     header = PlateHeader(
         trail.plate, trail.station, trail.calibration, len(kept), rank - unshared_rank,
         unshared_rank, _sigmas(white[3:5]).mean(axis=0), float(common), stated_clock,
-        trail.is_flash,
+        trail.is_flash, bool(np.isnan(trail.weather.pressure)), bool(trail.horizon),
     )  # fmt: skip
     return PlateObservations(
         header, row, trail.point, trail.time, rays, white[:3], white[6:], white[3:5], white[5],
         sun_directions(trail.time) if trail.balloon and is_timed else None,
         pole, np.eye(3) if trail.camera_axes is None else trail.camera_axes,
         trail.weather, trail.vertical, trail.balloon, trail.turns_with_clock, trail.follows_stars,
+        trail.horizon, height, is_height_rough,
     )  # fmt: skip
 
 

@@ -19,6 +19,9 @@ LEAST_STEP, WHOLE_WITHIN = 0.3, 0.2
 FLARE_S = 0.3
 # In periods. A curve is free to do anything in a longer gap, so it shows no fault beside one.
 LONG_GAP = 20
+# An end is judged by this many neighbours, if it lies within this many of their steps. Real meteors
+# fade unevenly, so it goes only if it is this many sigmas off.
+END_NEIGHBOURS, END_GAP, STRAY_END = 8, 3, 10
 # A jump of the times is a slip of the hour or date if it is longer than this, s, and the target
 # has made less than this share of the way that it would have made meanwhile.
 LEAST_JUMP_S, TRAVEL_SHARE = 50, 0.2
@@ -66,6 +69,12 @@ LOWEST_M = -1000
 LOOSE_END = 5
 # An event whose variance factor is this many times the median event's spoils all tests.
 BLATANT = 100
+# An estimated error of this many times a point's whole sigma is a finding in itself. Events that
+# fit this much worse than their stations' others may be its cause, if it falls by the third figure
+# without them.
+SWOLLEN, SWELLING, DEFLATED = 5, 10, 3
+# A given height that is further off, m, is a placeholder, and the air follows the adjusted one.
+ROUGH_HEIGHT_M = 150
 # The sigma with which one event's stations count as free.
 FREE_STATION_M = 1e4
 # For its blocks they are at most this free, as a share of their distance, so that a parallax stays.

@@ -60,7 +60,7 @@ def _adjust_and_write(
     result = adjusted(given.network, given.options)
     publish(result, plates, output, around)
     if not (model := given.kept_model):
-        first = Estimate.of(result, given.has_weather())
+        first = Estimate.of(result)
         del result  # a second adjustment may need its memory
         model = datum_free_model(first, given.network, given.options, adjusted)
     atomic.write_text(output / layout.ERROR_MODEL, format_error_model(model))

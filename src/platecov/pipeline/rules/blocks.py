@@ -97,8 +97,8 @@ def _remarks(
         places = (source.values_that_hold(network, k) for k in range(len(network.names)))
         if rough := [n for n, held in zip(network.names, places, strict=True) if "height" in held]:
             yield (
-                f"The given place of station {listing(rough)} is too rough for refraction and "
-                "light time, so the blocks take its adjusted place for those."
+                f"The given place of station {listing(rough)} is too rough for its air or its "
+                "horizon, so the blocks take its adjusted place for those."
             )
     else:
         yield _UNTESTED

@@ -154,19 +154,14 @@ class Intake:
 
 
 def _on_place(station: str, ours: Sequence[float], settings: Sequence[Setting]) -> Iterator[str]:
-    """Azimuths and altitudes turn with the horizon. For stars, a rough place does no harm."""
-    latitude, longitude, _, mjd = np.array(settings).T[:4]
+    """A rough place does no harm, as the adjustment knows the one that was used."""
+    latitude, longitude = np.array(settings).T[:2]
     up = unit_vectors(np.asarray(ours[1]), np.asarray(ours[0]))
     angles = np.nan_to_num(angles_between(unit_vectors(longitude, latitude), up))
-    is_horizontal = np.isnan(mjd)
-    if (is_far := angles > np.where(is_horizontal, _NOTABLE, NEAR_M / _EARTH_RADIUS_M)).any():
-        angle, effect = angles[is_far].max(), ""
-        if (is_far & is_horizontal).any():
-            effect = f", which turns its azimuths and altitudes by {angle / ARCSEC:.2g} arcsec"
+    if (metres := angles.max() * _EARTH_RADIUS_M) > NEAR_M:
         yield (
-            f"it was reduced for a place of station {station} that lies "
-            f"{angle * _EARTH_RADIUS_M:,.0f} m from that in stations.csv{effect}. Check both "
-            "positions; if the sender's is wrong, have it reduced anew."
+            f"it was reduced for a place of station {station} that lies {metres:,.0f} m from that "
+            "in stations.csv. Check both positions; if the sender's is wrong, have it reduced anew."
         )
 
 

@@ -15,8 +15,8 @@ from platecov.formats.campaign.stations import Station, read_baselines, read_sta
 from platecov.formats.outputs import hdf5
 from platecov.formats.outputs.campaign import Campaign
 from platecov.network.model.error_model import ErrorModel
-from platecov.network.model.inputs import Network, Options, Trail
-from platecov.numerics.arrays import ARCSEC, Array, unit_vectors
+from platecov.network.model.inputs import Horizon, Network, Options, Trail
+from platecov.numerics.arrays import ARCSEC, unit_vectors
 from platecov.options import AdjustmentOptions, Air
 from platecov.pipeline.rules.task import Task, key_of
 from platecov.plate.calibration import Calibration, follows_stars, turns_with_clock
@@ -75,17 +75,6 @@ class CampaignNetwork:
             self.kept_model, warnings = read_error_model(*file)
             self.warnings += warnings
 
-    def has_weather(self) -> Array:
-        """Of each station: whether all its plates have a pressure that is not the standard's."""
-        campaign, stated = self._campaign, ~np.isnan(self._weather.pressure)
-        lacking = campaign.calibrations["pressure"].isna()[campaign.plates["calibration"]]
-        standard = set(campaign.plates["station"][lacking.to_numpy()])
-        known = [
-            name not in standard or not np.isnan(station.weather[0])
-            for name, station in self._stations.items()
-        ]
-        return np.asarray(stated | np.array(known))
-
     @cached_property
     def calibrations(self) -> dict[str, Calibration]:
         """By plate."""
@@ -119,6 +108,7 @@ class CampaignNetwork:
         latitude, longitude, _ = np.where(
             np.isnan(calibration.site), station.site, calibration.site
         )
+        is_on_horizon = np.isfinite(calibration.site[0]) and not turns_with_clock(calibration)
         # Columns that only other calibrations have would change the rounding.
         free = np.flatnonzero(calibration.Q_yy.diagonal())
         c_yy, is_flash = calibration.covariance[free[:, None], free], plate.timing == "flash"
@@ -133,7 +123,9 @@ class CampaignNetwork:
             plate.delta,
             FactoredCovariance.of(plate.D, plate.Y[:, :, free], c_yy, plate.Z),
             of_stars.completed_by(Weather(*station.weather)).completed_by(self._weather),
-            None if np.isnan(of_stars.pressure) else unit_vectors(longitude, latitude),
+            None
+            if np.isnan([of_stars.pressure, calibration.site[0]]).all()
+            else unit_vectors(longitude, latitude),
             turns_with_clock(calibration) and not (is_flash and follows_stars(calibration)),
             self._balloons.get(plate.satellite),
             rotation_matrix(*(y.get(name, np.zeros(())) for name in parameters.ORIENTATION))
@@ -143,6 +135,7 @@ class CampaignNetwork:
             None if np.isnan(plate.clock_offset) else plate.clock_offset,
             is_flash,
             follows_stars(calibration),
+            Horizon(ellipsoid.horizon_axes(latitude, longitude)) if is_on_horizon else None,
         )
 
     def _read_network(self, task: Task, named: set[str]) -> tuple[dict[str, Station], Network]:

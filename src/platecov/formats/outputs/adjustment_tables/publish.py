@@ -76,7 +76,7 @@ def publish(result: Adjustment, campaign: Campaign, output: Path, around: Circum
         is_above_sea_level=around.is_above_sea_level,
         remarks=[
             *map(str, around.warnings),
-            *remarks_on(result, tables["plates"], labels, events),
+            *remarks_on(result, tables["plates"], events),
             *(on_kept_model(result, around.kept_model) if around.kept_model else ()),
         ],
     )

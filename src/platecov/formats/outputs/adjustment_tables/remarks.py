@@ -11,20 +11,18 @@ from platecov.network.adjustment.adjustment import Adjustment
 from platecov.network.adjustment.screening.constraints import can_be_blamed
 from platecov.network.adjustment.screening.stations import move_of
 from platecov.network.model.decisions import Contradiction
-from platecov.network.model.thresholds import NEAR_M
+from platecov.network.model.thresholds import NEAR_M, ROUGH_HEIGHT_M, SWOLLEN
 from platecov.numerics.arrays import ARCSEC, norms
 from platecov.numerics.chi_square import upper_quantile
 from platecov.problems import counted, listing
+from platecov.sky import ellipsoid
 
 _GROSS_RATIO = 5
 _TELLING_REDUNDANCY = 10
 _DOUBTFUL_CHANCE = 0.003  # three sigma
 
 
-def remarks_on(
-    result: Adjustment, plates: Table, labels: pd.DataFrame, events: EventPass
-) -> Iterator[str]:
-    """`labels` is the campaign's table of plates."""
+def remarks_on(result: Adjustment, plates: Table, events: EventPass) -> Iterator[str]:
     if result.options.weights == "diagonal":
         yield "The weights are diagonal and no errors are estimated, so the sigmas are too small."
     if result.has_given_up_screening:
@@ -39,8 +37,9 @@ def remarks_on(
             "So few plates say little about the errors common to a plate. The sigmas rest on the "
             "stated covariance for those, and are too small if that is."
         )
-    yield from _on_sizes(result, labels)
+    yield from _on_sizes(result)
     yield from _on_origin(result)
+    yield from _on_heights(result)
     yield from _on_constraints(result)
     yield from _on_stations(result)
     yield from _on_plates(result, plates)
@@ -58,7 +57,7 @@ def remarks_on(
         yield f"The geometry of event {listing(unchecked)} can hardly check the clocks. {effect}"
 
 
-def _on_sizes(result: Adjustment, labels: pd.DataFrame) -> Iterator[str]:
+def _on_sizes(result: Adjustment) -> Iterator[str]:
     solution = result.solution
     if solution.redundancy <= _TELLING_REDUNDANCY:
         return
@@ -74,13 +73,20 @@ def _on_sizes(result: Adjustment, labels: pd.DataFrame) -> Iterator[str]:
             f"The residuals are {ratio:.2g} times their stated sigmas, and {effect}. Check the "
             "units of readings and sigmas, the clocks, and any path_degree."
         )
-    common = np.sqrt(solution.variances.common_to_a_plate())
-    stated = np.median(np.hypot(labels["sigma_measuring"], labels["sigma_calibration"]))
-    point = np.sqrt(noise) * stated
-    if common > _GROSS_RATIO * point:
+    (of_plates, of_stations), variances = result.excess, solution.variances
+    if of_plates > SWOLLEN:
         yield (
-            f"Whole plates are off by {common / ARCSEC:.3g} arcsec, far more than their points "
-            "scatter. The sigmas hold that, but check the known stations and the calibrations."
+            f"Whole plates are off by {variances.common_to_a_plate() ** 0.5 / ARCSEC:,.0f} arcsec, "
+            "far more than their points scatter. The sigmas hold that, but check the known "
+            "stations, the calibrations and the events' times."
+        )
+    elif of_stations > SWOLLEN:
+        angle = variances.components[variances.of_pointing()] ** 0.5
+        metres = angle * np.median([solved.event.nearest for solved in solution.events])
+        yield (
+            f"The stations disagree by {angle / ARCSEC:,.0f} arcsec, or {metres:,.0f} m at the "
+            "targets, far more than the plates state. A fixed station's coordinates may be wrong, "
+            "and the results then by more than their sigmas. Check them, and the cameras' pointing."
         )
 
 
@@ -94,6 +100,19 @@ def _on_origin(result: Adjustment) -> Iterator[str]:
                 f"The unknown stations all come out about {norms(common) / 1000:,.0f} km to one "
                 "side of their given places. Check the coordinates of the known stations."
             )
+
+
+def _on_heights(result: Adjustment) -> Iterator[str]:
+    given, found = (ellipsoid.geodetic(at.xyz)[2] for at in (result.network, result.solution))
+    is_rough = result.network.has_rough_height(result.options) & (
+        np.abs(found - given) > ROUGH_HEIGHT_M
+    )
+    standard = {plate.station for plate in result.plate_tests.plates if plate.has_standard_air}
+    if names := [result.network.names[k] for k in sorted(standard) if is_rough[k]]:
+        yield (
+            f"The given height of station {listing(names)} is more than {ROUGH_HEIGHT_M} m off, so "
+            "its air is that of the adjusted height. Give a better one, or the pressure."
+        )
 
 
 def _on_constraints(result: Adjustment) -> Iterator[str]:

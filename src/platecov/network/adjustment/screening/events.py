@@ -1,6 +1,8 @@
 """Events that are wrong as a whole: blatant misfits, and paths that no target can have flown."""
 
-import numpy as np
+from collections.abc import Iterator
+from functools import partial
+from statistics import median, median_high
 
 from platecov.network.adjustment.elimination import EventSolution
 from platecov.network.adjustment.iteration import Settled
@@ -12,29 +14,47 @@ from platecov.network.model.observations import Observations
 from platecov.network.model.paths import Path, Polynomial
 from platecov.network.model.thresholds import (
     BLATANT,
+    FREE_STATION_M,
     LOWEST_M,
     MAX_REMOVED_SHARE,
     NEAR_M,
     ROUGH_ANGLE,
+    SWELLING,
+    UNCHECKED_CLOCK_S,
 )
 from platecov.numerics.arrays import norms
 from platecov.sky import ellipsoid
 
 
-def blatant(starter: Starter, start: Start, decisions: Decisions) -> dict[str, Reason]:
-    """The plates that spoil their events beyond all measure."""
-    misfits = {
-        approximation: misfit_alone(
-            approximation.normals(starter.observations, decisions, starter.variances)
-        )
-        for approximation in start.events.values()
+def blatant(starter: Starter, start: Start, decisions: Decisions) -> Iterator[dict[str, Reason]]:
+    """Sets of plates that may spoil the whole adjustment, the surest first.
+
+    Free stations would take up an event whose hour is wrong at all of them. So the later sets hold
+    the stations, and measure an event by the others of its stations, in case a place is wrong.
+    """
+    events = {
+        at: at.normals(starter.observations, decisions, starter.variances)
+        for at in start.events.values()
     }
-    limit, bad = BLATANT * max(float(np.median([*misfits.values()] or 1)), 1), dict[str, Reason]()
-    for approximation in (suspect for suspect in misfits if misfits[suspect] > limit):
-        clocks = dict(zip(approximation.plates, approximation.clocks.tolist(), strict=True))
-        reason = Reason(Cause.BLATANT, misfits[approximation] ** 0.5)
-        bad |= starter.culprit(approximation.name, clocks, decisions, reason)
-    return bad
+    for station_sigma, clock_sigma in ((FREE_STATION_M, 0), (0, UNCHECKED_CLOCK_S), (0, 0)):
+        misfit = partial(misfit_alone, station_sigma=station_sigma, clock_sigma=clock_sigma)
+        misfits = {at: max(misfit(event), 1) for at, event in events.items()}
+        by_station: dict[int, list[float]] = {}
+        for at, event in events.items():
+            for station in event.stations:
+                by_station.setdefault(station, []).append(misfits[at])
+        usual = {station: median_high(values) for station, values in by_station.items()}
+        overall, bad = median(misfits.values() or [1]), dict[str, Reason]()
+        for at, event in events.items():
+            limit = BLATANT * overall
+            if not station_sigma:
+                limit = SWELLING * max(usual[station] for station in event.stations)
+            if misfits[at] > limit:
+                clocks = dict(zip(at.plates, at.clocks.tolist(), strict=True))
+                reason = Reason(Cause.BLATANT, misfits[at] ** 0.5)
+                bad |= starter.culprit(at.name, clocks, decisions, reason, misfit, limit)
+        if bad:
+            yield bad
 
 
 def impossible(result: Settled, observations: Observations) -> dict[str, Reason]:
