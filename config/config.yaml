@@ -4,6 +4,7 @@
 sigma_xi: null            # mm, of one reading, where neither its row nor its plate gives one
 sigma_eta: null
 rho: 0.0                  # correlation of xi and eta, likewise
+sigma_image: 0.0          # mm, of a point's image itself, which repeated readings do not lessen
 pixel_size: null          # mm; needed for columns in px
 fiducial_model: auto      # auto | affine | similarity; auto is affine from four marks on
 

@@ -74,6 +74,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
+def gist(name: str) -> str:
+    """A name without case, spacing and punctuation, in which people differ."""
+    return "".join(filter(str.isalnum, name)).casefold()
+
+
 def quoted(text: str) -> str:
     return f"'{text}'" if len(text) <= 60 else f"'{text[:57]}...'"
 

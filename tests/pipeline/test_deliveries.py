@@ -193,6 +193,19 @@ def flipped(file):
         content["points/t"][0] += 1e-5
 
 
+def with_another_clock(file):
+    with h5py.File(file, "r+") as content:
+        content["plates/clock_offset"][0] = 0.004
+
+
+def with_zeroed_text(file):
+    """HDF5 then walks its heap of strings for ever."""
+    data = bytearray(file.read_bytes())
+    start = data.index(b"GCOL") + 1024
+    data[start : start + 512] = bytes(512)
+    file.write_bytes(data)
+
+
 @pytest.mark.parametrize(
     ("spoil", "lost", "term"),
     [
@@ -202,6 +215,8 @@ def flipped(file):
         (lambda file: file.write_text("plate\n1\n"), "deliveries/S1.h5", "not HDF5"),
         (of_another_kind, "deliveries/S1.h5", "blocks"),
         (flipped, "S1.1", "checksum"),
+        (with_another_clock, "deliveries/S1.h5", "checksum"),
+        (with_zeroed_text, "deliveries/S1.h5", "damaged"),
     ],
 )  # fmt: skip
 def test_a_bad_file_costs_only_itself(centre, spoil, lost, term):
@@ -212,6 +227,50 @@ def test_a_bad_file_costs_only_itself(centre, spoil, lost, term):
     assert list(summary(centre)["rejected"]) == [lost]
     assert term in summary(centre)["rejected"][lost]
     assert set(others) <= events(centre).keys()
+
+
+@pytest.mark.parametrize(("cells", "status"), [("withdrawn,", 0), (",0.05", 3)])
+def test_the_centre_can_withdraw_a_delivered_plate_but_not_change_it(centre, cells, status):
+    plates = set(events(centre))
+    (centre / "plates.csv").write_text(f"plate,station,status,clock_offset\nS1.1,S1,{cells}\n")
+    quickly("run", centre, status=status)
+    assert plates - set(events(centre)) == {"S1.1"} == set(summary(centre)["rejected"])
+
+
+def redelivered(archive, name, change):
+    table = pd.read_csv(archive / "S1/plates.csv", dtype=str)
+    change(table).to_csv(archive / "S1/plates.csv", index=False)
+    deliver(archive / "S1", archive / "centre", name)
+
+
+@pytest.mark.parametrize(
+    ("change", "term"),
+    [
+        (lambda table: table.assign(timing="flash"), "timing flash"),
+        (lambda table: table.assign(satellite=""), "a satellite"),
+        (lambda table: table.assign(event=["E1"] + [""] * (len(table) - 1)), "names events"),
+    ],
+)
+def test_a_station_that_labels_its_plates_unlike_their_partners_is_named(archive, change, term):
+    redelivered(archive, "S1", change)
+    quickly("run", archive / "centre")
+    assert any(term in doubt for doubt in doubts(archive / "centre"))
+
+
+def test_a_satellite_may_be_spelt_otherwise(archive, centre):
+    quickly("adjust", centre)
+    before = adjustment(centre)[0]
+    redelivered(archive, "S1", lambda table: table.assign(satellite=table["satellite"].str.upper()))
+    quickly("adjust", centre)
+    assert np.abs(adjustment(centre)[0] - before).max() < 1e-3
+
+
+def test_a_corrected_plate_under_another_name_is_named(archive, centre):
+    file = next((archive / "S1/measurements").glob("1.*"))
+    file.write_text("".join(file.read_text().splitlines(keepends=True)[:-1]))
+    redelivered(archive, "S1b", lambda table: table[:1])
+    quickly("run", centre)
+    assert any("S1.1 and S1b.1" in doubt for doubt in doubts(centre))
 
 
 def test_an_unlisted_station_is_named_and_the_rest_adjusted(centre):

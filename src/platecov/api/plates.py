@@ -39,6 +39,7 @@ def reduce(
     sigma: ArrayLike,
     *,
     rho: ArrayLike = 0.0,
+    sigma_image: float = 0.0,
     time: Any = None,
     point_ids: Iterable[object] | None = None,
     placement: Iterable[object] | None = None,
@@ -50,7 +51,8 @@ def reduce(
 
     sigma is that of one reading in mm: a number, a pair for xi and eta, or (n, 2). rho is the
     correlation of xi and eta, and time is UTC. Rows with the same point id are repeated settings
-    and are averaged; by default the ids count from 1.
+    and are averaged; by default the ids count from 1. sigma_image is the error of a point's image
+    itself in mm, which averaging does not lessen.
 
     For raw readings, placement labels each row, or all. fiducials maps the marks' ids to xi, eta
     and an optional sigma, and rows with those ids are marks. comparator may have scale_xi,
@@ -74,6 +76,9 @@ def reduce(
         "rho", rho, (count,), may_repeat=True, within=(-1 + 1e-9, 1 - 1e-9),
         mend="it must lie strictly between -1 and 1",
     )  # fmt: skip
+    sigma_image = float(
+        numbers("sigma_image", sigma_image, (), within=(0, 1e6), mend="it must not be negative")
+    )
     covariance = reading_covariance(sigmas[:, 0], sigmas[:, 1], correlation)
     points, common = Readings(ids, times(time, count), readings, covariance, np.arange(count)), {}
     try:
@@ -84,10 +89,14 @@ def reduce(
             frame = calibration.terms.frame
             is_star_plate = bool(frame and (frame.has_marks or placed)) or not marks.ids
             points, common[0], _, findings = carried(
-                Placed.of(points, placed), marks, calibration, is_star_plate=is_star_plate
+                Placed.of(points, placed),
+                marks,
+                calibration,
+                sigma_image,
+                is_star_plate=is_star_plate,
             )
         else:
-            points, findings = averaged(points)
+            points, findings = averaged(points, sigma_image)
         cameras = Cameras([len(points.id)], [calibration if len(points.id) else None])
         directions, (of_directions,) = directions_of(points, cameras)
         follow_stars(directions.t, points.time, cameras, [of_directions])
@@ -103,4 +112,5 @@ def reduce(
     return Plate(
         "", "", "", "", calibration, points.time.view("datetime64[ns]"), directions.t,
         directions.delta, directions.outside_stars, factors.D, factors.Y, points.id, factors.Z,
+        shared_rank=common[0].shared_rank if common else 0,
     )  # fmt: skip

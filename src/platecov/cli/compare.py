@@ -1,12 +1,9 @@
 """platecov compare: two processings, or two networks, side by side."""
 
 from argparse import Namespace
-from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from platecov import layout
 from platecov.cli.terminal import DONE, command_line, say, say_table
@@ -18,9 +15,8 @@ from platecov.formats.outputs.tables import write_csv
 from platecov.network.comparison.plates import compare_plates
 from platecov.network.comparison.stations import compare_stations, helmert_columns
 from platecov.pipeline.plan.planner import is_current
-from platecov.problems import PlatecovError, counted, listing
+from platecov.problems import PlatecovError
 from platecov.report import comparison
-from platecov.report.figures import significant
 
 _MOST_PLATES = 20
 _PAGE = "report.html"
@@ -40,11 +36,14 @@ def execute(options: Namespace) -> int:
         if fitted:
             tables["helmert"] = helmert_columns(fitted)
             transformation = comparison.Transformation(
-                tables["helmert"], fitted.variance_factor, fitted.redundancy
+                tables["helmert"], fitted.variance_factor, fitted.redundancy, fitted.added_sigma
             )
+        findings = list(
+            comparison.findings(tables["stations"], first.stations.names, second.stations.names)
+        )
         if options.output and (common := tables["stations"]["station"]):
             names, xyz = (str(paths[0]), str(paths[1])), first.stations.take(common).xyz
-            page = comparison.comparison_page(names, tables["stations"], xyz, transformation)
+            page = comparison.comparison_page(names, tables, xyz, transformation, findings)
     if not tables:
         raise PlatecovError(
             f"{paths[0]} and {paths[1]} hold nothing to compare. Name two files of directions, two "
@@ -58,9 +57,8 @@ def execute(options: Namespace) -> int:
         _say_plates(tables["plates"])
     if "stations" in tables:
         _say_stations(tables["stations"], transformation)
-        for letter, net in (("A", first.stations), ("B", second.stations)):
-            if net and (alone := [n for n in net.names if n not in tables["stations"]["station"]]):
-                say(f"Only in {letter}, and so not compared: {listing(alone, 20)}")
+        for finding in findings:
+            say(finding)
     for folder in (path for path in paths if path.is_dir() and is_campaign(path)):
         is_adjusted = (
             "stations" in tables and (results_in(folder) / layout.ADJUSTMENT_FILE).exists()
@@ -102,38 +100,12 @@ def _write(folder: Path, tables: dict[str, Any], page: str | None) -> None:
 
 
 def _say_plates(table: dict[str, Any]) -> None:
-    counts = Counter(table["status"])
+    plates = comparison.plate_table(table)
     say()
-    say(
-        f"{counted(counts.total(), 'plate')}: " + ", ".join(f"{n:,} {s}" for s, n in counts.items())
-    )
-    rows = [row for row in zip(*table.values(), strict=True) if row[1] != "same"]
-    rows.sort(key=lambda row: -np.nan_to_num(max(row[5], abs(np.log(row[6]))), nan=np.inf))
-    if rows:
-        say_table(
-            [
-                "plate",
-                "",
-                "points",
-                'largest shift ["]',
-                'rms ["]',
-                "in sigmas",
-                "sigma B / A",
-                "time [s]",
-            ],
-            [
-                [
-                    *row[:2],
-                    str(row[2]),
-                    *map(significant, row[3:6]),
-                    f"{row[6]:.4f}" * (row[2] > 0),
-                    f"{row[7]:+.6g}" * bool(abs(row[7]) > 0),
-                ]
-                for row in rows[:_MOST_PLATES]
-            ],
-            text_columns=2,
-        )
-    if (rest := len(rows) - _MOST_PLATES) > 0:
+    say(plates.notes[0])
+    if plates.rows:
+        say_table(plates.header, plates.rows[:_MOST_PLATES], plates.text_columns)
+    if (rest := len(plates.rows) - _MOST_PLATES) > 0:
         say(f"and {rest:,} more; --output DIR writes them all")
 
 

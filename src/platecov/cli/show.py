@@ -36,6 +36,11 @@ def execute(options: Namespace) -> int:
         raise PlatecovError(f"there is no result yet. Make it with: {command_line('run', folder)}")
     if (kind := kind_of(file)) in (adjustment.KIND, blocks.KIND) and options.plot:
         raise PlatecovError(f"--plot draws a plate of a campaign.h5, and {file} is none.")
+    if kind is None and file.suffix in (".csv", ".parquet", ".json", ".html"):
+        raise PlatecovError(
+            f"{file} is for other programs. 'show' opens {layout.CAMPAIGN}, blocks.h5 and "
+            "adjustment.h5, which have the same results."
+        )
     if kind == adjustment.KIND:
         _show_adjustment(file, options.plate)
     elif kind == blocks.KIND:

@@ -28,6 +28,7 @@ class Observations(NamedTuple):
     placement: Array
     xy: Array
     covariance: Array  # (n, 3)
+    shared: Array  # (n, 2, m): the errors within that covariance which other plates have too
 
     def take(self, rows: Array) -> "Observations":
         return Observations(*(column[rows] for column in self))
@@ -43,7 +44,8 @@ class Freedom(NamedTuple):
 class Adjusted(NamedTuple):
     transforms: Array  # (placements, 2, 3)
     inherited: Array  # (placements, 2, 3, j): their change by each error of the held placements
-    errors: Array  # (placements, 2, 3, k): and by each of the fit's own, of unit variance
+    shared: Array  # (placements, 2, 3, m): by each error of the marks' given places
+    errors: Array  # (placements, 2, 3, k): and by each of the rest; all are of unit variance
     residuals: Array  # (n, 2), from the point's mean, mm
     squares: Array  # of the weighted residuals
     redundancy: Array  # each reading's share, up to 2
@@ -77,10 +79,16 @@ def adjusted(seen: Observations, start: Array, freedom: Freedom, held_errors: Ar
     white = design @ root
     spread = covariance - of_mean - white @ white.swapaxes(1, 2)
     held = _from_mean(displacements(held_errors[seen.placement], seen.xy), point, of_mean @ weight)
+    shared = gain @ _from_mean(seen.shared, point, of_mean @ weight).reshape(2 * len(point), -1)
+    rest = root
+    if shared.size:
+        variances, axes = np.linalg.eigh(root @ root.T - shared @ shared.T)
+        rest = axes * np.sqrt(variances.clip(0))
     return Adjusted(
         transforms,
         held_errors + changes @ (gain @ held.reshape(2 * len(point), -1)),
-        changes @ root,
+        changes @ shared,
+        changes @ rest,
         residuals,
         _quadratic(weight, residuals),
         np.einsum("nij,nji->n", spread, weight),

@@ -21,8 +21,9 @@ if TYPE_CHECKING:
 class Plate:
     """The n directions of a plate with their covariance C. It outlives the open file.
 
-    C = D + Y C_yy Yᵀ + Z Zᵀ. Z holds the errors that are common to the points but belong to this
-    plate alone, such as those of its marks' fit. With `sigma0`, each operation uses the cofactor
+    C = D + Y C_yy Yᵀ + Z Zᵀ. Z holds further errors that are common to the points, such as those
+    of the marks' fit. Its first `shared_rank` columns are the errors of the marks' given places,
+    which the calibration's other plates have too. With `sigma0`, each operation uses the cofactor
     matrix C / sigma0² in place of C.
     """
 
@@ -41,6 +42,7 @@ class Plate:
     Z: Floats = field(default_factory=lambda: np.empty((0, 2, 0)))  # (n, 2, k), rad; k may be 0
     timing: str = "shutter"  # or flash, whose times are those of emission, by the satellite's clock
     clock_offset: float = np.nan  # s fast, in place of its station's; not taken out of the times
+    shared_rank: int = 0
 
     def __post_init__(self) -> None:
         if not self.Z.size:
@@ -103,9 +105,12 @@ class Plate:
 
 
 def cross_covariance(one: Plate, other: Plate, sigma0: float) -> Floats:
-    """The 2n×2m block between two plates of one calibration: equation (52)."""
-    root = square_root(one.calibration.covariance)
-    first, second = (plate.Y.reshape(2 * len(plate), -1) @ root for plate in (one, other))
+    """The 2n×2m block between two plates of one calibration: equation (52), and the marks."""
+    root, rank = square_root(one.calibration.covariance), min(one.shared_rank, other.shared_rank)
+    first, second = (
+        np.dstack([plate.Y @ root, plate.Z[:, :, :rank]]).reshape(2 * len(plate), -1)
+        for plate in (one, other)
+    )
     return np.asarray(first @ second.T / _variance(sigma0))
 
 

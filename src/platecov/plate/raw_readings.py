@@ -11,7 +11,7 @@ from platecov.numerics.arrays import Array, norms, sums_by
 from platecov.plate.calibration import Calibration
 from platecov.plate.cameras import Cameras, design_at
 from platecov.plate.fiducials import NO_FIDUCIALS, Agreement, Fiducials
-from platecov.plate.readings import NO_TIME, Readings, numbered, screened
+from platecov.plate.readings import NO_TIME, Readings, numbered, screened, with_image_error
 from platecov.plate.star_terms import BY_CAMERA, CREEP_ANGLES, Creep, ListFrame
 from platecov.plate.tie import Placed, Tie, tie
 from platecov.plate.transformations import (
@@ -35,6 +35,7 @@ class CommonErrors(NamedTuple):
 
     by_camera: Array  # (n, 2, parameters.ALL), of terms that were fitted along with the camera
     by_errors: Array  # (n, 2, k), by each independent error of unit variance
+    shared_rank: int  # the first of those are of the marks' places, and the same for other plates
 
 
 class Carried(NamedTuple):
@@ -45,8 +46,9 @@ class Carried(NamedTuple):
 
 
 def carried(
-    placed: Placed, fiducials: Fiducials, calibration: Calibration, *, is_star_plate: bool
-) -> Carried:
+    placed: Placed, fiducials: Fiducials, calibration: Calibration, sigma_image: float,
+    *, is_star_plate: bool,
+) -> Carried:  # fmt: skip
     """Tie the placements, average each point's readings, and take out the camera's creep.
 
     `is_star_plate` says that the calibration's stars, if any, were read on this very plate.
@@ -58,7 +60,9 @@ def carried(
     tied = _tied(placed, fiducials, calibration, is_star_plate)
     rows = np.flatnonzero(is_point)
     trail, transforms = readings.take(rows), tied.transforms[placed.placement[rows]]
-    moves = np.concatenate([tied.inherited, tied.errors], axis=3)[placed.placement[rows]]
+    moves = np.concatenate([tied.inherited, tied.shared, tied.errors], axis=3)[
+        placed.placement[rows]
+    ]
     moves = displacements(moves, trail.xy)
     trail = trail._replace(
         xy=applied(transforms, trail.xy),
@@ -69,9 +73,11 @@ def carried(
     findings = [f if f.row is None else f._replace(row=int(rows[f.row])) for f in findings]
     findings += _unnamed_marks(points, fiducials, tied)
     moves = _means(points, trail.take(kept), moves[kept])
+    points, doubts = with_image_error(points, trail.take(kept), sigma_image)
 
-    fitted = tied.inherited.shape[3]
-    with_camera, independent = moves[:, :, :fitted], [moves[:, :, fitted:]]
+    counts = tied.inherited.shape[3], tied.shared.shape[3]
+    with_camera, shared, *independent = np.split(moves, np.cumsum(counts), axis=2)
+    shared = np.nan_to_num(shared if shared.any() else shared[:, :, :0])
     if (terms.creep or terms.pattern) and len(points.id):
         design = design_at(Cameras([1], [calibration]).of_plates, points.xy)
         if terms.creep:
@@ -84,10 +90,11 @@ def carried(
             independent.append(terms.pattern.at(points.xy) - design @ terms.pattern.absorbed)
     common = np.concatenate([with_camera[:, :, BY_CAMERA:], *independent], axis=2)
     common, covariance = _compressed(common, points.covariance)
-    errors_of_plate = CommonErrors(with_camera[:, :, :BY_CAMERA], common)
+    common = np.concatenate([shared, common], axis=2)
+    errors_of_plate = CommonErrors(with_camera[:, :, :BY_CAMERA], common, shared.shape[2])
     return Carried(
         points._replace(covariance=covariance), errors_of_plate, tied.agreement,
-        tied.findings + findings,
+        tied.findings + findings + doubts,
     )  # fmt: skip
 
 
@@ -234,8 +241,14 @@ def _compressed(moves: Array, covariance: Array) -> tuple[Array, Array]:
     if not moves.size:
         return moves, covariance
     flat = moves.reshape(-1, moves.shape[2])
+    span = np.eye(flat.shape[1], 2 * _MOST_ERRORS)
+    if span.shape[0] > span.shape[1]:  # a pattern has hundreds: find the largest by iteration
+        span = np.random.default_rng(0).normal(size=span.shape)
+        for _ in range(2):
+            span = np.linalg.qr(flat.T @ (flat @ span))[0]
+    flat = flat @ span
     variances, axes = np.linalg.eigh(flat.T @ flat)
     count = min(np.count_nonzero(variances > _NEGLIGIBLE**2 * covariance[:, 0].min()), _MOST_ERRORS)
-    principal = moves @ axes[:, ::-1]
-    rest = principal[:, :, count:]
-    return principal[:, :, :count], covariance + packed(rest @ rest.swapaxes(1, 2))
+    principal = (flat @ axes[:, ::-1][:, :count]).reshape(len(moves), 2, count)
+    rest = moves @ moves.swapaxes(1, 2) - principal @ principal.swapaxes(1, 2)
+    return principal, covariance + packed(rest)

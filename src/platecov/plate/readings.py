@@ -8,12 +8,15 @@ import numpy as np
 
 from platecov.findings import Finding, Refusal
 from platecov.numerics.arrays import Array, norms
+from platecov.numerics.chi_square import upper_quantile
 from platecov.plate.transformations import is_mirrored, likeness, turn_of
 from platecov.problems import quoted
-from platecov.reduction import settings
+from platecov.reduction.settings import GROSS_SIGMAS, WIDEST_SCATTER, screen
 
 _TOO_WIDE = 2.5  # of five pairs with right sigmas, the median gets there once in 40,000 plates
 _EXPLAINED = 4  # times as far as a similarity leaves them, a moved plate's readings lie apart
+_FOR_A_CURVE = 6  # points, from which a trail shows its scatter
+_NOTABLE, _BY_CHANCE = 1.5, 1e-3  # a ratio of two scatters that is worth a word, and its chance
 NO_TIME = np.iinfo(np.int64).min  # NumPy's NaT
 
 
@@ -40,15 +43,55 @@ def numbered(keys: Sequence[Hashable]) -> Array:
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=int)
 
 
-def averaged(readings: Readings) -> tuple[Readings, list[Finding]]:
+def averaged(readings: Readings, sigma_image: float = 0) -> tuple[Readings, list[Finding]]:
     """The points of a plate with one placement, in the order of their first readings."""
     if len(set(readings.id.tolist())) == len(readings.id):
-        return readings, []
+        return with_image_error(readings, readings, sigma_image)
     try:
         refuse_second_placement(readings, np.arange(len(readings.id)))
     except Refusal as refusal:
         return readings.take(slice(0)), [refusal.finding]
-    return screened(readings)[:2]
+    points, findings, kept = screened(readings)
+    points, doubts = with_image_error(points, readings.take(kept), sigma_image)
+    return points, findings + doubts
+
+
+def with_image_error(
+    points: Readings, settings: Readings, sigma_image: float
+) -> tuple[Readings, list[Finding]]:
+    """The points with the error of their images, which no further setting makes smaller."""
+    if sigma_image:
+        points = points._replace(
+            covariance=points.covariance + np.multiply(sigma_image**2, [1, 0, 1])
+        )
+    if not _FOR_A_CURVE <= len(points.id) <= len(settings.id) / 1.5:
+        return points, []
+    point = numbered([*points.id.tolist(), *settings.id.tolist()])[len(points.id) :]
+    of_setting = ((settings.xy - points.xy[point]) ** 2).sum() / (2 * (len(point) - len(points.id)))
+    repeating = math.sqrt(of_setting * np.mean(1 / np.bincount(point)))
+    scatter, freedom = _scatter_across(points.xy)
+    stated = points.usual_sigma()
+    # Points that scatter far more lie on no smooth trail.
+    if not _NOTABLE * repeating < scatter < WIDEST_SCATTER * stated:
+        return points, []
+    if freedom * (scatter / stated) ** 2 < upper_quantile(_BY_CHANCE, freedom):
+        return points, []
+    message = (
+        f"repeated settings give a point to {repeating:.2g} mm, but the points scatter by "
+        f"{scatter:.2g} mm about the trail, so their sigmas are too small. Give the error of an "
+        f"image itself as sigma_image, here about {math.sqrt(scatter**2 - repeating**2):.2g} mm."
+    )
+    return points, [Finding(message, warning=True)]
+
+
+def _scatter_across(xy: Array) -> tuple[float, int]:
+    """Of points about a smooth curve, mm, and its degrees of freedom."""
+    centred = np.nan_to_num(xy - xy.mean(axis=0))
+    across, along = (centred @ np.linalg.eigh(centred.T @ centred)[1]).T
+    terms = np.vander(along / max(np.abs(along).max(), 1e-9), min(3 + len(xy) // 10, 7))
+    residuals = across - terms @ np.linalg.lstsq(terms, across)[0]
+    freedom = len(xy) - terms.shape[1]
+    return math.sqrt(residuals @ residuals / freedom), freedom
 
 
 def refuse_second_placement(readings: Readings, rows: Array) -> None:
@@ -64,7 +107,7 @@ def refuse_second_placement(readings: Readings, rows: Array) -> None:
         return
     sigma = readings.usual_sigma()
     apart = float(np.median(norms(readings.xy[last] - readings.xy[first])))
-    if apart < settings.GROSS_SIGMAS * math.sqrt(2) * sigma:
+    if apart < GROSS_SIGMAS * math.sqrt(2) * sigma:
         return
     like = likeness(readings.xy[last], readings.xy[first], sigma)
     if like is None or apart < _EXPLAINED * like.miss:
@@ -91,7 +134,7 @@ def screened(readings: Readings) -> tuple[Readings, list[Finding], Array]:
     first = np.unique(point, return_index=True)[1]
     time = np.full(len(first), NO_TIME)
     np.maximum.at(time, point, readings.time)
-    means = settings.screen(point, readings.xy, readings.covariance)
+    means = screen(point, readings.xy, readings.covariance)
 
     def finding(row: np.intp, message: str, column: str | None = None) -> Finding:
         text = f"point {quoted(ids[row].decode())} {message}"

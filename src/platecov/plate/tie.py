@@ -8,7 +8,7 @@ import numpy as np
 
 from platecov.findings import Finding, Refusal
 from platecov.numerics.arrays import Array, norms
-from platecov.numerics.chi_square import upper_quantile
+from platecov.numerics.chi_square import upper_quantile, widened_limit
 from platecov.plate.fiducials import Agreement, Fiducials, MarkFit, PlacementFit
 from platecov.plate.placements import Adjusted, Freedom, Observations, adjusted
 from platecov.plate.readings import Readings, numbered, refuse_second_placement
@@ -28,7 +28,9 @@ _EXACT = 1e-4  # the sigma of an exact mark, as a share of a reading's
 _FLAT = 0.05  # the width of a set of marks over its length, below which they fix no affinity
 _FOR_SCATTER = 5  # independent misses
 _SEPARABLE = 9  # a difference of two sums of squares that tells which of two readings is wrong
-_POOR_FIT = 1e-3  # the chance below which the scatter is taken in place of the sigmas
+# The chances below which the marks' scatter is taken in place of their sigmas, and earns a warning.
+_DOUBTFUL_FIT, _POOR_FIT = 0.05, 1e-3
+_OPTIMISM = 4  # real marks scatter by 5 to 7 µm where 2 or 3 are stated
 _SHRINKAGE = 0.005  # film changes its size by up to a few thousandths
 _NOTABLE = 1.5  # times the sigmas; among many points, less is significant but not worth a word
 
@@ -50,7 +52,8 @@ class Placed(NamedTuple):
 class Tie(NamedTuple):
     transforms: Array  # (placements, 2, 3), into the frame
     inherited: Array  # (placements, 2, 3, j): their change by each error of the held placements
-    errors: Array  # (placements, 2, 3, k): and by each of the fit's own, of unit variance
+    shared: Array  # (placements, 2, 3, m): by each error of the marks' given places
+    errors: Array  # (placements, 2, 3, k): and by each of the rest; all are of unit variance
     agreement: Agreement
     findings: list[Finding]
 
@@ -102,11 +105,13 @@ class _Tying:
         self.sigma = readings.usual_sigma()
         variance = np.maximum(fiducials.sigma, _EXACT * self.sigma) ** 2
         point = np.where(self.mark >= 0, self.mark, given + numbered(readings.id.tolist()))
+        shared = fiducials.errors()
         self.seen = Observations(
             np.append(point, np.arange(given)),
             np.append(placed.placement, np.full(given, self.frame)),
             np.vstack([readings.xy, np.reshape(fiducials.xy, (-1, 2))]),
             np.vstack([readings.covariance, variance[:, None] * [1, 0, 1]]),
+            np.concatenate([np.zeros((self.count, *shared.shape[1:])), shared]),
         )
         self.is_mark = np.append(self.mark >= 0, np.zeros(given, dtype=bool))
         self.is_point = np.append(self.mark < 0, np.zeros(given, dtype=bool))
@@ -118,8 +123,8 @@ class _Tying:
     def run(self) -> Tie:
         self.start, self.freedom = self._start(), self._freedom()
         if not len(self._common()):
-            inherited = self.held_errors[:-1]
-            return Tie(self.start[:-1], inherited, inherited[..., :0], self._agreement(None), [])
+            inherited, none = self.held_errors[:-1], self.held_errors[:-1, ..., :0]
+            return Tie(self.start[:-1], inherited, none, none, self._agreement(None), [])
         shared = self.is_point[self._common()].sum()
         while True:
             self.rows = self._common()
@@ -131,8 +136,8 @@ class _Tying:
         factor = max(self._scatter_of_marks(fit), self._scatter_of_points(fit))
         self.findings += (Finding(text, warning=True) for text in self._doubts(fit))
         return Tie(
-            fit.transforms[:-1], fit.inherited[:-1], factor * fit.errors[:-1],
-            self._agreement(fit), self.findings,
+            fit.transforms[:-1], fit.inherited[:-1], factor * fit.shared[:-1],
+            factor * fit.errors[:-1], self._agreement(fit), self.findings,
         )  # fmt: skip
 
     def _common(self) -> Array:
@@ -228,6 +233,9 @@ class _Tying:
             if fit.redundancy[group].sum() >= 2 * _FOR_SCATTER:
                 scatter = float(np.median(fit.deviation[group])) / MEDIAN_DEVIATION
             excess[group] = fit.deviation[group] / np.clip(scatter, 1, WIDEST_SCATTER)
+        if (marks := self.is_mark[self.rows]).any():
+            by_others = fit.deviation[marks] / self._optimism(fit, fit.deviation[marks].max())
+            excess[marks] = np.minimum(excess[marks], by_others)
         if not np.isfinite(excess).all():
             raise np.linalg.LinAlgError
         if excess.max() <= GROSS_SIGMAS:
@@ -235,13 +243,19 @@ class _Tying:
         # A gross reading swells its own group's scatter, so the groups compete without that.
         worst = int(np.where(excess > GROSS_SIGMAS, fit.deviation, 0).argmax())
         if self.is_mark[self.rows[worst]]:
-            self._leave_out_mark(fit, worst)
-        else:
-            gross = self.is_point[self.rows] & (excess > max(GROSS_SIGMAS, excess[worst] / 2))
-            self.used &= ~np.isin(self.seen.point, self.seen.point[self.rows[gross]])
+            return self._leave_out_mark(fit, worst)
+        gross = self.is_point[self.rows] & (excess > max(GROSS_SIGMAS, excess[worst] / 2))
+        self.used &= ~np.isin(self.seen.point, self.seen.point[self.rows[gross]])
         return True
 
-    def _leave_out_mark(self, fit: Adjusted, worst: int) -> None:
+    def _optimism(self, fit: Adjusted, deviation: float) -> float:
+        """By which the sigmas may be too small, to judge by the marks other than the worst."""
+        group = ~self.is_point[self.rows]
+        rest = max(fit.squares[group].sum() - deviation**2, 0)
+        limit = widened_limit(_POOR_FIT, 2, rest, max(fit.redundancy[group].sum() - 2, 0))
+        return float(np.clip(math.sqrt(limit) / GROSS_SIGMAS, 1, _OPTIMISM))
+
+    def _leave_out_mark(self, fit: Adjusted, worst: int) -> bool:
         row, deviation = self.rows[worst], fit.deviation[worst]
         placement = self.seen.placement[row]
         beside = self.is_mark[self.rows] & (self.seen.placement[self.rows] == placement)
@@ -250,6 +264,8 @@ class _Tying:
         suspects = self.rows[beside & is_suspect]
         if len(set(self.mark[suspects])) > 1:
             row = self._least_like(placement, self.rows[beside], suspects, deviation)
+        if row is None:
+            return False
         self.used[row] = False
         self.misread.add(int(row))
         name = quoted(self.fiducials.ids[self.mark[row]])
@@ -258,11 +274,12 @@ class _Tying:
             "is left out. Mend this reading, or the mark's given place."
         )
         self.findings.append(Finding(message, int(row), warning=True))
+        return True
 
     def _least_like(
         self, placement: int, marks: Array, suspects: Array, deviation: float
-    ) -> np.intp:
-        """The suspect without which the marks keep their shape.
+    ) -> np.intp | None:
+        """The suspect without which the marks keep their shape; None if the sigmas may be at fault.
 
         Four marks show a slip to an affine fit, but not whose it is.
         """
@@ -274,6 +291,8 @@ class _Tying:
         (best, row), (second, _), *_ = sorted(misfit.values())
         if second - best > _SEPARABLE * self.sigma**2 and second > _SEPARABLE * best:
             return np.intp(row)
+        if deviation < _OPTIMISM * GROSS_SIGMAS:
+            return None
         names = listing(quoted(self.fiducials.ids[mark]) for mark in misfit)
         raise Refusal(
             f"the marks {names} of {self._name(placement)} miss their given places by "
@@ -290,10 +309,10 @@ class _Tying:
             column="placement",
         )
 
-    def _scatter(self, fit: Adjusted, group: Array) -> float:
+    def _scatter(self, fit: Adjusted, group: Array, chance: float = _POOR_FIT) -> float:
         """Over the sigmas, where that is beyond chance; else 1."""
         squares, redundancy = fit.squares[group].sum(), fit.redundancy[group].sum()
-        is_poor = squares > upper_quantile(_POOR_FIT, math.ceil(redundancy - 0.1))
+        is_poor = squares > upper_quantile(chance, math.ceil(redundancy - 0.1))
         return math.sqrt(squares / redundancy) if is_poor else 1.0
 
     def _scatter_of_marks(self, fit: Adjusted) -> float:
@@ -303,7 +322,7 @@ class _Tying:
                 "errors of their fit are widened by that. Check them, and fiducial_model."
             )
             self.findings.append(Finding(message, warning=True))
-        return scatter
+        return self._scatter(fit, ~self.is_point[self.rows], _DOUBTFUL_FIT)
 
     def _scatter_of_points(self, fit: Adjusted) -> float:
         if (scatter := self._scatter(fit, self.is_point[self.rows])) > WIDEST_SCATTER:

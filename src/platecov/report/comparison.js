@@ -16,9 +16,10 @@ function residualMap({ stations, coast, parameters }, size) {
   const drawn = stations.filter((station) => station[4]).map((station) => station[3]);
   const largest = Math.max(...drawn.flatMap(([north, east, up]) => [Math.hypot(north, east), Math.abs(up)]));
   const gain = largest ? map.scaleBar(largest, size / 9, " m") : 0;
-  const symbols = stations.map(([name, longitude, latitude, metres, hasArrow]) => {
+  const symbols = stations.map(([name, longitude, latitude, metres, hasArrow, isWrong]) => {
     const at = map.at([longitude, latitude]), [north, east, up] = metres.map((value) => (hasArrow ? gain * value : 0));
     const parts = [hasArrow ? dot(...at, 2.5) : filled(dot(...at, 3), { class: "hollow" }, [])];
+    if (isWrong) parts.push(svg("path", { d: `M${at[0] - 7} ${at[1] - 7}l14 14m0 -14l-14 14`, class: "cross" }));
     if (up) parts.unshift(line(...at, at[0], at[1] - up, "rise"));
     if (north || east) parts.push(arrow(at, east, north, "arrow"));
     map.root.append(svg("g", {}, svg("title", {}, name), ...parts));
@@ -29,11 +30,14 @@ function residualMap({ stations, coast, parameters }, size) {
   const marks = largest
     ? "A blue arrow is the horizontal part. An orange bar is the height part, and points up where B is higher. Both have the scale in the corner."
     : "All are below 0.1 mm.";
-  const rest = drawn.length < stations.length ? " A hollow station has no sigma, and took no part in the fit." : "";
+  const rest = drawn.length < stations.length ? " A hollow station took no part in the fit: it has no sigma, or is crossed out as wrong." : "";
   return figure(parameters ? "Residuals after the Helmert transformation" : "Differences, B less A", marks + rest, map.root);
 }
 
 byId("names").append(propertyList(content.names.map((name, k) => ["AB"[k], name])));
+if (content.findings.length) {
+  byId("attention").append(html("h2", {}, "Needs attention"), ...content.findings.map((text) => html("p", { class: "warning" }, text)));
+}
 const panels = html("div", { class: "panels" }, residualMap(content, mapSize(byId("network"))));
 if (content.parameters) {
   const parameters = textTable(content.parameters);
@@ -44,4 +48,5 @@ byId("network").append(html("h2", {}, "Network"), panels);
 const meaning = "Metres north, east and up. The sigmas are those of the difference." +
   (content.parameters ? " A residual is what the transformation leaves of it." : "");
 byId("stations").append(html("h2", {}, "Stations"), html("p", {}, meaning), textTable(content.differences));
+if (content.plates) byId("plates").append(html("h2", {}, "Plates"), textTable(content.plates));
 byId("version").textContent = `Made by platecov ${content.version}.`;

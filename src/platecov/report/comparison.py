@@ -1,13 +1,14 @@
 """Two sets of stations compared: the tables as text, and a page with a map of the residuals."""
 
 import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from platecov.numerics.arrays import Array
-from platecov.problems import counted
+from platecov.problems import counted, listing
 from platecov.report import coast
 from platecov.report.assets import assembled
 from platecov.report.figures import plus_minus, significant
@@ -25,27 +26,32 @@ class Transformation(NamedTuple):
     parameters: Mapping[str, Any]  # the columns of helmert.csv
     variance_factor: float  # NaN where neither set has sigmas
     redundancy: int
+    added_sigma: float
 
 
 def comparison_page(
     names: tuple[str, str],
-    stations: Mapping[str, Any],
+    tables: Mapping[str, Mapping[str, Any]],
     xyz: Array,
     transformation: Transformation | None,
+    findings: Sequence[str],
 ) -> str:
-    """`stations` has the columns of the comparison's stations.csv, and `xyz` their places.
+    """`tables` has the columns of the comparison's files, and `xyz` the stations' places.
 
     Without a transformation the map shows the plain differences.
     """
+    stations = tables["stations"]
     latitude, longitude, _ = np.degrees(ellipsoid.geodetic(xyz))
     longitude = coast.near(longitude, longitude[0])
     drawn = [stations[("residual_" if transformation else "") + axis] for axis in _AXES]
     has_arrow = stations["in_fit"] if transformation else np.ones(len(xyz), dtype=bool)
-    columns = longitude, latitude, np.column_stack(drawn), has_arrow
+    columns = longitude, latitude, np.column_stack(drawn), has_arrow, stations["gross"]
     table = difference_table(stations, transformation)
     content = {
         "names": names,
         "version": VERSION,
+        "findings": findings,
+        "plates": plate_table(tables["plates"])._asdict() if "plates" in tables else None,
         "stations": list(zip(stations["station"], *(c.tolist() for c in columns), strict=True)),
         "coast": coast.coastlines(longitude, latitude),
         "differences": table._asdict(),
@@ -53,6 +59,41 @@ def comparison_page(
         "parameters": transformation and parameter_table(transformation)._asdict(),
     }
     return assembled("comparison.html", ["comparison.js"], content=as_json(content))
+
+
+def findings(
+    stations: Mapping[str, Any], first: Sequence[str], second: Sequence[str]
+) -> Iterator[str]:
+    """The stations that are wrong, and those that only one side has."""
+    misses = np.linalg.norm([stations[f"residual_{axis}"] for axis in _AXES], axis=0)
+    wrong = sorted(np.flatnonzero(stations["gross"]), key=lambda k: -misses[k])
+    if named := [f"{stations['station'][k]} ({significant(misses[k])} m)" for k in wrong]:
+        yield (
+            f"Grossly wrong in A or B, and so left out of the fit: {listing(named, 20)}. Check "
+            "the coordinates, and that the name means the same point in both."
+        )
+    common = set(stations["station"])
+    for letter, names in (("A", first), ("B", second)):
+        if alone := [name for name in names if name not in common]:
+            yield f"Only in {letter}, and so not compared: {listing(alone, 20)}"
+
+
+def plate_table(plates: Mapping[str, Any]) -> TextTable:
+    """The plates that differ, those that differ most first. Its note counts all."""
+    counts = Counter(plates["status"])
+    rows = [row for row in zip(*plates.values(), strict=True) if row[1] != "same"]
+    rows.sort(key=lambda row: -np.nan_to_num(max(row[5], abs(np.log(row[6]))), nan=np.inf))
+    cells = [
+        [
+            *row[:2], str(row[2]), *map(significant, row[3:6]), f"{row[6]:.4f}" * (row[2] > 0),
+            f"{row[7]:+.6g}" * bool(abs(row[7]) > 0),
+        ]
+        for row in rows
+    ]  # fmt: skip
+    header = ["plate", "", "points", 'largest shift ["]', 'rms ["]', "in sigmas", "sigma B / A"]
+    kinds = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+    note = f"{counted(counts.total(), 'plate')}: {kinds}"
+    return TextTable([*header, "time [s]"], cells, [note], 2, minor_columns=(2, 4, 7))
 
 
 def difference_table(
@@ -77,7 +118,7 @@ def formula(stations: Mapping[str, Any]) -> str:
 
 
 def parameter_table(transformation: Transformation) -> TextTable:
-    parameters, factor, redundancy = transformation
+    parameters, factor, redundancy, added = transformation
     cells = zip(
         *(parameters[name] for name in ("parameter", "unit", "value", "sigma")), strict=True
     )
@@ -89,4 +130,9 @@ def parameter_table(transformation: Transformation) -> TextTable:
             f"Variance factor {significant(factor)} with {redundancy} degrees of freedom.",
             "The sigmas take A and B as independent. If the two share plates, they are too large.",
         ]
+        if added:
+            notes[1] = (
+                f"That is a poor fit, so each coordinate got a further sigma of "
+                f"{significant(added)} m, which the parameters' sigmas hold."
+            )
     return TextTable(["parameter", "unit", "value"], rows, notes, 2)

@@ -8,6 +8,7 @@ from platecov.findings import Finding, Refusal
 from platecov.numerics.arrays import Array
 from platecov.options import StarOptions
 from platecov.stars import patterns
+from platecov.stars.least_squares import Fit
 from platecov.stars.lockstep import Procedure
 from platecov.stars.star_fit import StarFit, fit_stars
 
@@ -57,8 +58,12 @@ class Exposures:
             self.number = (self.number >= pause) * 1 if is_split else self.number * 4 // len(times)
         self.counts = np.bincount(self.number)
 
+    def disagreement(self, fit: Fit) -> patterns.Pattern:
+        used = fit.trial.used
+        return patterns.between_exposures(self.xy[used], fit.residuals[used], self.number[used])
+
     def judge(self, outcome: StarFit | Refusal) -> Finding | None:
-        """Whether the exposures of a fit disagree."""
+        """Whether the exposures of a fit disagree beyond doubt."""
         if len(self.counts) < 2 or isinstance(outcome, Refusal):
             return None
         fit, used = outcome.fit, outcome.fit.trial.used
@@ -71,7 +76,7 @@ class Exposures:
             if kept[:lost].any() and kept[lost + 1 :].any():
                 return Finding(f"{symptom}. Check that time.", warning=True)
             return Finding(f"{symptom} together, {_MOVED}")
-        pattern = patterns.between_exposures(self.xy[used], fit.residuals[used], self.number[used])
+        pattern = self.disagreement(fit)
         if pattern.chance > patterns.UNLIKELY:
             return None
         message = f"the exposures disagree by {pattern.size:.1f} times the stars' noise, {_MOVED}"

@@ -9,7 +9,7 @@ from platecov.findings import Refusal
 from platecov.numerics.arrays import ARCSEC, Array
 from platecov.options import StarOptions
 from platecov.plate.star_terms import CREEP_ANGLES, Creep
-from platecov.stars import causes, patterns
+from platecov.stars import causes
 from platecov.stars.elimination import Further, design_of, rough_values
 from platecov.stars.least_squares import Fit
 from platecov.stars.lockstep import Procedure
@@ -42,11 +42,7 @@ def fit_creep(
         if not candidate or exposures.judge(candidate.outcome):
             continue
         best, fit = candidate, candidate.outcome.fit
-        used = fit.trial.used
-        left = patterns.between_exposures(
-            fit.trial.xy[used], fit.residuals[used], exposures.number[used]
-        )
-        if left.chance > _FITS:
+        if exposures.disagreement(fit).chance > _FITS:
             is_steady = len(epochs) == 2 and _rules_out_jerks(fit, candidate.further, exposures)
             return candidate._replace(creep=candidate.creep._replace(is_steady=is_steady))
     return best

@@ -21,7 +21,7 @@ from platecov.sky.light_time import turned
 from platecov.sky.mount import turn_since
 from platecov.sky.phase import sun_directions
 from platecov.sky.star_places import Catalogue, observed_directions
-from platecov.stars import causes, remarks, star_fit
+from platecov.stars import causes, patterns, remarks, star_fit
 from platecov.stars.creep import FittedCreep, fit_creep
 from platecov.stars.elimination import Further, with_further
 from platecov.stars.failures import NoFit
@@ -120,7 +120,9 @@ def normals_from(
     messages = [
         *sky.daylight(),
         *remarks.on_repeats([given.names[row] for row in np.flatnonzero(~is_first).tolist()]),
-        *remarks.on_fit(stars.names, outcome, options, pattern.size if pattern else None),
+        *remarks.on_fit(
+            stars.names, outcome, options, pattern.size if pattern and pattern.is_certain else None
+        ),
     ]
     findings = images.findings + findings + [Finding(text, warning=True) for text in messages]
     fitted = FittedStars(given.xy, fit.residuals[place], trial.used[place] & is_first)
@@ -188,9 +190,10 @@ def _diagnosed_fit(
         if isinstance(outcome, NoFit):
             yield from exposures.refuse_if_each_fits_alone(directions, options)
         raise outcome
-    if finding and (moved := (yield from fit_creep(outcome, exposures, options))):
+    may_creep = finding or exposures.disagreement(outcome.fit).chance < patterns.DOUBTFUL
+    if may_creep and (moved := (yield from fit_creep(outcome, exposures, options))):
         message = remarks.on_creep(moved.size, moved.creep.is_steady)
-        return moved.outcome, moved, [Finding(message, warning=True)]
+        return moved.outcome, moved, [Finding(message, warning=True)] if finding else []
     if finding and not finding.warning:
         raise Refusal(finding.message)
     return outcome, None, [finding] if finding else []

@@ -8,9 +8,11 @@ import numpy as np
 
 from platecov.numerics.arrays import Array
 
-UNLIKELY = 1e-6  # a chance below which a pattern is believed
+# The chances below which a creep or a pattern enters the covariance, and earns a warning.
+DOUBTFUL, UNLIKELY = 0.1, 1e-6
 _LARGE = 0.7  # of the noise, and so a third of the residuals' variance
 _STARS_A_TERM = 2.5
+_MANY_STARS = 1500  # with more, polynomials find any pattern that matters
 _ABSORBED = 8  # of the polynomials' freedom, by the camera's own parameters
 
 
@@ -46,6 +48,29 @@ def chance_along_axes(xy: Array, residuals: Array) -> float:
     ordered = residuals[xy.argsort(axis=0), [0, 1]]
     alike = (ordered[1:] * ordered[:-1]).sum(axis=0) / ((ordered**2).sum(axis=0) + 1e-300)
     return NormalDist().cdf(-float(alike.max()) * math.sqrt(len(xy)))
+
+
+def chance_of_field(xy: Array, residuals: Array, camera: Array, lengths: Array) -> float:
+    """That noise alone makes stars within one of these lengths as alike: the score test.
+
+    `camera` (n, 2, µ) is an orthonormal basis of what the fit has taken out of the residuals.
+    """
+    count, freedom = len(xy), residuals.size - camera.shape[2]
+    if count > _MANY_STARS or freedom < 4:
+        return 1.0
+    place = xy @ [1, 1j]
+    squares, chances = np.abs(place - place[:, None]) ** 2, []
+    for length in lengths:
+        kernel = np.exp(-squares / (2 * length**2))
+        mixed = (kernel @ camera.reshape(count, -1)).reshape(2 * count, -1)
+        taken = camera.reshape(2 * count, -1).T @ mixed
+        trace = 2 * count - np.trace(taken)
+        of_square = 2 * (kernel**2).sum() - 2 * (mixed**2).sum() + (taken**2).sum()
+        ratio = (residuals * (kernel @ residuals)).sum() / (residuals**2).sum() * freedom / trace
+        # As a chi-square with this mean and variance, by Wilson and Hilferty's cube root.
+        spread = 2 * max(of_square / trace**2 - 1 / freedom, 1e-12) / 9
+        chances.append(NormalDist().cdf((1 - spread - max(ratio, 0) ** (1 / 3)) / spread**0.5))
+    return min(chances)
 
 
 def between_exposures(xy: Array, residuals: Array, exposure: Array) -> Pattern:

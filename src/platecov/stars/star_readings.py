@@ -61,6 +61,7 @@ def images_of(
     sigma = yield from _reading_sigma(placed, image, directions, options)
     placed = placed._replace(readings=readings._replace(covariance=sigma**2 * unit))
     tied = tie(placed, read.fiducials)
+    errors = np.concatenate([tied.shared, tied.errors], axis=3)
 
     transforms = tied.transforms[placed.placement[stars]]
     places = applied(transforms, xy[stars])
@@ -70,7 +71,7 @@ def images_of(
     group = numbered(np.where(is_settled, image[stars], -1 - stars)[~is_gross].tolist())
     rows = kept[np.unique(group, return_index=True)[1]]
     means = _means(group, places[~is_gross])
-    moves = _means(group, displacements(tied.errors[placed.placement[kept]], xy[kept]))
+    moves = _means(group, displacements(errors[placed.placement[kept]], xy[kept]))
 
     further = Further(-moves, np.ones(moves.shape[2], dtype=bool), np.zeros_like(means))
     if moves.size:
@@ -84,7 +85,7 @@ def images_of(
         findings = [*findings, Finding(message, warning=True)]
     frame, agreement = None, Agreement()
     if read.placements is not None or len(stars) < count:
-        frame = ListFrame(placed.labels, len(stars) < count, tied.transforms, tied.errors)
+        frame = ListFrame(placed.labels, len(stars) < count, tied.transforms, errors)
         agreement = tied.agreement
     return Images(rows, means - further.removed, further, frame, agreement, findings)
 

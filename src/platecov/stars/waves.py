@@ -7,6 +7,8 @@ and size are those of the greatest restricted likelihood.
 
 import math
 from collections.abc import Iterator
+from itertools import chain
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +20,10 @@ from platecov.stars import patterns
 from platecov.stars.elimination import design_of
 from platecov.stars.star_fit import StarFit
 
-_SUSPECT = 1e-3  # the chance, by a quick test, below which a pattern is looked for
-_BELIEVED = -2 * math.log(patterns.UNLIKELY)  # twice the logarithm of the likelihood ratio
+_SUSPECT = 1e-3  # the chance, by a quick test, below which all kinds of pattern are tried
+# Twice the logarithm of the likelihood ratio, from which a pattern counts, and earns a warning.
+_BELIEVED = NormalDist().inv_cdf(patterns.DOUBTFUL / 2) ** 2
+_CERTAIN = -2 * math.log(patterns.UNLIKELY)
 # Correlation lengths, as shares of the stars' extent. Stars sample a line far more densely.
 _ALONG_AXIS = 0.4 * 0.5 ** np.arange(0, 4.5, 0.5)
 _OVER_PLATE = _ALONG_AXIS[:5]
@@ -30,22 +34,30 @@ _REACH = 3.5  # of the spectrum, in its sigmas
 class FoundWaves(NamedTuple):
     waves: Waves
     size: float  # the rms of the pattern in the residuals, over that of their noise
+    is_certain: bool
 
 
 def waves_in(outcome: StarFit) -> FoundWaves | None:
-    """None unless the pattern is beyond chance."""
+    """None unless the pattern is likelier than noise alone."""
     fit = outcome.fit
     if fit.root is None or fit.sigma0 <= 10 * fit.trial.least_sigma:
         return None
     xy, residuals = fit.trial.xy[fit.trial.used], fit.residuals[fit.trial.used]
-    if min(outcome.pattern.chance, patterns.chance_along_axes(xy, residuals)) > _SUSPECT:
-        return None
     # Its columns are orthonormal, but for the priors.
-    camera = design_of(fit, fit.trial.free)[fit.trial.used].reshape(residuals.size, -1) @ fit.root.T
+    camera = design_of(fit, fit.trial.free)[fit.trial.used] @ fit.root.T
+    extent = float(np.ptp(xy, axis=0).max())
+    kinds: Iterator[Waves] = _over_plate(extent)
+    if min(outcome.pattern.chance, patterns.chance_along_axes(xy, residuals)) < _SUSPECT:
+        kinds = chain(_along_axes(extent), kinds)
+    elif (
+        patterns.chance_of_field(xy, residuals, camera, extent * _OVER_PLATE[2::2])
+        > patterns.DOUBTFUL
+    ):
+        return None
     total, freedom, trials = fit.cost, fit.redundancy, []
-    for waves in _kinds(float(np.ptp(xy, axis=0).max())):
+    for waves in kinds:
         basis = waves.at(xy).reshape(residuals.size, -1)
-        by_camera = camera.T @ basis
+        by_camera = camera.reshape(residuals.size, -1).T @ basis
         powers, axes = np.linalg.eigh(basis.T @ basis - by_camera.T @ by_camera)
         spread = 1 + _VARIANCES[:, None] * np.maximum(powers, 0)
         explained = _VARIANCES * ((residuals.ravel() @ basis @ axes) ** 2 / spread).sum(axis=1)
@@ -62,10 +74,14 @@ def waves_in(outcome: StarFit) -> FoundWaves | None:
     rms = math.sqrt(variance * squares / freedom)
     absorbed = np.zeros((BY_CAMERA, by_camera.shape[1]))
     absorbed[places_of(fit.trial.free)] = rms * fit.root.T @ by_camera
-    return FoundWaves(Waves(waves.numbers, rms * waves.amplitudes, absorbed), size)
+    return FoundWaves(
+        Waves(waves.numbers, rms * waves.amplitudes, absorbed),
+        size,
+        outcome.pattern.is_plain or gain > _CERTAIN,
+    )
 
 
-def _kinds(extent: float) -> Iterator[Waves]:
+def _along_axes(extent: float) -> Iterator[Waves]:
     """Fields of unit variance in each coordinate that they move."""
     nothing = np.empty(0)
     for length in extent * _ALONG_AXIS:
@@ -73,9 +89,12 @@ def _kinds(extent: float) -> Iterator[Waves]:
         xi, eta = (Waves(numbers * axis, rms[:, None] * axis, nothing) for axis in np.eye(2))
         both = (np.vstack(pair) for pair in zip(xi[:2], eta[:2], strict=True))
         yield from (xi, eta, Waves(next(both), next(both), nothing))
+
+
+def _over_plate(extent: float) -> Iterator[Waves]:
     for length in extent * _OVER_PLATE:
         numbers, rms = _spectrum(extent, length, 2)
-        yield Waves(numbers, rms[:, None] * np.ones(2), nothing)
+        yield Waves(numbers, rms[:, None] * np.ones(2), np.empty(0))
 
 
 def _spectrum(extent: float, length: float, dimensions: int) -> tuple[Array, Array]:

@@ -12,7 +12,6 @@ from support.imported import table
 from support.quick import quickly
 
 from platecov.formats.campaign import datums
-from platecov.formats.campaign.satellites import misspelt
 from platecov.formats.campaign.stations import read_stations
 from platecov.formats.outputs.adjustment import read_adjustment
 from platecov.problems import InputError, SetupError
@@ -125,9 +124,3 @@ def test_a_plain_table_loads_nothing_heavy():
         "sys.exit(bool({'numpy', 'pyproj', 'erfa'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
-
-
-def test_a_satellite_that_differs_only_in_case_is_an_error():
-    (error,) = misspelt("f", {"PAGEOS", "Echo", "Geos"}, {"Pageos", "Echo"})
-    assert re.search("'PAGEOS'.*'Pageos'", error.message)
-    assert not error.warning

@@ -12,7 +12,6 @@ from support.rapid import predicted
 
 from platecov import open as open_campaign
 from platecov.formats.campaign.measurement_tables import shares_by_plate
-from platecov.pipeline.plan.inspection import inspect
 
 
 def test_a_star_calibration_carries_the_predictions_error(tmp_path):
@@ -42,15 +41,6 @@ def test_a_star_calibration_carries_the_predictions_error(tmp_path):
     added = (plate.covariance() - exact.covariance()) / ARCSEC**2
     along_t = np.tile([sigma, 0], len(plate))
     np.testing.assert_allclose(added, np.outer(along_t, along_t), 0, 1e-3 * sigma**2)
-
-
-def test_check_refuses_a_satellite_that_differs_only_in_case(tmp_path):
-    folder = copy_of(CASES / "equinox-line", tmp_path / "campaign")
-    (folder / "plates.csv").write_text("plate,station,satellite\nB1950,Graz,PAGEOS\nICRS,Graz,\n")
-    (folder / "satellites.csv").write_text("satellite,radius,surface\nPageos,15,specular\n")
-    assert "Spell them alike" in quickly("check", folder, status=1)
-    edit(folder / "plates.csv", "PAGEOS", "Pageos")
-    assert inspect(folder) == (2, [])
 
 
 @pytest.mark.parametrize(

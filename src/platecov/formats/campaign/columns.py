@@ -7,6 +7,7 @@ from platecov.formats.text.header import Bounds, Column
 
 COORDINATE = Bounds(-1e9, 1e9, "Check its exponent and unit.")
 SIGMA = Bounds(1e-12, 1e6, "A sigma must be positive, in mm unless the header names a unit.")
+SIGMA_IMAGE = Bounds(0, 1e6, "Give a sigma of 0 or more, in mm unless the header names a unit.")
 RHO = Bounds(-1 + 1e-9, 1 - 1e-9, "A correlation lies strictly between -1 and 1.")
 RA = Bounds(0, 360, "A right ascension lies between 0 and 360 degrees, or 24 under 'ra [h]'.")
 DEC = Bounds(-90, 90, "A declination lies between -90 and 90 degrees.")

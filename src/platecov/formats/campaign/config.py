@@ -90,6 +90,7 @@ PARSERS: Mapping[str, Parser] = {
     "sigma_xi": _number(columns.SIGMA, optional=True),
     "sigma_eta": _number(columns.SIGMA, optional=True),
     "rho": _number(columns.RHO),
+    "sigma_image": _number(columns.SIGMA_IMAGE),
     "pixel_size": _number(Bounds(1e-6, 1e3, "Give the size of a pixel in mm."), optional=True),
     "fiducial_model": _choice("auto", "affine", "similarity"),
     "jacobian": _choice("exact", "paper"),

@@ -21,12 +21,14 @@ SKY_NOISE = (
     Column("sigma_point", False, (), _ON_THE_SKY, _OF_POINT),
     Column("sigma_common", False, (), _ON_THE_SKY, _COMMON),
 )
+_SIGMA_IMAGE = Column("sigma_image", False, (), units.PLATE_LENGTH, columns.SIGMA_IMAGE)
 SCHEMA = Schema(
     (
         Column("plate", True, ("plate_id", "platte"), foreign=("name",)),
         Column("station", True, ("station_id", "site")),
         Column("calibration", False, ("calibration_id", "kalibrierung")),
         *columns.READING_NOISE,
+        _SIGMA_IMAGE,
         Column("event", False, ("event_id", "ereignis")),
         Column("satellite", False, ("satellit",)),
         Column("mount", False, ("montierung",)),
@@ -61,6 +63,7 @@ class PlateRow(NamedTuple):
     comparator: str
     timing: str
     clock_offset: float | None  # s, positive if fast
+    sigma_image: float | None
     withdrawal: str  # the reason, with the user's remark; empty for a plate that takes part
 
 
@@ -90,7 +93,10 @@ def read_plates(
         _timings(table),
         _withdrawals(table),
     )
-    clocks = [offset for (offset,) in _numbers(table, [columns.CLOCK_OFFSET])]
+    clocks, images = (
+        [value for (value,) in _numbers(table, [column])]
+        for column in (columns.CLOCK_OFFSET, _SIGMA_IMAGE)
+    )
     # A plate is often withdrawn because something is wrong with it.
     withdrawn_lines = set(compress(table.lines, map(all, zip(withdrawals, plates, strict=True))))
     table.problems = [p for p in table.problems if p.line not in withdrawn_lines]
@@ -103,7 +109,7 @@ def read_plates(
         plate = plate_at.get(problem.line or 0) or f"(line {problem.line})"
         rejected.setdefault(plate, []).append(problem)
     names = plates, stations, calibrations, events, satellites
-    rest = mounts, map(normal_form, table.text("comparator")), timings, clocks, withdrawals
+    rest = mounts, map(normal_form, table.text("comparator")), timings, clocks, images, withdrawals
     rows = [
         PlateRow(*row)
         for row in zip(*names, noise, sky_noise, table.lines, times, *rest, strict=True)

@@ -1,13 +1,12 @@
 """satellites.csv: the size and surface of sunlit spheres."""
 
-from collections.abc import Collection
 from typing import NamedTuple
 
 from platecov.formats.campaign.folder import label_fault, normal_form
 from platecov.formats.text import units
 from platecov.formats.text.header import Bounds, Column, Schema
 from platecov.formats.text.table import Table
-from platecov.problems import Problem, quoted, raise_errors
+from platecov.problems import Problem, gist, quoted, raise_errors
 
 _SURFACES = ("specular", "diffuse")
 _RADIUS = Bounds(0, 200, "Give the radius in m, or 0 for a target without a phase.")
@@ -25,23 +24,8 @@ class Satellite(NamedTuple):
     is_specular: bool
 
 
-def misspelt(file: str, named: Collection[str], listed: Collection[str]) -> list[Problem]:
-    """An error for each name of the plate table that has a row only in another case."""
-    by_fold = {name.casefold(): name for name in listed}
-    return [
-        Problem(
-            file,
-            f"the plates name {quoted(name)}, and the row {quoted(by_fold[name.casefold()])}, so "
-            "no phase would be corrected. Spell them alike.",
-            column="satellite",
-        )
-        for name in sorted(named)
-        if name not in listed and name.casefold() in by_fold
-    ]
-
-
 def read_satellites(file: str, data: bytes) -> tuple[dict[str, Satellite], list[Problem]]:
-    """By name, and the warnings."""
+    """By the `gist` of their names, and the warnings."""
 
     def surface_fault(cell: str) -> str | None:
         return (
@@ -53,8 +37,8 @@ def read_satellites(file: str, data: bytes) -> tuple[dict[str, Satellite], list[
     rows = zip(names, table.numbers("radius"), table.ids("surface", surface_fault), strict=True)
     satellites: dict[str, Satellite] = {}
     for row, (name, radius, surface) in enumerate(rows):
-        if name in satellites:
+        if gist(name) in satellites:
             table.complain(row, "satellite", f"{quoted(name)} has a second row. Keep one.")
-        satellites[name] = Satellite(radius, surface.lower() == "specular")
+        satellites[gist(name)] = Satellite(radius, surface.lower() == "specular")
     raise_errors(table.problems)
     return satellites, table.problems

@@ -71,11 +71,13 @@ class PlateEntry(Entry):
     placements: Sequence[Sequence[Any]] = ()
     fiducials: Sequence[Any] | None = None
     shares_stars: bool = False
+    sigma_image: float = 0
     # Once it is carried into its calibration's frame: how many rows of Readings it has, which of
-    # them has each point's id and time, and the columns of Z.
+    # them has each point's id and time, and the columns of Z with those that other plates share.
     readings: int | None = None
     rows: Sequence[int] = ()
     rank: int = 0
+    shared_rank: int = 0
 
     @property
     def is_raw(self) -> bool:

@@ -28,7 +28,7 @@ _UNITS = {
     "points/Y": f"rad per {hdf5.PER_PARAMETER}",
     "points/by_pointing": "1",
     **dict.fromkeys(("points/rate", "points/by_clock"), "rad/s"),
-    "shared/data": "rad",
+    **dict.fromkeys(("points/by_marks", "shared/data"), "rad"),
     **dict.fromkeys(("shared/indices", "shared/indptr"), "1"),
     "calibrations/y": hdf5.PER_PARAMETER,
     "calibrations/Q_yy": f"{hdf5.PER_PARAMETER}; per sigma0^2",

@@ -35,6 +35,7 @@ _POINT_COLUMNS = ("id", "time", "t", "delta", "outside_stars", "D", "Y")
 _LATER = {
     "plates/timing": "shutter",
     "plates/clock_offset": np.nan,
+    "plates/shared_rank": 0,
     "calibrations/reference_time": NO_TIME,
     "calibrations/terms": "{}",
     "calibrations/site": np.full(3, np.nan),
@@ -78,7 +79,7 @@ class Campaign(ByPlate[Plate]):
         return Plate(
             plate, station, event, satellite, self.calibration(calibration),
             time.view("datetime64[ns]"), t, delta, outside.astype(bool), blocks, by_y, ids, common,
-            timing, float(clock),
+            timing, float(clock), int(self._column("plates/shared_rank")[self._row[plate]]),
         )  # fmt: skip
 
     def calibration(self, calibration: str) -> Calibration:

@@ -19,6 +19,7 @@ from platecov.formats.outputs.hdf5 import (
     put_numbers,
     put_text,
 )
+from platecov.formats.outputs.seal import seal
 from platecov.numerics.arrays import Array
 from platecov.plate.readings import NO_TIME
 from platecov.reduction.covariance import FactoredCovariance
@@ -110,6 +111,7 @@ class CampaignWriter:
             put_numbers(self._file, "stations/site", values[:, :3], _OF_SITE)
             put_numbers(self._file, "stations/weather", values[:, 3:6], "hPa, degC, 1")
             put_numbers(self._file, "stations/clock_offset", values[:, 6], "s")
+        seal(self._file)
 
     def _runs(self, plates: list[PlateEntry]) -> Iterator[tuple[slice, slice]]:
         """Rows of the batch and of the file; neighbours in both take one write."""
@@ -155,7 +157,8 @@ class CampaignWriter:
         for name in ("sha256", "values_sha256"):
             put_text(file, f"plates/{name}", [getattr(plate, name) for plate in plates])
         put_numbers(file, "plates/start", [rows.start for rows in self._rows.values()], "1", int)
-        put_numbers(file, "plates/count", [plate.count for plate in plates], "1", int)
+        for name in ("count", "shared_rank"):
+            put_numbers(file, f"plates/{name}", [getattr(p, name) for p in plates], "1", int)
         for name in ("sigma_measuring", "sigma_calibration"):
             put_numbers(file, f"plates/{name}", [getattr(plate, name) for plate in plates], "rad")
 

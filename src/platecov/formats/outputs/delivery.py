@@ -28,6 +28,7 @@ from platecov.formats.outputs.batch_records import (
 from platecov.formats.outputs.campaign import Campaign
 from platecov.formats.outputs.campaign_contents import Labels
 from platecov.formats.outputs.campaign_writer import Part, PointColumns
+from platecov.formats.outputs.seal import is_intact
 from platecov.numerics.arrays import Array
 from platecov.plate.cameras import places_of
 from platecov.plate.readings import NO_TIME
@@ -42,7 +43,7 @@ class Delivery:
 
     def __init__(self, folder: Path, name: str, file: str, sha256: str) -> None:
         self.name, self.file, self._path = name, file, folder / file
-        with self._opened() as campaign:
+        with self._opened(is_first=True) as campaign:
             content, column = campaign._file, campaign._column
             version = str(content.attrs["software_version"])
             self.record, self.config = hdf5.Delivered(name, sha256, version), campaign.config
@@ -73,8 +74,10 @@ class Delivery:
                 start, first = rows.stop, last
 
     @contextmanager
-    def _opened(self) -> Iterator[Campaign]:
+    def _opened(self, *, is_first: bool = False) -> Iterator[Campaign]:
         try:
+            if is_first and not is_intact(self._path):
+                raise ValueError("its tables cannot be read, or fail their checksum")
             with Campaign(self._path) as campaign:
                 yield campaign
         except FormatError as error:
@@ -128,13 +131,14 @@ class Delivery:
         return Batch([StarListEntry(entry.id, "", "", count) for entry, count in lists], rows)
 
     def _plates(self, campaign: Campaign) -> tuple[list[PlateEntry], dict[str, Labels]]:
-        names = "id", "sha256", "values_sha256", "count", "sigma_measuring", "sigma_calibration"
-        columns = [campaign._column(f"plates/{name}") for name in (*names, *Labels._fields[:-1])]
+        names = ["id", "sha256", "values_sha256", "count", "sigma_measuring", "sigma_calibration"]
+        names += "shared_rank", *Labels._fields[:-1]
+        columns = [campaign._column(f"plates/{name}") for name in names]
         by_time = [not any(campaign._column("plates/event"))] * len(campaign)
         if self.has_settings:
             by_time = campaign._column("plates/by_time").astype(bool).tolist()
         plates, labels, warnings = [], {}, campaign.warnings
-        for plate, sha256, digest, count, measuring, calibrating, *row in zip(
+        for plate, sha256, digest, count, measuring, calibrating, shared_rank, *row in zip(
             *columns, by_time, strict=True
         ):
             given = Labels(*row)
@@ -147,6 +151,7 @@ class Delivery:
                 calibration=f"{self.name}.{given.calibration}", values_sha256=digest,
                 sigma_measuring=measuring, sigma_calibration=calibrating,
                 rank=campaign._file["Z"][plate].shape[2] if plate in campaign._with_z else 0,
+                shared_rank=int(shared_rank),
             )  # fmt: skip
             plates.append(entry)
             labels[entry.id] = given._replace(
@@ -178,7 +183,7 @@ class Delivery:
         )
 
     def _verify(self) -> None:
-        """HDF5 does not notice a changed byte, but each plate has a digest of its values."""
+        """Each plate has a digest of its values."""
         entries, all_cofactors = self.calibrations.entries, self.calibrations.columns.Q_yy
         by_id = {e.id: (e, cofactors) for e, cofactors in zip(entries, all_cofactors, strict=True)}
         for plates, load in self.parts():

@@ -72,8 +72,7 @@ def _station_table(path: Path) -> Stations:
     sigmas = np.where(
         np.isnan(sigmas), [[station.sigma] for station in table.stations.values()], sigmas
     )
-    axes, count = ellipsoid.horizon_axes(latitude, longitude), np.arange(len(sigmas))
-    covariance = np.zeros((len(sigmas), 3, len(sigmas), 3))
-    covariance[count, :, count] = np.einsum("ski,sk,skj->sij", axes, sigmas**2, axes)
+    axes = ellipsoid.horizon_axes(latitude, longitude)
+    covariance = np.einsum("ski,sk,skj->sij", axes, sigmas**2, axes)
     xyz = ellipsoid.cartesian(latitude, longitude, height)
-    return Stations(list(table.stations), xyz, covariance.reshape(xyz.size, xyz.size))
+    return Stations(list(table.stations), xyz, covariance)

@@ -54,6 +54,9 @@ def _columns(datasets: Mapping[str, Any], plate_of: Array) -> Iterator[tuple[str
             factor = datasets["points/Y"][points] @ square_root(c_yy)
             for column, free in enumerate(np.flatnonzero(c_yy.diagonal())):
                 yield f"calibration {name} {parameters[free]}", points, factor[:, :, column]
+            if (by_marks := datasets.get("points/by_marks")) is not None:
+                for column in range(by_marks.shape[2]):
+                    yield f"marks {name} {column + 1}", points, by_marks[points, :, column]
     for k, name in enumerate(datasets["stations/id"]):
         points = np.flatnonzero(station_of == k)
         factor = datasets["points/by_pointing"][points] * datasets["stations/pointing_sigma"][k]

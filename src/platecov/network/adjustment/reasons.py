@@ -16,7 +16,7 @@ _WORDS = {
     Cause.TIME_JUMP: "the time jumps {way} by {duration}; check the hour and the date",
     Cause.CLOCK_STEP: "the clock steps by {size:+.3g} s at point {point}",
     Cause.NO_DISTANCE: "no other station gives the target's distance at that time",
-    Cause.NO_EVENT: "it has no event in the plate table",
+    Cause.NO_EVENT: "it has no event, and so no partner at another station",
     Cause.NO_TIMES: "its points have no times; add them, or set 'path: points'",
     Cause.DUPLICATE: "it is identical to plate {other}, and would count twice",
     Cause.NO_OVERLAP: "its times do not overlap with the rest of event {event}",

@@ -17,6 +17,7 @@ from platecov.plate.calibration import Calibration
 def of_plates(outcomes: Sequence[Outcome], points: Block, labels: pd.DataFrame) -> dict[str, Any]:
     """`labels` has a row of the campaign's plate table for each outcome."""
     counts = [outcome.count for outcome in outcomes]
+    by_y, by_marks = np.dsplit(points.by_calibration, [len(parameters.ALL)])
     return {
         "plates/id": list(labels.index),
         **{
@@ -32,7 +33,10 @@ def of_plates(outcomes: Sequence[Outcome], points: Block, labels: pd.DataFrame) 
             f"points/{name}": getattr(points, name)
             for name in ("time", "t", "delta", "rate", "by_clock", "by_pointing")
         },
-        "points/Y": points.by_calibration,
+        "points/Y": by_y,
+        **(
+            {"points/by_marks": by_marks[:, :, by_marks.any(axis=(0, 1))]} if by_marks.any() else {}
+        ),
     }
 
 

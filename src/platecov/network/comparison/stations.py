@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from platecov.network.comparison.helmert import LEAST_STATIONS, Helmert, helmert
+from platecov.network.comparison.helmert import LEAST_STATIONS, Helmert, helmert, part_of
 from platecov.numerics.arrays import ARCSEC, Array
 from platecov.sky import ellipsoid
 
@@ -20,34 +20,49 @@ _PARAMETERS = {
 class Stations(NamedTuple):
     names: Sequence[str]
     xyz: Array
-    covariance: Array  # (3 S, 3 S); NaN on the diagonal of a station without a sigma
+    covariance: Array  # as helmert.py says; NaN for a station without a sigma
 
     def take(self, names: Sequence[str]) -> "Stations":
-        numbers = np.array([self.names.index(name) for name in names], dtype=int)
-        rows = (3 * numbers[:, None] + np.arange(3)).ravel()
-        return Stations(names, self.xyz[numbers], self.covariance[rows[:, None], rows])
+        number = {name: k for k, name in enumerate(self.names)}
+        numbers = np.array([number[name] for name in names], dtype=int)
+        return Stations(names, self.xyz[numbers], part_of(self.covariance, numbers))
+
+    def blocks(self) -> Array:
+        """(S, 3, 3): each station's own covariance."""
+        if self.covariance.ndim == 3:
+            return self.covariance
+        return np.asarray(np.einsum("sisj->sij", self.covariance.reshape(2 * self.xyz.shape)))
+
+    def dense(self) -> Array:
+        if self.covariance.ndim == 2:
+            return np.nan_to_num(self.covariance)
+        dense = np.einsum("st,sij->sitj", np.eye(len(self.xyz)), np.nan_to_num(self.covariance))
+        return np.asarray(dense.reshape(self.xyz.size, self.xyz.size))
 
     def with_sigmas(self) -> set[str]:
         """An empty sigma marks a rough place, unless hardly any station has one."""
-        has_sigma = ~np.isnan(self.covariance.diagonal()[::3])
+        has_sigma = ~np.isnan(self.blocks()[:, 0, 0])
         known = {name for name, has in zip(self.names, has_sigma, strict=True) if has}
         return known if len(known) >= LEAST_STATIONS else set(self.names)
 
 
 def compare_stations(first: Stations, second: Stations) -> tuple[dict[str, Any], Helmert | None]:
     """The columns of stations.csv, second less first in m, and the transformation."""
-    names = [name for name in first.names if name in second.names]
+    names = list(filter(set(second.names).__contains__, first.names))
     first, second = first.take(names), second.take(names)
     known = first.with_sigmas() & second.with_sigmas()
     source, target = (
         stations.take([name for name in names if name in known]) for stations in (first, second)
     )
-    total = np.nan_to_num(source.covariance) + np.nan_to_num(target.covariance)
+    if source.covariance.ndim == target.covariance.ndim:
+        total = np.nan_to_num(source.covariance) + np.nan_to_num(target.covariance)
+    else:
+        total = source.dense() + target.dense()
     fitted = helmert(source.xyz, target.xyz, total)
+    wrong = {source.names[k] for k in fitted.wrong} if fitted else set()
 
-    count, axes = np.arange(len(names)), ellipsoid.horizon_axes(*ellipsoid.geodetic(first.xyz)[:2])
-    total = np.nan_to_num(first.covariance) + np.nan_to_num(second.covariance)
-    blocks = total.reshape(len(names), 3, len(names), 3)[count, :, count]
+    axes = ellipsoid.horizon_axes(*ellipsoid.geodetic(first.xyz)[:2])
+    blocks = np.nan_to_num(first.blocks()) + np.nan_to_num(second.blocks())
     differences = second.xyz - first.xyz
     residuals = differences - (fitted.shifts(first.xyz) if fitted else np.nan)
     parts = {
@@ -60,8 +75,9 @@ def compare_stations(first: Stations, second: Stations) -> tuple[dict[str, Any],
         for prefix, part in parts.items()
         for k, axis in enumerate(AXES)
     }
-    in_fit = np.array([bool(fitted) and name in known for name in names], dtype=bool)
-    return {"station": names, **columns, "in_fit": in_fit}, fitted
+    is_wrong = np.array([name in wrong for name in names], dtype=bool)
+    in_fit = np.array([bool(fitted) and name in known for name in names], dtype=bool) & ~is_wrong
+    return {"station": names, **columns, "in_fit": in_fit, "gross": is_wrong}, fitted
 
 
 def helmert_columns(fitted: Helmert) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from platecov.network.events.time_slips import slipped
 from platecov.network.model.thresholds import LOWEST_RANGE_M, NEAR_M, PAIRED_CLOCK_S, ROUGH_ANGLE
 from platecov.numerics.arrays import Array, angles_between, norms, unit_vectors
 from platecov.plate.readings import NO_TIME
+from platecov.problems import gist
 
 _SAMPLES = 17
 _SHARES = np.linspace(0, 1, 5)  # of the common time, at which two trails are compared
@@ -64,9 +65,9 @@ def paired(
     links, apart, doubts = [], dict[tuple[str, str], str](), []
     for one, other in _overlapping(sightings):
         if one.station == other.station:
-            if one.source != other.source and np.array_equal(one.seconds, other.seconds):
+            if one.source != other.source:
                 doubts.append(
-                    f"The plates {one.plate} and {other.plate} have the same station and times. If "
+                    f"The plates {one.plate} and {other.plate} have the same station and time. If "
                     "they are one plate, it counts twice; then remove the file that does not hold."
                 )
         elif not (one.event and other.event):
@@ -113,7 +114,7 @@ def _obstacle(
     ours: Sequence[Sighting], theirs: Sequence[Sighting], apart: Mapping[tuple[str, str], str]
 ) -> str:
     both = [*ours, *theirs]
-    if len({re.sub(r"[\W_]", "", s.satellite).casefold() for s in both} - {""}) > 1:
+    if len({gist(s.satellite) for s in both} - {""}) > 1:
         return "their satellites differ"
     pairs = ((one.plate, other.plate) for one in ours for other in theirs)
     is_vetoed = any(pair in apart or pair[::-1] in apart for pair in pairs)

@@ -25,6 +25,7 @@ from platecov.pipeline.rules.network import CampaignNetwork, key_of_values, prog
 from platecov.pipeline.rules.task import Task
 from platecov.plate.calibration import Calibration
 from platecov.plate.cameras import places_of
+from platecov.plate.fiducials import MOST_SHARED
 from platecov.problems import DamageError
 from platecov.reduction.covariance import square_root
 
@@ -35,12 +36,12 @@ class BlockEntry(Outcome, Entry):
 
 
 _Part = tuple[BlockEntry, Block]
-_SHAPES = (), (), (2,), (2,), (2, 3), (2, len(parameters.ALL)), (2, 0)
+_SHAPES = (), (), (2,), (2,), (2, 3), (2, len(parameters.ALL) + MOST_SHARED), (2, 0)
 _NO_BLOCK = Block(np.empty(0, np.int64), *(np.empty((0, *shape)) for shape in _SHAPES))
 
 
 class AllBlocks(NamedTuple):
-    """The Blocks have Y by parameters.ALL as `by_calibration`, and a `covariance` ends in zeros."""
+    """The Blocks have `by_calibration` from `_by_parameters`; a `covariance` ends in zeros."""
 
     batch: Batch[BlockEntry, Block]  # all plates, in the campaign's order
     recomputed: list[str]  # events
@@ -115,12 +116,13 @@ def _padded(block: Block, width: int) -> Block:
 
 
 def _by_parameters(block: Block, calibration: Calibration) -> Array:
-    """Y, from U = Y·L with L Lᵀ = C_yy; it is 0 for a fixed parameter."""
+    """Y by parameters.ALL, from U = Y·L with L Lᵀ = C_yy, and then the marks' errors."""
     root, size = square_root(calibration.covariance), len(parameters.ALL)
-    by_y, is_free = np.zeros((2 * len(block.t), size)), root.any(axis=1)
+    by_y, is_free = np.zeros((2 * len(block.t), size + MOST_SHARED)), root.any(axis=1)
     if block.by_calibration.size:
-        by_z = block.by_calibration.reshape(len(by_y), -1)
+        by_z, by_marks = np.hsplit(block.by_calibration.reshape(len(by_y), -1), [root.shape[1]])
         by_y[:, places_of(calibration.parameters)[is_free]] = np.linalg.solve(
             root[is_free].T, by_z.T
         ).T
-    return by_y.reshape(-1, 2, size)
+        by_y[:, size : size + by_marks.shape[1]] = by_marks
+    return by_y.reshape(len(block.t), 2, -1)

@@ -1,13 +1,14 @@
 """The events of campaign.h5: as they are named, or as the plates' times give them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from platecov import layout
 from platecov.formats.outputs.batch_records import Batch, PlateEntry, rows_of
 from platecov.formats.outputs.campaign_contents import Contents
 from platecov.formats.outputs.campaign_writer import PointColumns
 from platecov.network.events.pairing import Sighting, outline, paired
+from platecov.problems import listing
 from platecov.sky import ellipsoid
 
 
@@ -44,11 +45,22 @@ class EventFinder:
         stations: dict[str, set[str]] = {"": set()}
         for plate, event in events.items():
             stations.setdefault(event, set()).update([self._labels[plate].station] * bool(event))
-        return (
-            events,
-            [plate for plate, event in events.items() if len(stations[event]) < 2],
-            doubts,
-        )
+        unpaired = [plate for plate, event in events.items() if len(stations[event]) < 2]
+        return events, unpaired, [*doubts, *self._unlike_partners(events)]
+
+    def _unlike_partners(self, events: Mapping[str, str]) -> Iterator[str]:
+        """A target's phase and its flashes are the same for all who see it."""
+        labels = {plate: self._labels[plate] for plate, event in events.items() if event}
+        for what, has in {
+            "timing flash": {plate: row.timing == "flash" for plate, row in labels.items()},
+            "a satellite": {plate: bool(row.satellite) for plate, row in labels.items()},
+        }.items():
+            with_it = {events[plate] for plate in labels if has[plate]}
+            if odd := [plate for plate in labels if not has[plate] and events[plate] in with_it]:
+                yield (
+                    f"The partners of plate {listing(odd, 6)} state {what}, but it does not, and "
+                    "is corrected otherwise. That can move a station by tens of metres. State it."
+                )
 
 
 def _source(plate: PlateEntry) -> str:

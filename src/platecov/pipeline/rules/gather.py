@@ -38,6 +38,8 @@ from platecov.pipeline.rules.orders import GatherOrder
 from platecov.pipeline.rules.task import Task
 from platecov.pipeline.survey.digests import Digests
 from platecov.plate.factors import Factors
+from platecov.plate.fiducials import Fiducials, MarkFit
+from platecov.plate.mark_places import error_of_places
 from platecov.problems import PlatecovError, Problem, counted, errors_in, listing, reason
 
 
@@ -82,7 +84,8 @@ def gather(
         normals.result()
         _require_unchanged(task, order)
     sigmas = [np.hypot(p.sigma_measuring, p.sigma_calibration) for p in contents.plates]
-    warnings = [*map(str, intake.warnings), *doubts, *(text for _, text in contents.warnings)]
+    warnings = [*map(str, intake.warnings), *doubts, *_on_marks(contents)]
+    warnings += [text for _, text in contents.warnings]
     return {
         "plates": len(contents.plates),
         "points": contents.points,
@@ -97,6 +100,24 @@ def gather(
         },
         **difference,
     }
+
+
+def _on_marks(contents: Contents) -> Iterator[str]:
+    """Where a star list has the marks too, the errors of their places cancel."""
+    cancelling = {c.id for c in contents.calibrations if c.agreement and c.agreement[0]}
+    cameras: dict[str, list[PlateEntry]] = {}
+    for plate in contents.plates:
+        if plate.fiducials and plate.agreement and plate.calibration not in cancelling:
+            cameras.setdefault(repr(plate.fiducials), []).append(plate)
+    for plates in cameras.values():
+        fits = [MarkFit(*fit) for plate in plates for fit in plate.agreement[0]]
+        if sigma := error_of_places(Fiducials(*plates[0].fiducials or ()), fits):
+            names = listing(dict.fromkeys(plate.calibration for plate in plates))
+            yield (
+                f"the fiducial marks of calibration {names} miss their given places alike on "
+                f"{len(plates)} plates, which share that error. Give the places a sigma of about "
+                f"{sigma:.2g} mm in the table of fiducials, or better places."
+            )
 
 
 def _points(
@@ -144,7 +165,7 @@ def _contents(
     for plate in intake.labels:
         if entry_of[plate].is_sound:
             plates.append(entry_of[plate])
-        else:
+        elif plate not in order.withdrawn:
             rejected[plate] = errors_in(entry_of[plate].problems)
     reasons = {plate: reason(problems) for plate, problems in rejected.items()}
     _refuse_if_fatal(options, plates, reasons)

@@ -51,7 +51,7 @@ class Intake:
                 continue
             self.deliveries.append(delivery)
             self.labels |= delivery.labels
-            self._refuse_unlisted(delivery)
+            self._refuse(delivery)
             self._take(delivery.plates, [delivery.calibrations], f"{name}.")
             self.warnings += [Problem(file, text, warning=True) for text in self._doubts(delivery)]
 
@@ -62,9 +62,18 @@ class Intake:
             raise InputError(Problem(delivery.file, message))
         self._calibration_ids |= ids
 
-    def _refuse_unlisted(self, delivery: Delivery) -> None:
-        for plate in delivery.plates if self._order.stations else ():
-            if (station := self.labels[plate.id].station) not in self._order.stations:
+    def _refuse(self, delivery: Delivery) -> None:
+        """The plates that the centre's own table names, and those of unlisted stations."""
+        order = self._order
+        for plate in delivery.plates:
+            station = self.labels[plate.id].station
+            if plate.id in order.withdrawn or plate.id in order.rejected:
+                message = (
+                    "a row of plates.csv can only withdraw a delivered plate. Remove the row, and "
+                    "have the station make the change."
+                )
+                plate.problems.append(Problem(delivery.file, message))
+            elif order.stations and station not in order.stations:
                 message = f"its station {quoted(station)} is not in stations.csv. Add a row for it."
                 plate.problems.append(Problem(delivery.file, message))
 
@@ -137,6 +146,11 @@ class Intake:
                         f"the sender gives station {station} a clock_offset of {given[6]:g} s, but "
                         "only that of this stations.csv is taken out. If it is right, enter it."
                     )
+        if idle := [p for p, row in delivery.labels.items() if not (row.event or row.by_time)]:
+            yield (
+                f"its plate table names events, but none for {listing(idle, 3)}, so no partner is "
+                "sought for those. Have the station name all events, or none."
+            )
         yield from self._on_orientation(entries)
 
     def _on_orientation(self, calibrations: Mapping[str, Any]) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """The adjustment's inputs: campaign.h5, and the tables at the top of the campaign folder."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -10,7 +11,7 @@ import numpy as np
 
 from platecov import layout, parameters
 from platecov.formats.campaign.error_model import read_error_model
-from platecov.formats.campaign.satellites import misspelt, read_satellites
+from platecov.formats.campaign.satellites import read_satellites
 from platecov.formats.campaign.stations import Station, read_baselines, read_stations
 from platecov.formats.outputs import hdf5
 from platecov.formats.outputs.campaign import Campaign
@@ -20,7 +21,7 @@ from platecov.numerics.arrays import ARCSEC, unit_vectors
 from platecov.options import AdjustmentOptions, Air
 from platecov.pipeline.rules.task import Task, key_of
 from platecov.plate.calibration import Calibration, follows_stars, turns_with_clock
-from platecov.problems import InputError, Problem, listing, raise_errors
+from platecov.problems import InputError, Problem, gist, listing, raise_errors
 from platecov.reduction.camera import rotation_matrix
 from platecov.reduction.covariance import FactoredCovariance
 from platecov.sky import ellipsoid
@@ -83,6 +84,14 @@ class CampaignNetwork:
         return {plate: by_name[name] for plate, name in zip(self._campaign, names, strict=True)}
 
     @cached_property
+    def shared_ranks(self) -> Counter[str]:
+        """By calibration, how many errors of their marks its plates share."""
+        names, ranks = (
+            self._campaign._column(f"plates/{n}") for n in ("calibration", "shared_rank")
+        )
+        return Counter(dict(sorted(zip(names, map(int, ranks), strict=True))))  # the largest stays
+
+    @cached_property
     def plate_values(self) -> dict[str, tuple[Any, ...]]:
         """By plate, all that its trail depends on."""
         names = "values_sha256", "station", "satellite", "timing", "clock_offset"
@@ -95,6 +104,7 @@ class CampaignNetwork:
                 places.get(station),
                 camera.id, camera.y[camera.y != 0].tobytes(), camera.weather, camera.site,
                 turns_with_clock(camera), follows_stars(camera), timing, float(clock),
+                self.shared_ranks[camera.id],
             )
             for (plate, camera), digest, station, satellite, timing, clock in rows
         }  # fmt: skip
@@ -113,6 +123,9 @@ class CampaignNetwork:
         free = np.flatnonzero(calibration.Q_yy.diagonal())
         c_yy, is_flash = calibration.covariance[free[:, None], free], plate.timing == "flash"
         y = dict(zip(calibration.parameters, calibration.y, strict=True))
+        common = plate.Z
+        if lacking := self.shared_ranks[calibration.id] - plate.shared_rank:
+            common = np.insert(common, [plate.shared_rank] * lacking, 0, axis=2)
         return Trail(
             plate.id,
             self._number[plate.station],
@@ -121,7 +134,7 @@ class CampaignNetwork:
             plate.time,
             plate.t,
             plate.delta,
-            FactoredCovariance.of(plate.D, plate.Y[:, :, free], c_yy, plate.Z),
+            FactoredCovariance.of(plate.D, plate.Y[:, :, free], c_yy, common),
             of_stars.completed_by(Weather(*station.weather)).completed_by(self._weather),
             None
             if np.isnan([of_stars.pressure, calibration.site[0]]).all()
@@ -131,7 +144,7 @@ class CampaignNetwork:
             rotation_matrix(*(y.get(name, np.zeros(())) for name in parameters.ORIENTATION))
             if y["c"]
             else None,
-            plate.Z.shape[2],
+            plate.Z.shape[2] - plate.shared_rank,
             None if np.isnan(plate.clock_offset) else plate.clock_offset,
             is_flash,
             follows_stars(calibration),
@@ -186,8 +199,8 @@ class CampaignNetwork:
         file = task.table("satellites")
         satellites, warnings = read_satellites(*file) if file else ({}, [])
         self.warnings += warnings
-        raise_errors(misspelt(file[0], named, satellites) if file else [])
-        if missing := sorted(named - satellites.keys()):
+        rows = {name: row for name in named if (row := satellites.get(gist(name)))}
+        if missing := sorted(named - rows.keys()):
             message = (
                 f"there is no row for {listing(missing)}, so no phase is corrected. Give a sunlit "
                 "balloon's radius and surface, or the radius 0."
@@ -195,4 +208,4 @@ class CampaignNetwork:
             self.warnings.append(
                 Problem(file[0] if file else "satellites.csv", message, warning=True)
             )
-        return {name: Balloon(*row) for name, row in satellites.items() if row.radius}
+        return {name: Balloon(*row) for name, row in rows.items() if row.radius}

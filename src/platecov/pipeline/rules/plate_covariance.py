@@ -45,7 +45,8 @@ def plate_covariance(
             factors.D[rows], factors.Y[rows] = given_factors(
                 reduced.t[rows], reduced.delta[rows], points.covariance[rows], names
             )
-        plate.rank = common[number].by_errors.shape[2] if number in common else 0
+        if errors := common.get(number):
+            plate.rank, plate.shared_rank = errors.by_errors.shape[2], errors.shared_rank
         by_plate_errors = np.ascontiguousarray(factors.Z[rows, :, : plate.rank])
         factored, c_yy = (
             Factors(factors.D[rows], factors.Y[rows], by_plate_errors),

@@ -56,7 +56,9 @@ def _carry(
     plate.readings = plate.count
     try:
         placed = Placed.of(readings, labels or None)
-        framed = carried(placed, fiducials, calibration, is_star_plate=not plate.shares_stars)
+        framed = carried(
+            placed, fiducials, calibration, plate.sigma_image, is_star_plate=not plate.shares_stars
+        )
     except Refusal as refusal:
         plate.problems.append(refusal.finding.in_file(plate.file, lines))
         plate.count = 0

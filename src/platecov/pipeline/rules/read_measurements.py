@@ -58,8 +58,10 @@ def read_measurements(task: Task) -> Batch[PlateEntry, Readings]:
         if table.placement is not None and table.placement.any():
             entry.placements = [(label, len(list(run))) for label, run in groupby(table.placement)]
         entry.fiducials, entry.shares_stars = order.fiducials, order.shares_stars
-        if not entry.is_raw:
-            points, findings = averaged(points)
+        if entry.is_raw:
+            entry.sigma_image = order.sigma_image
+        else:
+            points, findings = averaged(points, order.sigma_image)
             entry.problems += [slip.in_file(file, points.row) for slip in time_slips(points)]
             entry.problems += [finding.in_file(file, lines) for finding in findings]
         entry.count = len(points.id)
@@ -77,7 +79,7 @@ def read_measurements(task: Task) -> Batch[PlateEntry, Readings]:
 
 def _digest(entry: PlateEntry, points: Readings) -> str:
     """Of what a plate's rows mean, wherever they stand in their table."""
-    as_read = entry.placements, entry.fiducials, entry.shares_stars
+    as_read = entry.placements, entry.fiducials, entry.shares_stars, entry.sigma_image
     digest = hashlib.sha256(
         repr((entry.file, points.id.tolist(), entry.problems, as_read)).encode()
     )

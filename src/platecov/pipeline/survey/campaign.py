@@ -277,6 +277,7 @@ class Survey:
             fiducials,
             shares_stars=bool(fiducials and has_company and calibration and calibration.station),
             site=self._site_for_ut0(row, file),
+            sigma_image=self.config["sigma_image"] if row.sigma_image is None else row.sigma_image,
         )
 
     def _site_for_ut0(self, row: PlateRow, file: str) -> list[float] | None:

@@ -23,6 +23,7 @@ class PlateFile(NamedTuple):
     fiducials: Sequence[Any] | None = None  # those of plate.fiducials.Fiducials
     shares_stars: bool = False  # where there are marks: whether other plates have its star list
     site: Sequence[float] | None = None  # only where the file may be timed in UT0
+    sigma_image: float = 0
 
 
 class CalibrationFile(NamedTuple):

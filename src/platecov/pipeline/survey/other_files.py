@@ -11,7 +11,7 @@ from platecov.formats.campaign.folder import Shelf
 from platecov.formats.campaign.measurements import read_one
 from platecov.formats.campaign.normals import read_normals
 from platecov.formats.campaign.plates import PlateRow
-from platecov.formats.campaign.satellites import misspelt, read_satellites
+from platecov.formats.campaign.satellites import read_satellites
 from platecov.formats.campaign.stars import read_stars
 from platecov.formats.campaign.stations import StationList, read_baselines, read_stations
 from platecov.formats.text import source
@@ -58,8 +58,7 @@ def network_problems(folder: Path, plates: list[PlateRow]) -> list[Problem]:
         problems.extend(read_baselines(file, data, network)[1])
 
     def satellites(file: str, data: bytes) -> None:
-        listed, warnings = read_satellites(file, data)
-        problems.extend(warnings + misspelt(file, {row.satellite for row in plates}, listed))
+        problems.extend(read_satellites(file, data)[1])
 
     def error_model(file: str, data: bytes) -> None:
         problems.extend(read_error_model(file, data)[1])
