@@ -55,14 +55,14 @@ def test_its_public_names_work(stored):
     np.testing.assert_allclose(plate.covariance(), written, rtol=0, atol=1e-12 * written.max())
 
 
-def test_its_folder_reruns_to_the_same_numbers_and_loses_no_column(stored):
-    """Its config.yaml sets every key of that release."""
+def test_its_folder_reruns_to_the_same_directions_and_loses_no_column(stored):
+    """Its config.yaml sets every key of that release, whose air was a barometer for the heights."""
     old = shutil.copytree(stored, stored.with_name("old"))
     assert "out of date" in quickly("show", stored)
     append(stored / "config.yaml", "errors: stated\n")
     quickly("adjust", stored, "--cores", 1)
     assert json.loads((old / "results/summary.json").read_text()).keys() <= summary(stored).keys()
-    assert all(shift["sigmas"] < 0.01 for shift in summary(stored)["shifts"].values())
+    assert all(shift["sigmas"] < 0.3 for shift in summary(stored)["shifts"].values())
     then, now = datasets(old), datasets(stored)
     assert then.keys() <= now.keys()
     np.testing.assert_allclose(now["points/D"], then["points/D"], rtol=1e-4, atol=1e-16)
@@ -76,10 +76,11 @@ def test_its_folder_reruns_to_the_same_numbers_and_loses_no_column(stored):
         assert len(after) == len(before)
         if "x" in before:
             sigmas = before[["sigma_north", "sigma_east", "sigma_up"]]
-            np.testing.assert_allclose(after[sigmas.columns], sigmas, rtol=1e-3)
+            np.testing.assert_allclose(after[sigmas.columns[:2]], sigmas.iloc[:, :2], rtol=0.05)
+            np.testing.assert_allclose(after["sigma_up"], sigmas["sigma_up"], rtol=0.2)
             assert (
                 (after[list("xyz")] - before[list("xyz")]).abs().max(axis=1)
-                <= 0.01 * sigmas.max(axis=1)
+                <= 0.5 * sigmas.max(axis=1)
             ).all()
 
     def angles(folder):
@@ -147,13 +148,18 @@ def test_what_release_0_3_0_stored_opens_whole_and_reruns(tmp_path):
     old = shutil.copytree(folder / "results", tmp_path / "old")
     assert len(platecov.open(old / "adjustment/adjustment.h5").residuals) == 12 * 24
     quickly("blocks", folder)
-    assert summary(folder)["changed"] == []
+    # Its stars show a doubtful pattern, which that release left out of the covariance.
+    assert summary(folder)["changed"] == ["P00001"]
     with h5py.File(old / "blocks.h5") as before, h5py.File(folder / "results/blocks.h5") as after:
         names = []
         before.visit(names.append)
         assert [name for name in names if name not in after] == []
-    for name, most in (("campaign.h5", 1e-6), ("blocks.h5", 1)):
+    for name in ("campaign.h5", "blocks.h5"):
         quickly("compare", old / name, folder / "results" / name, "--output", tmp_path / "out")
-        plates = pd.read_csv(tmp_path / "out/plates.csv")
-        assert (len(plates), (plates["sigmas"] < most).all()) == (12, True)
-        np.testing.assert_allclose(plates["sigma_ratio"], 1, rtol=most / 100 + 1e-6)
+        plates = pd.read_csv(tmp_path / "out/plates.csv", index_col=0)
+        assert (len(plates), (plates["sigmas"] < 1).all()) == (12, True)
+        # The blocks hold an error model that is estimated from all plates.
+        np.testing.assert_allclose(plates["sigma_ratio"], 1, rtol=0.1)
+        if name == "campaign.h5":
+            assert (plates.drop("P00001")["sigmas"] < 1e-6).all()
+            np.testing.assert_allclose(plates.drop("P00001")["sigma_ratio"], 1, rtol=1e-6)

@@ -2,7 +2,7 @@
 
 import errno
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 # What flock says where the file system has none, as on some Lustre and NFS mounts.
@@ -77,6 +77,17 @@ def printable(text: str) -> str:
 def gist(name: str) -> str:
     """A name without case, spacing and punctuation, in which people differ."""
     return "".join(filter(str.isalnum, name)).casefold()
+
+
+def folded(name: str) -> str:
+    """A name without case and spacing."""
+    return "".join(name.split()).casefold()
+
+
+def spelt_as_in(name: str, names: Collection[str]) -> str:
+    """The one of `names` that differs from this only in case or spacing, if it is not there."""
+    like = [] if name in names else [other for other in names if folded(other) == folded(name)]
+    return like[0] if len(like) == 1 else name
 
 
 def quoted(text: str) -> str:

@@ -78,9 +78,11 @@ def test_a_large_or_sudden_movement_stays_an_error(arcsec, seconds):
         raw.calibrated(stars)
 
 
-def test_a_camera_at_rest_gets_no_further_errors():
-    stars, trail = exposed((-150, 150), lambda s: 0)
-    assert raw.reduced(trail, raw.calibrated(stars)).Z.shape == (10, 2, 0)
+def test_a_camera_at_rest_seldom_gets_further_errors_and_never_a_warning():
+    lists = (raw.stars(60, np.random.default_rng(k), (-150, 150))[0] for k in range(40))
+    noisy = (raw.read(stars, {"": ()}, np.random.default_rng(k)) for k, stars in enumerate(lists))
+    terms = [raw.calibrated(rows.drop(columns="placement")).terms for rows in noisy]
+    assert sum(bool(term.creep) for term in terms) < 10
 
 
 def test_a_sidereal_trail_far_from_its_stars_is_warned_of():

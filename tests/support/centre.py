@@ -84,14 +84,14 @@ def balloon_world(folder, seed, effects, **options):
     return folder
 
 
-def fixed_cameras(folder, seed, events=30):
-    """One wide camera and one calibration of 12 stars for each station. Returns their places."""
+def fixed_cameras(folder, seed, events=30, stars=12):
+    """One wide camera and one calibration for each station. Returns their places."""
     random, sigma, cameras = np.random.default_rng(seed), 0.0025, []
     for name in ("measurements", "calibrations"):
         (folder / name).mkdir(parents=True)
     for station, (latitude, longitude, _) in enumerate(np.radians(inertial.SITES)):
         cameras.append(y := model.camera(c=100, t0=longitude, delta0=latitude, alpha0=station))
-        design = model.design(y, model.rays_of(y, random.uniform(-100, 100, (12, 2))))
+        design = model.design(y, model.rays_of(y, random.uniform(-100, 100, (stars, 2))))
         rhs = design.T @ random.normal(0, sigma, len(design))
         text = model.normals_text(y, design.T @ design, rhs)
         (folder / f"calibrations/K{station}.csv").write_text(text)

@@ -30,6 +30,8 @@ def execute(options: Namespace) -> int:
         if first.plates and second.plates and type(first.plates) is type(second.plates):
             tables["plates"] = compare_plates(first.plates, second.plates)
     if first.stations and second.stations:
+        second = second._replace(stations=second.stations.spelt_like(first.stations))
+        assert second.stations
         if set(first.stations.names).isdisjoint(second.stations.names) and not tables:
             raise PlatecovError(f"{paths[0]} and {paths[1]} have no station's name in common.")
         tables["stations"], fitted = compare_stations(first.stations, second.stations)

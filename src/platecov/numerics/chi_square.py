@@ -5,7 +5,7 @@ import numpy as np
 from platecov.numerics.arrays import Array
 
 _TRUST = 6  # the degrees of freedom that stated sigmas are worth against a few residuals
-_REFUTED = 1e-3  # the chance below which more residuals than that overrule the stated sigmas
+_REFUTED = 0.05  # the chance below which more residuals than that overrule the stated sigmas
 
 
 def upper_quantile(chance: float, freedom: Array | int) -> Array:

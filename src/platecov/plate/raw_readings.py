@@ -22,7 +22,7 @@ from platecov.plate.transformations import (
     packed,
     propagated,
 )
-from platecov.problems import listing, quoted
+from platecov.problems import folded, listing, quoted, spelt_as_in
 from platecov.reduction.settings import GROSS_SIGMAS
 
 _ON_A_MARK = 30  # sigmas; a fit that lacks the mark may be that far off there
@@ -57,6 +57,10 @@ def carried(
     is_point = fiducials.numbers_of(readings.id) < 0
     if not is_point.any():
         raise Refusal("every row is a fiducial mark. Add the trail, under other ids.")
+    _refuse_misspelt_marks(readings.id, fiducials)
+    if terms.frame:
+        labels = [spelt_as_in(label, terms.frame.labels) for label in placed.labels]
+        placed = placed._replace(labels=labels) if len({*labels}) == len(labels) else placed
     tied = _tied(placed, fiducials, calibration, is_star_plate)
     rows = np.flatnonzero(is_point)
     trail, transforms = readings.take(rows), tied.transforms[placed.placement[rows]]
@@ -164,6 +168,15 @@ def _lay_with_stars(
     slack += GROSS_SIGMAS * np.sqrt(calibration.covariance[[0, 1], [0, 1]].sum())
     as_read, as_given = norms(centre - shift) < slack, norms(centre) < slack
     return presumed if as_read == as_given else bool(as_read)
+
+
+def _refuse_misspelt_marks(ids: Array, fiducials: Fiducials) -> None:
+    names = [name.decode() for name in ids.tolist()] if fiducials.ids else []
+    unread = {folded(mark): mark for mark in set(fiducials.ids) - set(names)}
+    for row, name in enumerate(names if unread else ()):
+        if name not in fiducials.ids and (mark := unread.get(folded(name))):
+            message = f"{quoted(name)} is like the fiducial mark {quoted(mark)}, which is not read."
+            raise Refusal(f"{message} Spell it so, or give the point another id.", row, "point")
 
 
 def _unnamed_marks(points: Readings, fiducials: Fiducials, tied: Tie) -> Iterator[Finding]:

@@ -76,7 +76,7 @@ def test_a_place_outside_its_datum_is_refused():
     assert list(found.stations) == ["Graz"]
     error = found.rejected["Sydney"][0]
     assert (error.line, error.warning) == (4, False)
-    assert re.search("no transformation.*ED50", error.message)
+    assert re.search("ED50.*no transformation", error.message)
 
 
 def test_a_geoid_on_a_local_datum_must_name_its_ellipsoid():

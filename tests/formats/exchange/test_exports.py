@@ -272,7 +272,12 @@ def test_the_corrected_tdm(seen):
     stated = near.metadata
     added = (values(near, "angle_2") - values(arriving, "angle_2")).mean()
     assert stated.correction_angle_2 == pytest.approx(added, abs=0.22 / 3600)
-    assert 0.1 < stated.correction_aberration_diurnal * 3600 < 0.32 * np.cos(np.radians(47))
+    # The textbook's diurnal aberration in right ascension, taken out.
+    with iers.earth_orientation_table.set(iers.IERS_B.open()):
+        sidereal = Time(TIMES).sidereal_time("mean", SITE.lon).rad
+    ra, dec = (np.radians(values(near, name)) for name in ("angle_1", "angle_2"))
+    added = -0.32 * np.cos(np.radians(47)) * np.mean(np.cos(sidereal - ra) / np.cos(dec))
+    assert stated.correction_aberration_diurnal * 3600 == pytest.approx(added, abs=0.004)
     assert stated.corrections_applied.value == "YES"
     # The frame bias, as the IERS Conventions give it in mas.
     default, bias = corrected("100"), np.radians(np.array([-6.819, 16.617, 14.6]) / 3.6e6)
@@ -342,6 +347,16 @@ def test_sinex(example):
         assert (site[5].dec(), site[6].dec()) == pytest.approx(
             (row.longitude % 360, row.latitude), abs=2e-5
         )
+
+
+@pytest.mark.parametrize(("datum", "codes"), [("given", {"0", "2"}), ("free", {"1"})])
+def test_sinex_says_how_it_is_constrained_and_that_it_is_singular(example, datum, codes):
+    (example / "config.yaml").write_text(f"datum: {datum}\n")
+    assert "singular" in command("export", example, "--format", "sinex")
+    text = (example / "results/export/stations.snx").read_text()
+    assert "singular" in text
+    assert text.split()[9] == min(codes)
+    assert {line.split()[7] for line in text.splitlines() if line[7:11] == "STAX"} == codes
 
 
 def test_sinex_gives_what_was_known_before(example):

@@ -49,7 +49,7 @@ def test_one_reading(text):
             ("frame", "frame of reference"), ("zone", "time zone"),
         )),
         ("Marke,xi,eta\nA,2,3\n", "rows are numbered"),
-        ("# all in cm\npoint,xi,eta\n1,2,3\n", "speaks of cm"),
+        ("# plate size in cm\npoint,xi,eta\n1,2,3\n", "speaks of cm"),
         ("point,xi [um],eta [um]\n1,-9.140,38.340\n", "may part thousands"),
         ("point,xi,eta\nOndřejov,2,3\n".encode("cp1250"), "Windows-1250 gives 'Ondřejov'"),
     ],

@@ -1,5 +1,6 @@
 """Every kind of statement on every kind of file: it is honoured, refused or warned of."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -74,7 +75,7 @@ def baselines(data):
 
 def satellites(data):
     rows, warnings = read_satellites("f", data)
-    return {"ground": rows["Echo"].radius}, warnings
+    return {"ground": rows["echo"].radius}, warnings
 
 
 def calibrations(data):
@@ -151,7 +152,8 @@ HONOURED = [
     *((line, TAI) for line in (
         "# time scale: TAI", "# TIMESYS = 'TAI' / atomic", "# Times are in TAI.", "# time: TAI",
         "Time system;TAI", "# Zeitskala: tai", "# Graz, all times TAI", "# timescale: TAI, not UTC",
-        "time_scale=TAI", "timesys=TAI",
+        "time_scale=TAI", "timesys=TAI", "# note: time scale: TAI", "# NB: times are in TAI",
+        "# time scale: TAI, plate now in Graz",
     )),
     ("# time scale: TT", TT), ("# times are Terrestrial Time", TT), ("# GPS time", GPS),
     ("# TIME_SYSTEM = GPS", GPS), ("# time scale: UT1", UT1), ("# times in CET", CET),
@@ -164,9 +166,11 @@ HONOURED = [
     *((line, ED50) for line in (
         "# datum: ED50", "# Coordinates are on ED 50", "# crs: EPSG:4230", "# ED50",
         "# datum: European Datum 1950\n# ellipsoid: Hayford", "datum=ED50", "epsg=4230",
+        "# Remark: datum: ED50",
     )),
     *((line, SEA) for line in (
         "geoid=48", "# geoid: 48 m\n# heights in m above sea level", "# height: MSL\n# geoid: 48",
+        "# note: geoid: 48",
     )),
     *((line, CM) for line in ("# unit: cm", "# Units: centimetres", "unit=cm")),
 ]  # fmt: skip
@@ -178,23 +182,35 @@ REFUSED = [
     ("# datum: ED50\n# ellipsoid: Bessel", "latitude"), ("# ellipsoid: Hayford", "latitude"),
     ("# datum: ED50\n# crs: WGS84", "latitude"), ("# crs: EPSG:23032", "latitude"),
     ("# heights are above sea level", "height"), ("# vertical datum: NHN", "height"),
-    ("height_system=orthometric", "height"),
+    ("height_system=orthometric", "height"), ("# time scale: the station's own", "time"),
+    ("# times are local time", "time"), ("# times are UTC + 1 h", "time"),
+    ("# datum: local", "latitude"),
+    ("# longitudes are west-positive", "latitude"),
+    ("# Plate 7 time scale TAI throughout", "time"), ("# the clock shows sidereal time", "time"),
+    ("# times were read off; the clock keeps TT", "time"), ("# note: time scale: A.S", "time"),
+    ("# time of the shutter at the start of each exposure", "time"),
+    ("# places taken straight off the SAO, FK4 system", "ra"),
+    ("# surveyed coordinates, ED50 throughout", "latitude"),
+    ("# geocentric latitudes", "latitude"),
+    ("# heights in fathoms", "height"), ("# heights taken off the map, NN", "height"),
 ]  # fmt: skip
 DOUBTFUL = [
-    ("# the clock ran on GPS", "time"), ("# time scale: the station's own", "time"),
-    ("# times in TAI, converted to something", "time"), ("# times are local time", "time"),
-    ("# precessed from FK4", "ra"), ("# epoch 1950", "ra"), ("# frame: camera", "ra"),
-    ("# taken from the ED50 sheet", "latitude"), ("# datum: local", "latitude"),
-    ("# the pillar is 353 m above sea level", "height"), ("# all in cm", "length"),
-    ("# time: GPS, synchronised", "time"), ("# times are UTC + 1 h", "time"),
-    ("# readings in 0.001 mm", "length"), ("# add the geoid", "height"), ("# apparent", "ra"),
-    ("# unit: furlong", "length"), ("# longitudes are west-positive", "latitude"),
+    ("# the clock ran on GPS", "time"), ("# times in TAI, converted to something", "time"),
+    ("# sidereal time 5h12m", "time"), ("# measured by TT", "time"), ("# local time 23:15", "time"),
+    ("# time scale: UTC by the radio signal", "time"), ("# times converted from TAI", "time"),
+    ("# precessed from FK4", "ra"), ("# epoch 1950", "ra"),
+    ("# taken from the ED50 sheet", "latitude"), ("# stations near Potsdam", "latitude"),
+    ("# the pillar is 353 m above sea level", "height"), ("# focal length in cm: 45", "length"),
+    ("# time: GPS, synchronised", "time"), ("# readings converted from values in cm", "length"),
+    ("# add the geoid", "height"), ("# apparent", "ra"),
 ]  # fmt: skip
 HARMLESS = [
     "# time scale: UTC", "# times in UTC (from GPS)", "# equinox: J2000", "# datum: WGS84",
     "# frame: ICRS", "# ellipsoid: GRS80", "# heights: ellipsoidal", "# Datum: 21.03.1968",
     "# UT1-UTC from Bulletin B", "# note: the clock ran on GPS", "# EXPTIME: 4", "# scale: 1:100",
     "# Heights count as above the\n# ellipsoid; if they are above sea level, so is all",
+    "# converted from dd.mmss", "# straight distances, not geodesics", "# errors of 1 arc second",
+    "# clear sky, some wind from the south", "# measured by H. Kai in 1968, 3 minutes a point",
 ]  # fmt: skip
 
 
@@ -238,6 +254,8 @@ def test_a_statement_is_honoured_or_said_to_be_out_of_place(kind):
         elif (kind, statement) == ("calibrations", "unit=cm"):  # it has that column already
             with pytest.raises(InputError, match="Keep one"):
                 read(kind, statement)
+        elif re.match("(?i)# (note|remark)", statement):
+            assert read(kind, statement) == read(kind)
         else:
             assert_warned_of(kind, statement)
 

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from platecov import bundle, layout, parameters
-from platecov.formats.campaign import columns
+from platecov.formats.campaign import ranges
 from platecov.formats.campaign.folder import look_alike
 from platecov.formats.text import cells, source
 from platecov.formats.text.header import Bounds
@@ -87,23 +87,23 @@ def _prior(entry: Any) -> list[float]:
 
 
 PARSERS: Mapping[str, Parser] = {
-    "sigma_xi": _number(columns.SIGMA, optional=True),
-    "sigma_eta": _number(columns.SIGMA, optional=True),
-    "rho": _number(columns.RHO),
-    "sigma_image": _number(columns.SIGMA_IMAGE),
-    "pixel_size": _number(Bounds(1e-6, 1e3, "Give the size of a pixel in mm."), optional=True),
+    "sigma_xi": _number(ranges.SIGMA, optional=True),
+    "sigma_eta": _number(ranges.SIGMA, optional=True),
+    "rho": _number(ranges.RHO),
+    "sigma_image": _number(ranges.SIGMA_OR_ZERO),
+    "pixel_size": _number(ranges.PIXEL, optional=True),
     "fiducial_model": _choice("auto", "affine", "similarity"),
     "jacobian": _choice("exact", "paper"),
     "dense_blocks": _choice("auto", "always", "never"),
     "camera_model": _choice("auto", *parameters.MODELS),
     "fixed": _by_parameter(_VALUE, "{xi0: 0, eta0: 0}"),
     "priors": _by_parameter(_prior, "{c: [450, 0.05]}"),
-    "star_sigma": _number(columns.SIGMA, optional=True),
+    "star_sigma": _number(ranges.SIGMA, optional=True),
     "star_significance": _CHANCE,
     "refraction": _switch,
-    "pressure": _number(columns.PRESSURE, optional=True),
-    "temperature": _number(columns.TEMPERATURE, optional=True),
-    "humidity": _number(columns.HUMIDITY._replace(mend="Give a share from 0 to 1."), optional=True),
+    "pressure": _number(ranges.PRESSURE, optional=True),
+    "temperature": _number(ranges.TEMPERATURE, optional=True),
+    "humidity": _number(ranges.HUMIDITY._replace(mend="Give a share from 0 to 1."), optional=True),
     "path": _choice("polynomial", "points"),
     "path_degree": _number(
         Bounds(1, 20, "Give a whole number from 1 to 20."), whole=True, optional=True

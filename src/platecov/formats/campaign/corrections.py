@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from platecov.formats.campaign import columns
+from platecov.formats.campaign import ranges
 from platecov.formats.text import units
 from platecov.formats.text.header import Column, Schema, key_of
 from platecov.formats.text.table import Table
@@ -13,8 +13,8 @@ from platecov.problems import Problem, raise_errors
 SCHEMA = Schema(
     (
         Column("axis", True, ("achse",)),
-        Column("reading", True, ("ablesung",), units.PLATE_LENGTH, columns.COORDINATE),
-        Column("correction", True, ("korrektion",), units.PLATE_LENGTH, columns.COORDINATE),
+        Column("reading", True, ("ablesung",), units.PLATE_LENGTH, ranges.COORDINATE),
+        Column("correction", True, ("korrektion",), units.PLATE_LENGTH, ranges.COORDINATE),
     )
 )
 _AXIS_OF = {"xi": "xi", "x": "xi", "eta": "eta", "y": "eta"}

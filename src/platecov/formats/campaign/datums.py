@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from platecov.formats.text.header import key_of
 from platecov.formats.text.subjects import DATUM, ELLIPSOID
-from platecov.problems import quoted
+from platecov.problems import listing, quoted
 
 if TYPE_CHECKING:
     from pyproj import CRS, Transformer
 
+_UNRATED = 999  # what EPSG gives for an unknown accuracy
 _WGS84_3D = "EPSG:4979"
 # Names that PROJ's database does not resolve.
 _ALIASES = {
@@ -36,11 +37,18 @@ class Transformation(NamedTuple):
     name: str
     accuracy: float  # m, as EPSG states it
     transformer: "Transformer"
+    rival: str = ""  # one that holds the place too and disagrees; `accuracy` is then their distance
 
     def apply(self, latitude: float, longitude: float, height: float) -> tuple[float, float, float]:
         """Degrees and m."""
         longitude, latitude, height = self.transformer.transform(longitude, latitude, height)
         return latitude, longitude, height
+
+    def geocentric(self, latitude: float, longitude: float) -> tuple[float, float, float]:
+        """On a sphere, which serves for differences."""
+        *angles, height = self.apply(latitude, longitude, 0)
+        (b, a), r = map(math.radians, angles), 6_371_000 + height
+        return r * math.cos(b) * math.cos(a), r * math.cos(b) * math.sin(a), r * math.sin(b)
 
 
 def datum_of(names: Sequence[str], ellipsoids: Sequence[str]) -> "CRS | None":
@@ -63,20 +71,48 @@ def datum_of(names: Sequence[str], ellipsoids: Sequence[str]) -> "CRS | None":
     return datum
 
 
-def transformation_at(datum: "CRS", latitude: float, longitude: float) -> Transformation:
-    """The one of the widest area that holds this place.
+def transformation_at(
+    datum: "CRS", latitude: float, longitude: float, chosen: Sequence[str] = ()
+) -> Transformation:
+    """The `chosen` one, or else that of the widest area that holds this place.
 
     A narrower one may claim more, but PROJ knows its area only as a box, and that of the North Sea
-    holds Stuttgart. One transformation for all stations also keeps the network's shape.
+    holds Stuttgart. One transformation for all stations also keeps the network's shape. But the
+    widest box may reach over another country, so a rival that is far off lowers the accuracy.
     """
-    for transformation in _transformations(datum):
-        west, south, east, north = _box(transformation.transformer)
-        if south <= latitude <= north and (longitude - west) % 360 <= east - west:
-            return transformation
-    raise ValueError(
-        f"no transformation from {datum.name} is known for this place. Check the coordinates and "
-        "the datum, or convert the station to GRS80."
+    meridian = datum.prime_meridian  # the boxes count from Greenwich
+    east = longitude + (
+        math.degrees(meridian.longitude * float(meridian.unit_conversion_factor)) if meridian else 0
     )
+    ways = [way for way in _transformations(datum) if _holds(way.transformer, latitude, east)]
+    if not ways:
+        raise ValueError(
+            f"this place lies outside the area of {datum.name}, so no transformation is known. "
+            "Check the coordinates, their prime meridian and the datum, or convert them to GRS80."
+        )
+    if chosen:
+        if not (named := [way for way in ways if key_of(way.name) in map(key_of, chosen)]):
+            known = listing(f"'{way.name}'" for way in ways)
+            raise ValueError(
+                f"the transformation {quoted(chosen[0])} is none of this place's: {known}."
+            )
+        return named[0]
+    widest, *rivals = (way for way in ways if way is ways[0] or way.accuracy < _UNRATED)
+    here = widest.geocentric(latitude, longitude)
+    apart, rival = max(
+        ((math.dist(here, way.geocentric(latitude, longitude)), way.name) for way in rivals),
+        default=(0.0, ""),
+    )
+    return (
+        widest._replace(accuracy=round(apart), rival=rival)
+        if apart > 3 * widest.accuracy
+        else widest
+    )
+
+
+def _holds(transformer: "Transformer", latitude: float, longitude: float) -> bool:
+    west, south, east, north = _box(transformer)
+    return south <= latitude <= north and (longitude - west) % 360 <= east - west
 
 
 @cache

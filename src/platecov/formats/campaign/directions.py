@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from platecov import limits
-from platecov.formats.campaign import columns, star_equinox
+from platecov.formats.campaign import columns, ranges, star_equinox
 from platecov.formats.campaign.plates import SKY_NOISE
 from platecov.formats.text import cells, units
 from platecov.formats.text.grid import first_fitting
-from platecov.formats.text.header import Bounds, Column, Schema
+from platecov.formats.text.header import Column, Schema
 from platecov.formats.text.table import Table
 from platecov.numerics.arrays import ARCSEC, Array
 from platecov.plate.directions import POLE
@@ -22,9 +22,6 @@ Pair = tuple[str, str]
 CELESTIAL, HORIZONTAL, EARTH_FIXED = ("ra", "dec"), ("azimuth", "altitude"), ("t", "delta")
 _PAIRS = CELESTIAL, HORIZONTAL, EARTH_FIXED
 
-_AZIMUTH = Bounds(-180, 360, "Give the azimuth in degrees, from north through east.")
-_ALTITUDE = Bounds(-5, 90, "Give the angle above the horizon in degrees, from -5 to 90.")
-_T = Bounds(-180, 360, "Give t in degrees, east-positive from Greenwich.")
 _OF_POINT, _COMMON = SKY_NOISE
 
 
@@ -53,13 +50,13 @@ def _schema(angles: Sequence[Column], required: Sequence[str] = ()) -> Schema:
 
 _USUAL_ANGLES = (
     *columns.PLACE,
-    Column("azimuth", False, ("az", "azim", "azimut"), units.DEGREES, _AZIMUTH),
-    Column("altitude", False, ("alt", "elevation", "elev", "el"), units.DEGREES, _ALTITUDE),
+    Column("azimuth", False, ("az", "azim", "azimut"), units.DEGREES, ranges.AZIMUTH),
+    Column("altitude", False, ("alt", "elevation", "elev", "el"), units.DEGREES, ranges.ALTITUDE),
 )
 # Beside another pair of angles, a column t is more likely a time.
 _EARTH_FIXED_ANGLES = (
-    Column("t", False, (), units.RIGHT_ASCENSION, _T),
-    Column("delta", False, ("dec", "declination", "de"), units.DEGREES, columns.DEC),
+    Column("t", False, (), units.RIGHT_ASCENSION, ranges.T),
+    Column("delta", False, ("dec", "declination", "de"), units.DEGREES, ranges.DEC),
 )
 SCHEMA = _schema(_USUAL_ANGLES)
 _SCHEMAS = {

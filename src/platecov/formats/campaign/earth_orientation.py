@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from platecov.formats.campaign import columns
-from platecov.formats.text.header import Bounds, Column, Schema
+from platecov.formats.campaign import columns, ranges
+from platecov.formats.text.header import Column, Schema
 from platecov.formats.text.table import Table
 from platecov.numerics.arrays import ARCSEC
 from platecov.problems import InputError, Problem, raise_errors
@@ -14,15 +14,13 @@ from platecov.sky.earth_orientation import EarthOrientation
 from platecov.sky.time_scales import modified_julian_date
 
 _POLE_UNITS = {"arcsec": 1, "mas": 1e-3}
-_POLE = Bounds(-2, 2, "Give the pole's coordinate in arcseconds.")
-_UT1 = Bounds(-100, 100, "Give UT1 - UTC in seconds.")
 _OTHER_TIMES = tuple(name for name in columns.TIME.foreign if name != "date")
 SCHEMA = Schema(
     (
         replace(columns.TIME, aliases=(*columns.TIME_ALIASES, "date"), foreign=_OTHER_TIMES),
-        Column("ut1_utc", True, ("dut1",), {"s": 1, "ms": 1e-3}, _UT1),
-        Column("x", True, ("xp", "x_pole"), _POLE_UNITS, _POLE),
-        Column("y", True, ("yp", "y_pole"), _POLE_UNITS, _POLE),
+        Column("ut1_utc", True, ("dut1",), {"s": 1, "ms": 1e-3}, ranges.UT1_UTC),
+        Column("x", True, ("xp", "x_pole"), _POLE_UNITS, ranges.POLE),
+        Column("y", True, ("yp", "y_pole"), _POLE_UNITS, ranges.POLE),
     )
 )
 

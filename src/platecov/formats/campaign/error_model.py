@@ -7,7 +7,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ from platecov.network.model.error_model import (
 )
 from platecov.network.model.variances import GROUP
 from platecov.numerics.arrays import ARCSEC
-from platecov.problems import InputError, Problem, listing, quoted, raise_errors
+from platecov.problems import InputError, Problem, listing, quoted, raise_errors, spelt_as_in
 
 SCHEMA = Schema(
     (
@@ -149,6 +149,22 @@ def read_error_model(file: str, data: bytes) -> tuple[ErrorModel, list[Problem]]
     if np.linalg.eigvalsh(model.clock_correlation()).min(initial=0) < -1e-4:
         raise InputError(Problem(file, f"the clocks' correlations contradict each other. {_AGAIN}"))
     return model, table.problems
+
+
+def unused_rows(
+    file: str, model: ErrorModel, stations: Collection[str], plates: Collection[str]
+) -> Iterator[Problem]:
+    """Of the subjects that a user has added. One with a checksum may have left the campaign."""
+    for kind, rows, names in (
+        ("station", model.stations, stations),
+        ("plate", model.plates, plates),
+    ):
+        for name in (n for n, row in rows.items() if not row.checksum and n not in names):
+            if (meant := spelt_as_in(name, names)) != name:
+                message = f"the campaign spells the {kind} {quoted(name)} as {quoted(meant)}."
+                raise InputError(Problem(file, f"{message} Mend it.", column="subject"))
+            message = f"the campaign has no {kind} {quoted(name)}, so its rows are not used."
+            yield Problem(file, f"{message} Check the id.", column="subject", warning=True)
 
 
 class _CellError(Exception):

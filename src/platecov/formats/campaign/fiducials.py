@@ -4,21 +4,20 @@ import math
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from platecov.formats.campaign import columns
+from platecov.formats.campaign import columns, ranges
 from platecov.formats.campaign.folder import label_fault, normal_form
 from platecov.formats.text import units
-from platecov.formats.text.header import Bounds, Column, Schema
+from platecov.formats.text.header import Column, Schema
 from platecov.formats.text.table import Table
 from platecov.plate.fiducials import Fiducials
-from platecov.problems import Problem, quoted, raise_errors
+from platecov.problems import Problem, quoted, raise_errors, spelt_as_in
 
-_SIGMA = Bounds(0, 1e3, "Give a sigma in mm, or 0 for an exact place.")
 SCHEMA = Schema(
     (
         Column("point", True, ("point_id", "id", "no", "nr", "pt", "punkt", "mark", "marke")),
         columns.XI,
         columns.ETA,
-        Column("sigma", False, (), units.PLATE_LENGTH, _SIGMA),
+        Column("sigma", False, (), units.PLATE_LENGTH, ranges.SIGMA_OR_ZERO),
         Column("calibration", False, ("calibration_id", "kalibrierung")),
     )
 )
@@ -42,7 +41,8 @@ def read_fiducials(
 ) -> FiducialTable:
     """`calibrations` are those that the plate table names."""
     table = Table(file, data, SCHEMA, pixel_size, may_be_empty=True)
-    owners = map(normal_form, table.ids("calibration", label_fault))
+    owners = list(map(normal_form, table.ids("calibration", label_fault)))
+    owners = [owner and spelt_as_in(owner, calibrations) for owner in owners]
     numbers = (table.numbers(name) for name in ("xi", "eta", "sigma"))
     marks: dict[str, dict[str, Mark]] = {}
     rows = zip(owners, table.ids("point", label_fault), *numbers, strict=True)

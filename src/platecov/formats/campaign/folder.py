@@ -8,7 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from platecov import layout, limits
-from platecov.problems import InputError, Problem, listing
+from platecov.problems import InputError, Problem, folded, listing
 
 EXTENSIONS = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
 _OF_STAR_LISTS = (".fits", ".fit", ".corr", ".ecsv")
@@ -98,13 +98,13 @@ class Shelf:
 
     def resembles(self, identifier: str) -> bool:
         """Whether a file may be meant for this id, so that `missing` has something to say."""
-        return identifier in self._unread or identifier.casefold() in map(str.casefold, self._files)
+        return identifier in self._unread or folded(identifier) in map(folded, self._files)
 
     def missing(self, identifier: str, mend: str) -> InputError:
         if not self._by_lower_case:
-            self._by_lower_case = {stem.casefold(): f[0] for stem, f in self._files.items()}
-        if similar := self._by_lower_case.get(identifier.casefold()):
-            mend = f"{similar} differs in upper and lower case; rename it."
+            self._by_lower_case = {folded(stem): f[0] for stem, f in self._files.items()}
+        if similar := self._by_lower_case.get(folded(identifier)):
+            mend = f"{similar} differs in upper and lower case, or in spacing; rename it."
         elif unread := self._unread.get(identifier):
             mend = f"{unread} is of a kind that is not read. {_INSTEAD.get(self.prefix, _AS_CSV)}"
         return InputError(Problem(f"{self.prefix}{identifier}.csv", f"the file is missing. {mend}"))

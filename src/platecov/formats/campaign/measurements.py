@@ -12,6 +12,7 @@ from platecov import limits
 from platecov.formats.campaign import columns
 from platecov.formats.campaign.folder import normal_form
 from platecov.formats.campaign.measurement_tables import SCHEMA, plate_labels
+from platecov.formats.campaign.pixel_origin import pixel_origin
 from platecov.formats.campaign.placements import placements_in
 from platecov.formats.text import cells
 from platecov.formats.text.table import Table
@@ -35,6 +36,7 @@ class MeasuredRows(NamedTuple):
     warnings: Sequence[Problem] = ()  # and, in a table of several plates, their errors
     rows_by_plate: dict[str, list[int]] | None = None  # where a column names the plates
     placement: Array | None = None  # each row's label, or ''
+    origin: Mapping[str, str] | None = None  # of its pixels
 
 
 def read_many(
@@ -83,7 +85,17 @@ def read_one(
     ids = np.array([point.encode()[: limits.POINT_ID_BYTES] for point in points])
     lines = np.array(table.lines, dtype=np.int32)
     labels = None if placement is None else np.array(placement, dtype=object)
-    return MeasuredRows(ids, xy, time, noise, lines, table.problems, rows_by_plate or None, labels)
+    return MeasuredRows(
+        ids,
+        xy,
+        time,
+        noise,
+        lines,
+        table.problems,
+        rows_by_plate or None,
+        labels,
+        pixel_origin(table),
+    )
 
 
 def of_plate(file: str, table: MeasuredRows, plate: str) -> MeasuredRows:
@@ -118,7 +130,9 @@ def of_plate(file: str, table: MeasuredRows, plate: str) -> MeasuredRows:
     noise = None if table.noise is None else table.noise[rows]
     point, xy, time, line = (c[rows] for c in (table.point, table.xy, table.time, table.line))
     placement = None if table.placement is None else table.placement[rows]
-    return MeasuredRows(point, xy, time, noise, line, problems, placement=placement)
+    return MeasuredRows(
+        point, xy, time, noise, line, problems, placement=placement, origin=table.origin
+    )
 
 
 def _rows_by_plate(table: Table) -> dict[str, list[int]]:

@@ -6,22 +6,20 @@ from collections.abc import Sequence
 from itertools import compress
 from typing import NamedTuple
 
-from platecov.formats.campaign import columns
+from platecov.formats.campaign import columns, ranges
 from platecov.formats.campaign.folder import file_id_fault, label_fault, normal_form
 from platecov.formats.text import cells, units
-from platecov.formats.text.header import Bounds, Column, Schema
+from platecov.formats.text.header import Column, Schema
 from platecov.formats.text.table import Table
-from platecov.problems import WITHDRAWN, InputError, Problem, errors_in, quoted
+from platecov.problems import WITHDRAWN, InputError, Problem, errors_in, folded, quoted
 
 _ON_THE_SKY = {"arcsec": 1, "mas": 1e-3, "arcmin": 60, "deg": 3600, "rad": 648_000 / math.pi}
-_OF_POINT = Bounds(1e-6, 36_000, "Give a positive sigma of at most 10°, in arcsec.")
-_COMMON = Bounds(0, 36_000, "Give a sigma from 0 to 10°, in arcsec.")
 # Of a plate that comes as directions.
 SKY_NOISE = (
-    Column("sigma_point", False, (), _ON_THE_SKY, _OF_POINT),
-    Column("sigma_common", False, (), _ON_THE_SKY, _COMMON),
+    Column("sigma_point", False, (), _ON_THE_SKY, ranges.SKY_SIGMA),
+    Column("sigma_common", False, (), _ON_THE_SKY, ranges.COMMON_SIGMA),
 )
-_SIGMA_IMAGE = Column("sigma_image", False, (), units.PLATE_LENGTH, columns.SIGMA_IMAGE)
+_SIGMA_IMAGE = Column("sigma_image", False, (), units.PLATE_LENGTH, ranges.SIGMA_OR_ZERO)
 SCHEMA = Schema(
     (
         Column("plate", True, ("plate_id", "platte"), foreign=("name",)),
@@ -82,8 +80,10 @@ def read_plates(
         list(map(normal_form, table.ids(name, file_id_fault))) for name in ("plate", "calibration")
     )
     stations, events, satellites = (
-        map(normal_form, table.ids(name, label_fault)) for name in ("station", "event", "satellite")
+        list(map(normal_form, table.ids(name, label_fault)))
+        for name in ("station", "event", "satellite")
     )
+    events = _as_first_spelt(table, "event", events)
     times = [None if time == cells.NO_TIME else time for time in table.times("star_time")]
     noise, sky_noise = _numbers(table, columns.READING_NOISE), _numbers(table, SKY_NOISE)
     _refuse_collisions(table, "plate", plates, may_repeat=False)
@@ -118,6 +118,17 @@ def read_plates(
     return PlateList(
         rows, rejected, [p for p in table.problems if p.warning], set(calibrations) - {""}
     )
+
+
+def _as_first_spelt(table: Table, name: str, labels: list[str]) -> list[str]:
+    """A slip of case or spacing would part an event in two."""
+    first: dict[str, str] = {}
+    for row, label in enumerate(labels):
+        labels[row] = first.setdefault(folded(label), label)
+        if labels[row] != label:
+            message = f"this is taken as {quoted(labels[row])}. If it is another, rename it."
+            table.complain(row, name, message, warning=True)
+    return labels
 
 
 def _mounts(table: Table, calibrations: Sequence[str]) -> list[str]:

@@ -8,6 +8,7 @@ from platecov.formats.text.exposure import stated_middle
 from platecov.formats.text.header import key_of
 from platecov.formats.text.subjects import TIME_SCALE
 from platecov.formats.text.table import Table
+from platecov.formats.text.time_style import last_digit
 from platecov.problems import Problem, quoted
 
 _NO_TIME = (
@@ -29,13 +30,21 @@ def star_times(table: Table, given: int | None) -> list[int]:
             "taken. State the scale of that time there, and remove it here."
         )
         table.problems.append(Problem(table.file, message, table.header_line, warning=True))
+    is_stated = given is None
     try:
-        if given is None and (given := stated_middle(table)) is None:
+        if is_stated and (given := stated_middle(table)) is None:
             raise ValueError(_NO_TIME)
     except ValueError as error:
         table.problems.append(Problem(table.file, str(error), table.header_line))
-        given = cells.NO_TIME
-    return [given] * len(table)
+    else:
+        stated = table.stated("time", "DATE-AVG", "DATE-OBS") if is_stated else []
+        if stated and min(map(last_digit, stated)) == 60:
+            message = (
+                "the stars' time has no seconds, and 30 s turn the sky by 450 arcsec. Give them, "
+                "as zeros if it is exact."
+            )
+            table.problems.append(Problem(table.file, message, table.header_line, warning=True))
+    return [cells.NO_TIME if given is None else given] * len(table)
 
 
 def epoch_of_places(table: Table) -> float:

@@ -1,7 +1,7 @@
 """stars/<calibration>.csv: measured reference stars and their catalogue places."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import compress
@@ -10,20 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from platecov import limits
-from platecov.formats.campaign import columns, star_equinox
+from platecov.formats.campaign import columns, ranges, star_equinox
 from platecov.formats.campaign.folder import label_fault
+from platecov.formats.campaign.pixel_origin import pixel_origin
 from platecov.formats.campaign.placements import placements_in
 from platecov.formats.campaign.star_dates import epoch_of_places, star_times
 from platecov.formats.text import cells, units
-from platecov.formats.text.header import Bounds, Column, Schema, key_of
+from platecov.formats.text.header import Column, Schema, key_of
 from platecov.formats.text.table import Table
 from platecov.numerics.arrays import ARCSEC, Array
 from platecov.problems import InputError, Problem, SetupError, quoted, raise_errors
 from platecov.sky.star_places import Catalogue
 
-_MOTION = Bounds(-20_000, 20_000, "Give the proper motion in mas/yr.")
-_PARALLAX = Bounds(-100, 1000, "Give the parallax in mas.")
-_EPOCH = Bounds(1800, 2200, "Give the epoch of ra and dec as a year, like 2016.0.")
 _IDS = ("name", "source_id", "Source", "designation", "index_id", "NUMBER")
 
 SCHEMA = Schema(
@@ -35,10 +33,10 @@ SCHEMA = Schema(
         columns.ETA,
         replace(columns.TIME, may_be_absent=True),
         *columns.PLACE,
-        Column("pm_ra", False, ("pm_ra_cosdec",), units.PROPER_MOTION, _MOTION),
-        Column("pm_dec", False, ("pm_de",), units.PROPER_MOTION, _MOTION),
-        Column("parallax", False, ("plx",), units.PARALLAX, _PARALLAX),
-        Column("epoch", False, ("ref_epoch",), {"yr": 1, "year": 1}, _EPOCH),
+        Column("pm_ra", False, ("pm_ra_cosdec",), units.PROPER_MOTION, ranges.MOTION),
+        Column("pm_dec", False, ("pm_de",), units.PROPER_MOTION, ranges.MOTION),
+        Column("parallax", False, ("plx",), units.PARALLAX, ranges.PARALLAX),
+        Column("epoch", False, ("ref_epoch",), {"yr": 1, "year": 1}, ranges.EPOCH),
         *star_equinox.COLUMNS,
         Column("hip", False, ("hipparcos",)),
         *columns.WEATHER,
@@ -61,6 +59,8 @@ class StarList(NamedTuple):
     warnings: list[Problem]
     placement: Sequence[str] | None = None
     comparators: Sequence[str] = ()  # that its comment lines name
+    origin: Mapping[str, str] | None = None  # of its pixels
+    time_step: float = 0  # the worth of its times' last digit, s
 
 
 def read_stars(
@@ -89,9 +89,13 @@ def read_stars(
     weather = np.array([table.numbers(column.name) for column in columns.WEATHER])
     raise_errors(table.problems)
     named = table.stated("comparator") if table.comments else ()
+    row = int(np.isnan(weather[0]).argmin())
+    if site and (doubt := ranges.pressure_doubt(weather[0, row], site[2])):
+        table.complain(row, "pressure", doubt, warning=True)
     return StarList(
-        ids, table.lines, xy, time, catalogue, weather, table.problems, placement, named
-    )
+        ids, table.lines, xy, time, catalogue, weather, table.problems, placement, named,
+        pixel_origin(table), table.time_step("time") if "time" in table else 0,
+    )  # fmt: skip
 
 
 def _excuse_untimed(table: Table, is_mark: Array, time: Array) -> None:

@@ -4,9 +4,9 @@ import math
 import re
 from typing import TYPE_CHECKING, NamedTuple
 
-from platecov.formats.campaign import datums
+from platecov.formats.campaign import datums, ranges
 from platecov.formats.text import cells
-from platecov.formats.text.header import GEOID_NAMES, Bounds
+from platecov.formats.text.header import GEOID_NAMES
 from platecov.formats.text.subjects import DATUM, ELLIPSOID, HEIGHTS
 from platecov.formats.text.table import Table
 from platecov.problems import InputError, Problem, SetupError, listing, quoted
@@ -14,8 +14,6 @@ from platecov.problems import InputError, Problem, SetupError, listing, quoted
 if TYPE_CHECKING:
     from pyproj import CRS
 
-HEIGHT = Bounds(-20_000, 20_000, "Give the height above the GRS80 ellipsoid in m.")
-GEOID = Bounds(-150, 150, "Give the height of sea level above the ellipsoid, in m.")
 UNKNOWN = "unknown"  # in place of the geoid's height
 _GRS80 = 6_378_137.0, 0.006_694_380_022_90  # a in m, and e²
 _NO_GEOID = (
@@ -32,14 +30,14 @@ class Place(NamedTuple):
 
 
 def read_places(table: Table) -> list[Place]:
-    systems = _datums(table)
+    systems, chosen = _datums(table), table.stated("transformation")
     geoids: list[float | None]
     if "z" in table:
         sites, geoids = _geocentric(table, systems), [None] * len(table)
     else:
         angles = table.angles("latitude", "NS"), table.angles("longitude", "EW")
         sites, geoids = list(zip(*angles, table.numbers("height"), strict=True)), _geoids(table)
-    places, used = [], dict[tuple[str, float], list[str]]()
+    places, used = [], dict[tuple[str, float, str], list[str]]()
     for row, (site, datum, geoid) in enumerate(zip(sites, systems, geoids, strict=True)):
         (latitude, longitude, given), accuracy = site, 0.0
         is_unknown = geoid is not None and math.isnan(geoid)
@@ -47,20 +45,26 @@ def read_places(table: Table) -> list[Place]:
         if datum and all(map(math.isfinite, site)):
             height_moves = not is_unknown and (geoid is None or _is_geoid_of(table, datum))
             try:
-                way = datums.transformation_at(datum, latitude, longitude)
+                way = datums.transformation_at(datum, latitude, longitude, chosen)
                 latitude, longitude, moved = way.apply(latitude, longitude, height)
                 height, accuracy = moved if height_moves else height, way.accuracy
-                used.setdefault((way.name, accuracy), []).append(table.text("station")[row])
+                used.setdefault((way.name, accuracy, way.rival), []).append(
+                    table.text("station")[row]
+                )
             except ValueError as error:
                 table.complain(row, None, str(error))
         site = math.radians(latitude), math.radians(longitude), height
         places.append(Place(site, accuracy, is_unknown))
-    for (name, accuracy), stations in used.items():
+    for (name, accuracy, rival), stations in used.items():
+        doubt = (
+            f"'{rival}' holds there too and disagrees by that much. Choose one in a line like "
+            f"'# transformation: {rival}'."
+        )
         _warn(
             table,
             f"the EPSG transformation '{name}' took {listing(stations, 4)} to GRS80. It is good "
             f"to {accuracy:g} m, which is added to the sigma of each fixed or weighted station. "
-            "If you have a better one, convert the places yourself.",
+            + (doubt if rival else "If you have a better one, convert the places yourself."),
         )
     return places
 
@@ -161,8 +165,8 @@ def _geoid(table: Table | None, cell: str) -> float:
     if cell.lower() == UNKNOWN:
         return math.nan
     value = cells.number(cell, table.scale("geoid") if table else 1)
-    if not GEOID.low <= value <= GEOID.high:
-        raise ValueError(f"{quoted(cell)} is out of range. {GEOID.mend}")
+    if not ranges.GEOID.low <= value <= ranges.GEOID.high:
+        raise ValueError(f"{quoted(cell)} is out of range. {ranges.GEOID.mend}")
     return value
 
 
@@ -190,7 +194,7 @@ def _geocentric(table: Table, systems: list["CRS | None"]) -> list[tuple[float, 
             axis = figure.semi_major_metre
             eccentricity2 = 1 - (figure.semi_minor_metre / axis) ** 2
         sites.append(site := _geodetic(xyz, axis, eccentricity2))
-        if abs(site[2]) > HEIGHT.high:
+        if abs(site[2]) > ranges.HEIGHT.high:
             message = (
                 f"this point lies {abs(site[2]) / 1000:,.0f} km from the Earth's surface. Give "
                 "geocentric x, y, z in m, or head the columns like 'x [km]'."

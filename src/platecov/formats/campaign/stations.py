@@ -3,22 +3,15 @@
 import math
 from typing import NamedTuple
 
-from platecov.formats.campaign import columns
+from platecov.formats.campaign import columns, ranges
 from platecov.formats.campaign.folder import label_fault, normal_form
-from platecov.formats.campaign.station_places import GEOID, HEIGHT, read_places
+from platecov.formats.campaign.station_places import read_places
 from platecov.formats.text import units
 from platecov.formats.text.grid import first_fitting
-from platecov.formats.text.header import GEOID_NAMES, Bounds, Column, Schema
+from platecov.formats.text.header import GEOID_NAMES, Column, Schema
 from platecov.formats.text.table import Table
-from platecov.problems import Problem, errors_in, quoted, raise_errors
+from platecov.problems import Problem, errors_in, folded, quoted, raise_errors
 
-_LATITUDE = Bounds(-90, 90, "A latitude lies between -90 and 90 degrees.")
-_LONGITUDE = Bounds(-180, 360, "A longitude lies between -180 and 360 degrees, east-positive.")
-_STATION_SIGMA = Bounds(0, 1e6, "Give 0 for a fixed station, m for a weighted one, or nothing.")
-_LENGTH = Bounds(1e-6, 1.3e7, "Give a positive length in m.")
-_CLOCK_SIGMA = Bounds(0, 100, "Give 0 for a clock that is known exactly, a sigma in s, or nothing.")
-_POINTING_SIGMA = Bounds(0, 36_000, "Give a sigma in arcsec, 0 for none, or nothing.")
-_AXIS = Bounds(-6.4e6, 6.4e6, "Give geocentric coordinates in m.")
 _SECONDS = {"s": 1, "ms": 1e-3}
 _ARCSECONDS = {"arcsec": 1, "arcmin": 60, "deg": 3600}
 _ROUGH_M = 20_000  # no starting coordinates should be further off
@@ -28,22 +21,22 @@ _STATION = Column(
 )
 _HEIGHTS = ("ellipsoidal_height", "alt", "altitude", "elevation", "elev")
 _OPTIONAL = (
-    Column("sigma", False, (), units.GROUND_LENGTH, _STATION_SIGMA),
+    Column("sigma", False, (), units.GROUND_LENGTH, ranges.STATION_SIGMA),
     columns.CLOCK_OFFSET,
-    Column("clock_sigma", False, (), _SECONDS, _CLOCK_SIGMA),
-    Column("pointing_sigma", False, (), _ARCSECONDS, _POINTING_SIGMA),
+    Column("clock_sigma", False, (), _SECONDS, ranges.CLOCK_SIGMA),
+    Column("pointing_sigma", False, (), _ARCSECONDS, ranges.COMMON_SIGMA),
     *columns.WEATHER,
 )
 STATIONS = Schema(
     (
         _STATION,
-        Column("latitude", True, ("lat", "breite"), units.DEGREES, _LATITUDE),
+        Column("latitude", True, ("lat", "breite"), units.DEGREES, ranges.LATITUDE),
         Column(
             "longitude",
             True,
             ("lon", "long", "länge", "laenge"),
             units.DEGREES,
-            _LONGITUDE,
+            ranges.LONGITUDE,
             foreign=("lng",),
         ),
         Column(
@@ -51,23 +44,27 @@ STATIONS = Schema(
             True,
             ("h", "höhe", "hoehe"),
             units.GROUND_LENGTH,
-            HEIGHT,
+            ranges.HEIGHT,
             foreign=_HEIGHTS,
             tiny_below={"1": 6, "m": 6},
         ),
-        Column("geoid", False, GEOID_NAMES[1:], units.GROUND_LENGTH, GEOID),
+        Column("geoid", False, GEOID_NAMES[1:], units.GROUND_LENGTH, ranges.GEOID),
         *_OPTIONAL,
     )
 )
 GEOCENTRIC_STATIONS = Schema(
-    (_STATION, *(Column(axis, True, (), units.GROUND_LENGTH, _AXIS) for axis in "xyz"), *_OPTIONAL)
+    (
+        _STATION,
+        *(Column(axis, True, (), units.GROUND_LENGTH, ranges.AXIS) for axis in "xyz"),
+        *_OPTIONAL,
+    )
 )
 BASELINES = Schema(
     (
         Column("from", True, ("von",)),
         Column("to", True, ("nach",)),
-        Column("distance", True, ("length", "strecke"), units.GROUND_LENGTH, _LENGTH),
-        Column("sigma", True, (), units.GROUND_LENGTH, _LENGTH),
+        Column("distance", True, ("length", "strecke"), units.GROUND_LENGTH, ranges.LENGTH),
+        Column("sigma", True, (), units.GROUND_LENGTH, ranges.LENGTH),
     )
 )
 
@@ -116,12 +113,17 @@ def read_stations(file: str, data: bytes) -> StationList:
     weather = list(zip(*(table.numbers(column.name) for column in columns.WEATHER), strict=True))
     clock_offset, clock_sigma = table.numbers("clock_offset"), table.numbers("clock_sigma")
     pointing, stations = table.numbers("pointing_sigma"), {}
+    spellings: dict[str, str] = {}
     for row, station in enumerate(ids):
         if station and station in stations:
             table.complain(row, "station", f"{quoted(station)} has a second row. Keep one.")
-        if 0 < sigma[row] < _LENGTH.low:
+        elif (twin := spellings.setdefault(folded(station), station)) != station:
+            message = f"this differs from {quoted(twin)} only in case or spacing. Is it another?"
+            table.complain(row, "station", message, warning=True)
+        if 0 < sigma[row] < ranges.LENGTH.low:
             table.complain(row, "sigma", "this is too small for a weight. Give 0 to fix it.")
         site, accuracy, is_above_sea_level = places[row]
+        _check_height(table, row, site[2], sigma[row], weather[row][0])
         stations[station] = Station(
             site, math.hypot(sigma[row], accuracy), weather[row], clock_offset[row],
             clock_sigma[row], pointing[row], is_above_sea_level,
@@ -132,6 +134,16 @@ def read_stations(file: str, data: bytes) -> StationList:
         rejected.setdefault(station_at.get(problem.line or 0, ""), []).append(problem)
     sound = {name: station for name, station in stations.items() if name not in rejected}
     return StationList(sound, rejected, table.problems)
+
+
+def _check_height(table: Table, row: int, height: float, sigma: float, pressure: float) -> None:
+    cell, (low, high, mend) = table.text("height")[row], ranges.LAND
+    if (beyond := max(low - height, height - high)) > 0:
+        is_meant = beyond > 3 * sigma or ranges.is_placeholder(cell)  # and not merely rough
+        message = f"no land lies at a height of {height:,.0f} m. {mend}"
+        table.complain(row, "height" if cell else "x", message, warning=not is_meant)
+    elif doubt := ranges.pressure_doubt(pressure, height):
+        table.complain(row, "pressure", doubt, warning=True)
 
 
 def read_baselines(

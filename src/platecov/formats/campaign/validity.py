@@ -1,7 +1,7 @@
 """calibrations.csv: which calibration holds for a station at which dates."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from platecov.formats.campaign.folder import file_id_fault, label_fault, normal_
 from platecov.formats.text import cells, units
 from platecov.formats.text.header import Column, Schema
 from platecov.formats.text.table import Table
-from platecov.problems import Problem, listing, quoted, raise_errors
+from platecov.problems import Problem, listing, quoted, raise_errors, spelt_as_in
 
 SCHEMA = Schema(
     (
@@ -37,7 +37,8 @@ class Period(NamedTuple):
 
 
 class Validity:
-    def __init__(self, file: str, data: bytes) -> None:
+    def __init__(self, file: str, data: bytes, stations: Collection[str] = ()) -> None:
+        """`stations` are those of the plate table."""
         table = Table(file, data, SCHEMA, may_be_empty=True)
         for name in {"valid_from", "valid_to"} - table.header.position.keys():
             if table.header.unknown:  # one of those may be meant for it
@@ -53,9 +54,11 @@ class Validity:
             stop = _OPEN if end == cells.NO_TIME else end + _DAY_NS * is_day
             if stop <= start:
                 table.complain(row, "valid_to", "this lies before valid_from. Mend one of them.")
-            period = Period(
-                normal_form(calibration), normal_form(station), start, stop, table.lines[row]
-            )
+            station = spelt_as_in(normal_form(station), stations)
+            if stations and station not in stations and station not in self._periods:
+                message = f"no plate is of {quoted(station)}, so its rows are not used. Check it."
+                table.complain(row, "station", message, warning=True)
+            period = Period(normal_form(calibration), station, start, stop, table.lines[row])
             self._periods.setdefault(period.station, []).append(period)
         raise_errors(table.problems)
         self.warnings = table.problems

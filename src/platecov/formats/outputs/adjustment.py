@@ -1,5 +1,6 @@
 """adjustment.h5, written and read. docs/adjustment.md describes the format."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,6 +40,7 @@ class AdjustmentFile:
     errors_are_estimated: bool
     remarks: list[str]
     is_above_sea_level: bool = False  # all heights; x, y and z then lack the geoid's
+    is_free: bool = False  # whether inner constraints gave the datum
 
     @property
     def height_note(self) -> str:
@@ -174,6 +176,7 @@ def read_adjustment(path: Path) -> AdjustmentFile:
             errors_are_estimated=file.attrs.get("errors") == "estimated",
             remarks=hdf5.get_text(file, "remarks"),
             is_above_sea_level=file.attrs.get("heights") == "above sea level",
+            is_free=json.loads(file.attrs["config"]).get("datum") == "free",
         )
 
 

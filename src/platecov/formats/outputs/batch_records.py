@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -47,6 +47,7 @@ class Entry:
     content: str = ""  # where a shared file holds it: a digest of its own part, for later rules
     agreement: Sequence[Any] = ()  # the fields of plate.fiducials.Agreement, where it was tied
     setting: Sequence[float] = ()  # the fields of Setting, where it was reduced from the sky
+    origin: Mapping[str, str] | None = None  # of its file's pixels, where that says it
 
     @property
     def is_sound(self) -> bool:

@@ -1,5 +1,6 @@
 """What a campaign folder, a result file or a station table holds for a comparison."""
 
+import re
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -75,4 +76,6 @@ def _station_table(path: Path) -> Stations:
     axes = ellipsoid.horizon_axes(latitude, longitude)
     covariance = np.einsum("ski,sk,skj->sij", axes, sigmas**2, axes)
     xyz = ellipsoid.cartesian(latitude, longitude, height)
-    return Stations(list(table.stations), xyz, covariance)
+    # As our own tables, and spreadsheets, keep a name from being run as a formula.
+    names = [re.sub(r"^'(?=\s*[=+\-@]|')", "", name) for name in table.stations]
+    return Stations(names, xyz, covariance)

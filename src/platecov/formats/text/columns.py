@@ -9,9 +9,21 @@ from platecov.formats.text.header import Schema, key_of
 from platecov.problems import Problem, counted
 
 _T = TypeVar("_T")
+_ASIDE = re.compile(r"(?i)\W*(note|remark|comment|bemerkung)")
+_LABEL = re.compile(rf"{_ASIDE.pattern}\w*\s*[:=,;-]?|\W*(?:nb|info|hinweis|important)\s*:")
 _STATEMENT = re.compile(
     r"""[\s#"]*([^\W\d][\w -]{0,30}?)\s*(?:[\[(](\w{1,9})[\])]\s*)?[:=][\s,;"|]*(.*)"""
 )
+
+
+def is_aside(text: str) -> bool:
+    """A comment or a column's name that begins with 'note' is never warned of."""
+    return _ASIDE.match(text) is not None
+
+
+def without_label(comment: str) -> str:
+    """What follows a word like 'note:'."""
+    return f"# {comment[label.end() :].lstrip()}" if (label := _LABEL.match(comment)) else comment
 
 
 def _value(text: str, unit: str | None) -> str:
@@ -72,7 +84,7 @@ class Columns:
         """
         keys, values = set(map(key_of, names)), list[str]()
         for line, comment in self.comments:
-            match = _STATEMENT.fullmatch(comment)
+            match = _STATEMENT.fullmatch(without_label(comment))
             if match and key_of(match[1]) in keys and (value := _value(match[3], match[2])):
                 is_late = not values and self.lines and self.lines[0] < line < self.lines[-1]
                 values += ["", value] if is_late else [value]

@@ -3,9 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from platecov.formats.text.columns import Columns
+from platecov.formats.text.columns import Columns, is_aside
 from platecov.formats.text.header import key_of, name_and_unit, near_miss
-from platecov.formats.text.statements import is_aside
 from platecov.formats.text.subjects import DATUM, FRAME, HEIGHTS, TIME_SCALE
 from platecov.problems import Problem, listing, quoted
 
@@ -21,21 +20,11 @@ _LOOKS = {
     "a plate": r"plate|platte",
     "a frame of reference": r"frame|equinox|system|radesys|coosys|\b(crs|epsg|ellipsoid)\b",
 }
-# By the column that they would change: a comment, and what platecov takes that column to be.
-_CONVENTIONS = {
-    "longitude": (r"west\W?positive|positive.{0,12}west", "east-positive"),
-    "t": (
-        r"west\W?positive|positive.{0,12}west|hour angle|refract",
-        "east-positive from Greenwich, and still refracted",
-    ),
-    "azimuth": (r"from (the )?south|refract", "from north through east, and still refracted"),
-}
 _OTHER_PAGE = {"Windows-1252": "Windows-1250", "Windows-1250": "Windows-1252"}
 
 
 def about(table: Columns, code_page: str) -> Iterator[Problem]:
     yield from _ignored_columns(table)
-    yield from _conventions(table)
     if code_page:
         yield from _assumed_letters(table, code_page)
 
@@ -87,18 +76,6 @@ def _resemblance(table: Columns, cell: str) -> str | None:
         if not first[0].isdigit() and subject.value_in(first) and not subject.is_usual(first):
             return f"the {subject.name}"
     return None
-
-
-def _conventions(table: Columns) -> Iterator[Problem]:
-    for name, (pattern, taken) in _CONVENTIONS.items():
-        for line, comment in table.comments if name in table and "ra" not in table else ():
-            if re.search(pattern, comment, re.IGNORECASE) and not is_aside(comment):
-                message = (
-                    f"this comment is ignored, and {name} is taken as {taken}. Convert the "
-                    "column if it is not; then begin the line with '# note:'."
-                )
-                yield Problem(table.file, message, line, warning=True)
-                break
 
 
 def _assumed_letters(table: Columns, code_page: str) -> Iterator[Problem]:

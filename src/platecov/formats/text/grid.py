@@ -120,7 +120,7 @@ def _spread(grid: Grid, merge: "Merge") -> None:
 def _from_lines(file: str, lines: list[str], schema: Schema) -> Grid:
     lines = with_sextractor_header(lines)
     (header, at, separator), split = find_header(file, lines, schema)
-    grid = Grid(header, at, separator)
+    grid, lines = Grid(header, at, separator), _without_row_names(lines, at, separator)
     header_line = lines[grid.header_line - 1]
     grid.comments = [(n, line) for n, line in enumerate(lines[: grid.header_line - 1], 1) if line]
     if above := [n for n, line in grid.comments if is_row(split(line), grid.header, schema)]:
@@ -147,6 +147,19 @@ def _from_lines(file: str, lines: list[str], schema: Schema) -> Grid:
         elif any(cells):
             grid.rows.append((number, cells))
     return grid
+
+
+def _without_row_names(lines: list[str], at: int, separator: str) -> list[str]:
+    """R writes a quoted name before each row, for which its quoted header has no cell."""
+    part = re.escape(separator or " ")
+    if not re.fullmatch(f'"[^"]+"({part}"[^"]+")+\\s*', lines[at - 1]):
+        return lines
+    cell, width = f'(?:"[^"]*"|[^"{part}]+)', lines[at - 1].count('"') // 2
+    named = re.compile(f'"[^"]+"{part}({cell}(?:{part}{cell}){{{width - 1}}})')
+    rows = [named.fullmatch(line.rstrip()) or line.strip() for line in lines[at:]]
+    if any(row and isinstance(row, str) for row in rows):
+        return lines
+    return [*lines[:at], *(row and row[1] for row in rows)]
 
 
 def _records(lines: list[str], start: int, separator: str) -> Iterator[tuple[int, str]]:

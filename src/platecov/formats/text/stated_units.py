@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 
 from platecov.formats.text import units
-from platecov.formats.text.columns import Columns
+from platecov.formats.text.columns import Columns, is_aside, without_label
 from platecov.formats.text.header import Column, key_of
-from platecov.formats.text.statements import LONGEST_COMMENT, is_aside
+from platecov.formats.text.statements import LONGEST_COMMENT, is_denial
 from platecov.problems import InputError, Problem, listing, quoted
 
 # These can hardly be anything else in a sentence.
@@ -14,7 +14,9 @@ _PLAIN_UNITS = (
     r"[uµμck]m|microns?|(?:micro|centi|kilo)met\w+|px|pix(?:els?)?|ft|feet|rad(?:ians?)?|gons?|"
     r"arc ?(?:sec|min)\w*|mas(?:/yr)?|hours|ms|mmHg|Pa|deg(?:rees?)?"
 )
-_NOT_TAKEN = r"inch(?:es)?|yards?|miles?|grads|mils?|°F|fahrenheit|kelvin"
+_NOT_TAKEN = (
+    r"inch(?:es)?|yards?|miles?|grads|mils?|°F|fahrenheit|kelvin|fathoms?|toises?|torr|inHg"
+)
 _UNIT = rf"arcsec/yr|{_PLAIN_UNITS}|{_NOT_TAKEN}|mm|millimet\w+|m|met(?:re|er)s?|h|s|hPa|mbar|°C?|%"
 _STATED = re.compile(
     rf"(?i)(?:\bin\s+|[:=][\s,;\"']*|\[)((?:{_UNIT})(?:(?:\s*,\s*|\s+and\s+)(?:{_UNIT}))*)"
@@ -26,8 +28,29 @@ _HINT = re.compile(
 )
 _KEYED = re.compile(r"(?i)\W*(?:units?|einheit(?:en)?)\s*[:=][\W\d]*[^\W\d]|.*\bin [\d./]+ ?mm\b")
 _KEYS = {"unit", "units", "einheit", "einheiten"}
-_FILLERS = {"all", "the", "and", "und", "are", "is", "sind", "given", "of", "name", "", *_KEYS}
+_FILLERS = {
+    "all",
+    "the",
+    "and",
+    "und",
+    "are",
+    "is",
+    "sind",
+    "given",
+    "of",
+    "name",
+    "",
+    "proper",
+    *_KEYS,
+}
 _GROUPS = {"angles": "deg", "winkel": "deg", "readings": "um", "lengths": "m"}
+_GROUPS |= dict.fromkeys(("motion", "motions", "pm", "eigenbewegungen"), "mas/yr")
+# By these words, a unit that is not understood is said to be that of the file's own numbers.
+_OWN_NUMBERS = {"all", "everything", "values", "coordinates", "positions", "measured", *_KEYS}
+_OTHER_UNIT = re.compile(
+    r"(?i)\bin\s+(?:units of )?(?:[\d./^e-]*\d ?[a-zµ\"″]|(?:ten|hundred|thousand)\w*ths"
+    r"|\S+(?: per |/)(?:y|a\b|c[ye]))"
+)
 
 
 def with_stated_units(table: Columns) -> dict[str, str]:
@@ -68,7 +91,7 @@ class _Units:
 
     def read(self, text: str, line: int) -> bool:
         """Whether the comment states a unit."""
-        start, is_read = 0, False
+        start, is_read, may_warn, text = 0, False, not is_aside(text), without_label(text)
         for match in _STATED.finditer(text):
             before, start = re.split(r"\.\s|;", text[start : match.start()])[-1], match.end()
             words = [key_of(word) for word in re.split(r"[^\w]+", before)]
@@ -79,7 +102,7 @@ class _Units:
                     [c for columns in named for c in columns if c in self._present], stated[0], line
                 )
             elif not named and _KEYS.intersection(words):
-                self.state_for_all(stated, line, may_warn=not is_aside(text))
+                self.state_for_all(stated, line, may_warn=may_warn)
             else:
                 continue
             is_read = True
@@ -107,14 +130,38 @@ class _Units:
             if alike and not self._has(alike[0], self.unit[column.name]):
                 self._warn_of_bare(line, self.unit[column.name], alike)
                 return
+        is_quiet = False
         for line, text in comments:
-            for unit in _HINT.findall(text[:LONGEST_COMMENT]):
-                if doubtful := list(self._perhaps_in(unit)):
-                    self._warn_of_bare(line, unit, doubtful)
-                    return
-            if _KEYED.match(text):
+            for hint in _HINT.finditer(text := text[:LONGEST_COMMENT]):
+                if doubtful := list(self._perhaps_in(hint[1])):
+                    self._refuse_if_meant(line, text, hint, doubtful)
+                    if not is_quiet:
+                        self._warn_of_bare(line, hint[1], doubtful)
+                    is_quiet = True
+            if other := _OTHER_UNIT.search(text):
+                self._refuse_if_meant(line, text, other, self._bare())
+            if (keyed := _KEYED.match(text)) and not is_quiet:
+                if ":" in keyed[0] or "=" in keyed[0]:
+                    self._refuse_if_meant(line, text, keyed, self._bare())
                 self._warn(line, "this unit is not understood, and is ignored")
-                return
+                is_quiet = True
+
+    def _refuse_if_meant(
+        self, line: int, text: str, unit: re.Match[str], columns: list[Column]
+    ) -> None:
+        """If the words before the unit name one of these columns, or all the file's numbers."""
+        before = re.split(r"\.\s|;", text[: unit.start()])[-1]
+        words = {key_of(word) for word in re.split(r"\W+", before)} - {""}
+        named = [c for word in words for c in self._columns_called(word) if c in columns]
+        is_general = words <= _OWN_NUMBERS | _FILLERS
+        if columns and (named or is_general) and not is_denial(before, text[unit.end() :]):
+            first = (named or columns)[0]
+            message = (
+                f"{quoted(text.strip())} speaks of a unit, and is not understood. Name each "
+                f"column's in the header, like '{first.name} [{next(iter(first.units or ()))}]', "
+                "or begin this line with '# note:'."
+            )
+            raise InputError(Problem(self._table.file, message, line))
 
     def _perhaps_in(self, unit: str) -> Iterator[Column]:
         if any(self._has(column, unit) for column in self._present):

@@ -1,7 +1,8 @@
 """What a table states about its own numbers, in comment lines, keywords, headers and columns.
 
-Each statement is handed to the code that honours it, or is refused here. What only looks like a
-statement, or has nothing to act on in its file, earns a warning.
+Each statement is handed to the code that honours it, or is refused here. So is a comment that
+speaks of the file's numbers and is not understood. What only mentions a subject, or has
+nothing to act on in its file, earns a warning.
 """
 
 import re
@@ -10,7 +11,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from platecov.formats.text import subjects
-from platecov.formats.text.columns import Columns
+from platecov.formats.text.columns import Columns, is_aside, without_label
 from platecov.formats.text.grid import Grid
 from platecov.formats.text.header import GEOID_NAMES, ZONE_NAMES, Schema
 from platecov.formats.text.subjects import FRAME, MOMENT, TIME_SCALE, TIME_ZONE, Subject
@@ -22,13 +23,13 @@ _DENIED_BEFORE = re.compile(
     r"(?i)(\b(from|not|nicht|was|were|formerly|originally)\W+|\bif\b[^.;]*)$"
 )
 _DENIED_AFTER = re.compile(
-    r"(?i)(convert|transform|precess|correct|reduc)ed (to|into)\b|\bnow\b|umgerechnet"
+    r"(?i)(convert|transform|precess|correct|reduc)ed (to|into)\b|umgerechnet"
     r"|synchron|disciplined|locked|receiver"
 )
+_HEDGE = re.compile(r"(?i)\b(from|not?|nicht|was|were|formerly|original\w*|without|aus)\b[^.;]*$")
 _CONDITION = re.compile(r"(?i)\bif\b[^.;]*")
 _NAME = re.compile(r"[A-Z]{2}[A-Z\d.:+ _()-]{0,20}|[A-Za-z][A-Za-z ]{0,30}\d{2,4}|\d{4,5}")
 _GPS_CLOCK = re.compile(r"(?i)\W*(times?|zeit)\s*[:=]\W*GPS\W*")
-_ASIDE = re.compile(r"(?i)\W*(note|remark|comment|bemerkung)")
 # Nearly every calibration has such lines, and they need none of the subjects' large patterns.
 _OF_NORMALS = re.compile(r"\W*(sigma0|observations|lpl): *[\d.e+-]+\s*")
 _OWN_SCALE = re.compile(rf"(?i)[:=].*\d ?\(?(?:{TIME_SCALE.values})\W*$")
@@ -48,11 +49,6 @@ class _Reading(NamedTuple):
     hints: list[Subject]
 
 
-def is_aside(text: str) -> bool:
-    """A comment or a column's name that begins with 'note' is never warned of."""
-    return _ASIDE.match(text) is not None
-
-
 class Statements:
     """Raises InputError where a statement cannot be honoured, as that touches every row."""
 
@@ -61,12 +57,13 @@ class Statements:
         self._general = list(self._in_header())
         self._columns: dict[Subject, list[Sequence[str]]] = {}
         self._errors: list[Problem] = []
+        self._doubted: set[Subject] = set()
         for position, subject in table.header.stating.items():
             self._take_column(subject, table.header.cells[position])
         hints = [hint for line, text in table.comments for hint in self._take_comment(line, text)]
-        for subject, line in dict(reversed(hints)).items():
+        for subject, line, text in hints:
             if self._bears(subject) and not self._is_settled(subject):
-                self._warn(_not_understood(subject), line)
+                self._doubt(subject, line, text, is_grave=_asserts(subject, text))
         if self._errors:
             raise InputError(*self._errors)
 
@@ -122,16 +119,16 @@ class Statements:
                 line = table.lines[column.index("")]
                 self._errors.append(Problem(table.file, message, line, quoted(name)))
 
-    def _take_comment(self, line: int, text: str) -> list[tuple[Subject, int]]:
+    def _take_comment(self, line: int, text: str) -> list[tuple[Subject, int, str]]:
         """Returns the subjects at which it hints."""
-        table, reading = self._table, _read(text[:LONGEST_COMMENT])
+        table, reading = self._table, _read(without_label(text[:LONGEST_COMMENT]))
         may_warn, hints = not is_aside(text), list(reading.hints)
         values = list(reading.values)
         for subject, value in reading.unknown:
             if self._bears(subject) and _NAME.fullmatch(value):
                 values.append((subject, value))  # its reader knows it, or refuses it
             elif self._bears(subject) and may_warn and not re.match(r"\d+[-./]", value):
-                self._warn(_not_understood(subject, value), line)
+                self._doubt(subject, line, text, is_grave=subject.is_unusual_in(value))
         for subject, value in values:
             is_amid_rows = bool(table.lines) and table.lines[0] < line < table.lines[-1]
             if not self._bears(subject):
@@ -152,7 +149,7 @@ class Statements:
             self._warn(message, line)
         if not table.has_times and _OWN_SCALE.search(text[:LONGEST_COMMENT]):
             return []  # a time with its scale, which is read as a whole
-        return [(subject, line) for subject in hints if may_warn]
+        return [(subject, line, text) for subject in hints if may_warn]
 
     def _pass_over(self, statement: Statement, may_warn: bool) -> None:
         subject, value, line = statement
@@ -192,8 +189,42 @@ class Statements:
         is_in_column = subject in self._columns or columns.get(subject, "") in table
         return is_in_column or bool(self.general(subject))
 
+    def _doubt(self, subject: Subject, line: int, text: str, *, is_grave: bool) -> None:
+        """Once a file for each subject, unless it is grave."""
+        if is_grave:
+            message = (
+                f"{quoted(text.strip())} speaks of the {subject.name}, and is not understood. Say "
+                f"it in a line like '# {subject.example}', or begin this one with '# note:'."
+            )
+            self._errors.append(Problem(self._table.file, message, line))
+        elif subject not in self._doubted:
+            self._doubted.add(subject)
+            self._warn(_not_understood(subject), line)
+
     def _warn(self, message: str, line: int, column: str | None = None) -> None:
         self._table.problems.append(Problem(self._table.file, message, line, column, True))
+
+
+def is_denial(before: str, after: str) -> bool:
+    """Whether the words around a mention say that the file does not, or no longer, hold it."""
+    return bool(
+        _HEDGE.search(before) or _DENIED_AFTER.search(after) or re.search(r"\bnow\b", after)
+    )
+
+
+def _asserts(subject: Subject, comment: str) -> bool:
+    """Whether a hint says that the file's own numbers are other than usual."""
+    text = _CONDITION.sub("", comment[:LONGEST_COMMENT])
+    hint = re.search(subject.grave or subject.hint, text, re.IGNORECASE)
+    if not hint or is_denial(text[: hint.start()], text[hint.end() :]):
+        return False
+    # As in 'local time 23:15' and '353 m above sea level', which speak of one value.
+    has_value = re.match(r"\W*\d+[:.h]", text[hint.end() :]) or re.search(
+        r"\d ?m? \(?(above )?$", text[: hint.start()]
+    )
+    is_about = re.search(rf"(?i)\b(?:{subject.keys}|{subject.leads}|{subject.topic}|all)\b", text)
+    rest = f"{text[: hint.start()]} {text[hint.end() :]}"
+    return bool(is_about) and not has_value and subject.is_unusual_in(rest)
 
 
 @cache
@@ -220,9 +251,9 @@ def _read(comment: str) -> _Reading:
     for subject in subjects.SUBJECTS:
         for match in subject.statement.finditer(text):
             value = match[match.lastindex or 0]
-            is_denied = _DENIED_BEFORE.search(text[: match.start()]) or _DENIED_AFTER.search(
-                text[match.end() :]
-            )
+            before, after = text[: match.start()], text[match.end() :]
+            is_denied = _DENIED_BEFORE.search(before) or _DENIED_AFTER.search(after)
+            is_denied = is_denied or re.search(rf"(?i)\bnow (?:\w+ )?(?:{subject.values})", after)
             if subject.is_usual(value) or not is_denied:
                 reading.values.append((subject, value))
                 understood.append(range(match.start(), match.end()))

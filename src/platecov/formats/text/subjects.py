@@ -43,6 +43,8 @@ class Subject:
     hint: str  # a comment that may be such a statement
     in_header: str = "(?!)"  # the values that a column's header may carry
     phrases: str = "(?!)"  # further forms, with the value in a group
+    topic: str = "(?!)"  # further words by which a hint speaks of the file's own numbers
+    grave: str = ""  # the hints that then refuse the file, if not all
 
     @cached_property
     def statement(self) -> re.Pattern[str]:
@@ -60,6 +62,10 @@ class Subject:
 
     def is_usual(self, value: str) -> bool:
         return re.fullmatch(self.usual, value, re.IGNORECASE) is not None
+
+    def is_unusual_in(self, text: str) -> bool:
+        """Unless it names what is assumed anyway."""
+        return not re.search(_word(self.usual.strip(".*")), text, re.IGNORECASE)
 
     def value_in(self, cell: str) -> str | None:
         match = re.fullmatch(rf"(?i)({self.values}){_NOUN}", cell)
@@ -92,6 +98,11 @@ TIME_SCALE = Subject(
     rf"^\W*(?:all )?({ANY_SCALE})[ -](?:times?|zeit)(?=\W*$|[,;]| \()"
     rf"|^\W*(TAI|TT|UT[012]|TU[012]|GPST)\W*$"
     rf"|{_START}{_OPENING}(?:{_TIMES}) (?:(?:are|is|sind) )?(?:given )?in ({_ANY_NAME}){_END}",
+    topic="clocks?|uhr(?:en)?|timed|timing",
+    # A clock that 'runs on GPS' keeps UTC as a rule.
+    grave=rf"\b{_NO_DIFFERENCE.format('(?-i:TT|IAT|TU[012]|TAI|ET|TE)|TD[TB]|TCG|UT[012]|GPST')}\b"
+    r"|\b(?-i:A\.[1S3])\b|sternzeit|(?:helio|bary)centric"
+    r"|(?:atomic|terrestrial|ephemeris|sidereal|GPS)[ -]time\b",
 )
 TIME_ZONE = Subject(
     "time zone",
@@ -103,6 +114,7 @@ TIME_ZONE = Subject(
     "(?!)",
     rf"\blocal time|ortszeit|\btimes? (?:are |is )?local|\bUTC ?[+−-] ?\d"
     rf"|\b(?-i:{_ZONES.replace('WEST|', '')}|[BCI]ST)\b",
+    topic="clocks?|uhr(?:en)?|ortszeit",
 )
 _PART = r"start|begin(?:ning)?|end|middle|mid(?:point)?|cent(?:re|er)"
 _OF_EXPOSURE = r"[ -](?:of )?(?:the |each |an )?(?:exposures?|frames?)"
@@ -115,6 +127,7 @@ MOMENT = Subject(
     rf"(?:{_PART})(?:{_OF_EXPOSURE})?|exposure (?:{_PART})",
     r".*(?:mid|cent).*",
     rf"\btime.*(?:(?:start|beginning|end){_OF_EXPOSURE}|exposure (?:start|end)|shutter)",
+    grave=rf"(?:start|beginning|end){_OF_EXPOSURE}|exposure (?:start|end)",
 )
 
 _FRAME_KEYS = "equinox|äquinoktium|radec?sys"
@@ -139,6 +152,9 @@ FRAME = Subject(
     rf"|\b(?:{_FRAME_KEYS}|frame|system)\W*({STAR_SYSTEM})"
     rf"|{_START}(?:topocentric )?((?:(?:{STAR_SYSTEM}|B{YEAR}|{APPARENT}) ?)+) (?:{_PLACES}){_END}"
     rf"|^\W*((?:{STAR_SYSTEM}|B{YEAR})\W*(?:B{YEAR})?)\W*$",
+    topic="ra|dec|stars|catalog(?:ue)?",
+    grave=rf"\bFK[ -]?4\b|\bB1[89]\d[05]\b|\b19[05]0\.0\b|\bof date\b|geocentric"
+    rf"|(?:{APPARENT}) (?:{_PLACES}|ra\b|right)",
 )
 
 # These agree with the Earth's axes of today, and with each other to about a metre.
@@ -166,6 +182,9 @@ DATUM = Subject(
     r"|\bastronomical (?:lat|coord)|\bFerro\b",
     _word(rf"{_GLOBAL}|{_LOCAL}"),
     rf"^\W*({_GLOBAL}|(?=\D+\d)(?:{_LOCAL}))(?: (?:coordinates|datum|positions))?\W*$",
+    topic="latitudes?|longitudes?|places",
+    grave=_word(rf"(?!{_GLOBAL}|[a-z]{{5}})(?:{_LOCAL})")
+    + r"|\w+ datum\b|\bastronomical|\bFerro\b",
 )
 ELLIPSOID = Subject(
     "ellipsoid",

@@ -10,15 +10,17 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 from platecov.formats.text import cells, doubts, units
+from platecov.formats.text.conventions import other_conventions
 from platecov.formats.text.exposure import at_mid_exposure
 from platecov.formats.text.grid import read_grid
 from platecov.formats.text.header import Schema
 from platecov.formats.text.stated_units import with_stated_units
 from platecov.formats.text.statements import StatedColumns
 from platecov.formats.text.time_column import read_times
-from platecov.formats.text.time_style import style_of, unknown_style
-from platecov.problems import InputError, Problem, quoted
+from platecov.formats.text.time_style import last_digit, style_of, unknown_style
+from platecov.problems import InputError, Problem, errors_in, quoted
 
+_COARSE_S = 5  # the worth of a time's last digit, above which it is of no use to any camera
 _MARK_NAMES = {".": "point", ",": "comma"}
 _TWO_POINTS = re.compile(r"\.\d{3}\.")
 
@@ -41,6 +43,8 @@ class Table(StatedColumns):
         super().__init__(file, grid, schema)
         self.header = replace(self.header, unit=with_stated_units(self))
         self.problems += doubts.about(self, grid.code_page)
+        if other := next(other_conventions(self), None):
+            raise InputError(other)
         self._scales = self._check_header(pixel_size)
         if not grid.rows and not may_be_empty:
             message = "there are no rows below the header. Add them."
@@ -83,7 +87,24 @@ class Table(StatedColumns):
         if name not in self:
             return [cells.NO_TIME] * len(self)
         times = read_times(self, self.statements, name, self._site, date_suffices=date_suffices)
+        is_read = not errors_in(self.problems)
+        if is_read and not date_suffices and (step := self.time_step(name)) > _COARSE_S:
+            fault = "have no seconds" if step == 60 else f"are rounded to {step:.3g} s"
+            message = (
+                f"these times {fault}, and {step / 2:.3g} s turn the sky by {7.5 * step:,.0f} "
+                "arcsec. A spreadsheet may have cut them. Give all digits, and zeros if they are "
+                "exact."
+            )
+            self.problems.append(Problem(self.file, message, self.header_line, name, True))
         return at_mid_exposure(self, name, times)
+
+    def time_step(self, name: str) -> float:
+        """The worth in s of the last digit of a column's finest time; 0 if that is below 0.1."""
+        style, step = style_of(self.header.unit[name]), math.inf
+        for cell in filter(None, self.text(name)):
+            if (step := min(step, last_digit(cell, style.counted if style else ""))) < 0.1:
+                break
+        return step if 0.1 <= step < math.inf else 0
 
     def _measures(self, name: str, parse: Callable[[str, float], float]) -> list[float]:
         if name not in self:

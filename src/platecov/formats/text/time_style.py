@@ -42,6 +42,16 @@ def style_of(unit: str) -> TimeStyle | None:
     return style
 
 
+def last_digit(cell: str, counted: str = "") -> float:
+    """Its worth in s; 0 where the form does not show it."""
+    if counted:
+        decimals = len(re.sub(r"^[^.,]*[.,]?|\D.*", "", cell))
+        return (1 if counted == "unix" else 86_400) * 0.1**decimals
+    if not (clock := re.search(r"\d:\d\d(:\d\d)?(?:[.,](\d+))?", cell)):
+        return 0
+    return (1 if clock[1] else 60) * 0.1 ** len(clock[2] or "")
+
+
 def unknown_style(unit: str) -> str:
     return (
         f"the unit '{unit}' does not fit here. Give the times under a header like 'time [UTC]', "

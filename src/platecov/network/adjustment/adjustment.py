@@ -117,13 +117,12 @@ def adjust(
         starter = Starter(observations, trails, state.variances, network.xyz)
         for suspects in event_screening.blatant(starter, state.start, state.decisions):
             trial = without(suspects)
-            if not isinstance(trial, Exception) and max(trial.excess) < excess / DEFLATED:
-                return trial
-            result = (
-                trial
-                if isinstance(result, PlatecovError) and isinstance(trial, Exception)
-                else result
-            )
+            if not isinstance(trial, Exception):
+                misfit = (trial.solution.square_sum / max(trial.solution.redundancy, 1)) ** 0.5
+                if max(trial.excess) < excess / DEFLATED and misfit < SWOLLEN:
+                    return trial
+            elif isinstance(result, PlatecovError):
+                result = trial
     if isinstance(result, TooManyRemovedError):
         result = _adjusted(iteration, first_state(iteration, model), convicted, screens=False)
         return replace(result, has_given_up_screening=True)

@@ -110,7 +110,7 @@ def _rough_places(result: Adjustment) -> dict[str, Array]:
         by_distance * np.linalg.norm(places - network.xyz, axis=1),
     )
     distance = np.median([solved.event.nearest for solved in solution.events])
-    is_rough = angle * distance > sigma
+    is_rough = angle * distance > np.maximum(sigma, 0.001)  # a fixed place is only rounded
     return {network.names[k]: places[k] for k in np.flatnonzero(is_rough).tolist()}
 
 

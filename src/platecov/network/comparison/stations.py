@@ -7,6 +7,7 @@ import numpy as np
 
 from platecov.network.comparison.helmert import LEAST_STATIONS, Helmert, helmert, part_of
 from platecov.numerics.arrays import ARCSEC, Array
+from platecov.problems import folded
 from platecov.sky import ellipsoid
 
 AXES = ("north", "east", "up")
@@ -26,6 +27,15 @@ class Stations(NamedTuple):
         number = {name: k for k, name in enumerate(self.names)}
         numbers = np.array([number[name] for name in names], dtype=int)
         return Stations(names, self.xyz[numbers], part_of(self.covariance, numbers))
+
+    def spelt_like(self, other: "Stations") -> "Stations":
+        """With the other's spelling of the names that differ only in case or spacing."""
+        ours = set(self.names)
+        theirs = {folded(name): name for name in other.names if name not in ours}
+        common = ours.intersection(other.names)
+        return self._replace(
+            names=[n if n in common else theirs.pop(folded(n), n) for n in self.names]
+        )
 
     def blocks(self) -> Array:
         """(S, 3, 3): each station's own covariance."""

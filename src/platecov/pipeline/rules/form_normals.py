@@ -1,6 +1,6 @@
 """Turn a batch's star lists into normal equations."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -17,24 +17,28 @@ from platecov.formats.outputs.batch_records import (
     StarRows,
     joined,
 )
+from platecov.numerics.arrays import ARCSEC
 from platecov.options import Air, StarOptions, TableOptions
 from platecov.pipeline.rules.comparators import Comparators
 from platecov.pipeline.rules.task import Task
 from platecov.pipeline.survey.files import CalibrationFile
 from platecov.plate.fiducials import NO_FIDUCIALS, Fiducials
-from platecov.problems import InputError, Problem, errors_in, listing, quoted
+from platecov.plate.normals import Normals
+from platecov.problems import InputError, Problem, errors_in, listing, quoted, spelt_as_in
 from platecov.sky.earth_orientation import (
     EarthOrientation,
     first_orientation,
     orientation_at,
     provisional_at,
 )
+from platecov.sky.light_time import EARTH_RATE
 from platecov.stars.from_stars import Observatory, Stars, normals_from
 from platecov.stars.lockstep import Procedure, pause, run_all
 from platecov.stars.spin_error import with_spin_error
 from platecov.stars.star_readings import AsRead
 
 _LISTS_AT_ONCE = 250
+_FAR_COARSER = 5  # than the scatter of a star
 
 
 def form_normals(task: Task) -> StarBatch:
@@ -91,6 +95,9 @@ def _calibrate(
     if provisional := provisional_at(table.time, supplied):
         formed = formed._replace(normals=with_spin_error(formed.normals, provisional.spin))
         entry.problems.append(provisional.warning)
+    entry.origin = table.origin or None
+    if order.mount != "sidereal":
+        entry.problems += _on_rounding(entry.file, table, formed.normals)
     entry.normals, entry.count = formed.normals, len(formed.rows)
     entry.setting = [*site, *first_orientation(table.time, supplied)]
     entry.terms, entry.agreement = formed.terms.as_lists(), formed.agreement
@@ -98,11 +105,25 @@ def _calibrate(
     return StarRows(np.array([star.encode() for star in table.id])[formed.rows], *formed.stars)
 
 
+def _on_rounding(file: str, table: StarList, normals: Normals) -> Iterator[Problem]:
+    """Of times in whole seconds or tenths; the reader warns of coarser ones."""
+    if 0 < table.time_step < 2 and normals.lpl:
+        error = EARTH_RATE * table.time_step / 12**0.5 * np.nanmean(np.cos(table.catalogue.dec))
+        sigma = (normals.lpl / (2 * len(table.id))) ** 0.5 / normals.approx[2]
+        if error > _FAR_COARSER * sigma:
+            message = (
+                f"the times are given to {table.time_step:g} s. If they are rounded, the "
+                f"directions are off by about {error / ARCSEC:.1f} arcsec, which their sigmas do "
+                "not hold. Give all digits, and zeros if they are exact."
+            )
+            yield Problem(file, message, column="time", warning=True)
+
+
 def _comparator(
     file: str, table: StarList, of_plates: Mapping[str, Sequence[Any] | None]
 ) -> Sequence[Any] | None:
     """That of the list's plates; where they have several, the list says which."""
-    named = table.comparators or list(of_plates)
+    named = [spelt_as_in(name, of_plates) for name in table.comparators] or list(of_plates)
     if len(named) == 1 and named[0] in of_plates:
         return of_plates[named[0]]
     message = (

@@ -27,6 +27,7 @@ def invert_normals(task: Task, stars: StarBatch = NO_STAR_LISTS) -> CalibrationB
             entry.problems += star_list.problems
             entry.terms, entry.agreement = star_list.terms, star_list.agreement
             entry.is_from_stars, entry.setting = True, star_list.setting
+            entry.origin = star_list.origin
         try:
             if star_list is None:
                 normals, warnings = read_normals(entry.file, task.read(order.file), pixel_size)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from platecov import layout, parameters
-from platecov.formats.campaign.error_model import read_error_model
+from platecov.formats.campaign.error_model import read_error_model, unused_rows
 from platecov.formats.campaign.satellites import read_satellites
 from platecov.formats.campaign.stations import Station, read_baselines, read_stations
 from platecov.formats.outputs import hdf5
@@ -70,11 +70,14 @@ class CampaignNetwork:
         in_events = labels[labels["event"] != ""]
         self._stations, self.network = self._read_network(task, set(in_events["station"]))
         self._number = {name: number for number, name in enumerate(self._stations)}
-        self._balloons = self._read_balloons(task, set(in_events["satellite"]) - {""})
+        self._balloons = self._read_balloons(task, sorted(set(in_events["satellite"])))
         self.kept_model: ErrorModel | None = None
         if file := task.table("error_model"):
             self.kept_model, warnings = read_error_model(*file)
-            self.warnings += warnings
+            self.warnings += [
+                *warnings,
+                *unused_rows(file[0], self.kept_model, self._stations, campaign),
+            ]
 
     @cached_property
     def calibrations(self) -> dict[str, Calibration]:
@@ -195,10 +198,12 @@ class CampaignNetwork:
         seen = set(labels["station"][labels["event"] != ""])
         return [n for n, s in stations.items() if n not in seen and (is_free or np.isnan(s.sigma))]
 
-    def _read_balloons(self, task: Task, named: set[str]) -> dict[str, Balloon]:
+    def _read_balloons(self, task: Task, named: list[str]) -> dict[str, Balloon]:
         file = task.table("satellites")
-        satellites, warnings = read_satellites(*file) if file else ({}, [])
+        # A list of satellites may be longer than needed, unless some plate forgot to name its own.
+        satellites, warnings = read_satellites(*file, named * ("" in named)) if file else ({}, [])
         self.warnings += warnings
+        named = [name for name in named if name]
         rows = {name: row for name in named if (row := satellites.get(gist(name)))}
         if missing := sorted(named - rows.keys()):
             message = (

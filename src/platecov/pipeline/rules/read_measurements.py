@@ -58,6 +58,7 @@ def read_measurements(task: Task) -> Batch[PlateEntry, Readings]:
         if table.placement is not None and table.placement.any():
             entry.placements = [(label, len(list(run))) for label, run in groupby(table.placement)]
         entry.fiducials, entry.shares_stars = order.fiducials, order.shares_stars
+        entry.origin = table.origin or None
         if entry.is_raw:
             entry.sigma_image = order.sigma_image
         else:
@@ -79,7 +80,7 @@ def read_measurements(task: Task) -> Batch[PlateEntry, Readings]:
 
 def _digest(entry: PlateEntry, points: Readings) -> str:
     """Of what a plate's rows mean, wherever they stand in their table."""
-    as_read = entry.placements, entry.fiducials, entry.shares_stars, entry.sigma_image
+    as_read = entry.placements, entry.fiducials, entry.shares_stars, entry.sigma_image, entry.origin
     digest = hashlib.sha256(
         repr((entry.file, points.id.tolist(), entry.problems, as_read)).encode()
     )

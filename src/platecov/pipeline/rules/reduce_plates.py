@@ -1,12 +1,13 @@
 """Reduce a batch's measured points to directions."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from platecov.formats.outputs.batch_records import (
     NO_CALIBRATIONS,
     NO_STAR_LISTS,
     Batch,
     CalibrationBatch,
+    CalibrationEntry,
     PlateEntry,
     StarBatch,
     calibrations_in,
@@ -18,7 +19,7 @@ from platecov.pipeline.rules.task import Task
 from platecov.plate.cameras import Cameras
 from platecov.plate.directions import Directions, directions_of
 from platecov.plate.readings import Readings
-from platecov.problems import errors_in
+from platecov.problems import Problem, errors_in
 from platecov.sky.mount import follow_stars
 
 
@@ -31,10 +32,11 @@ def reduce_plates(
     """The plates' entries come back with their calibrations' errors and their own."""
     assigned = {plate: order.calibration for plate, order in task.orders(Assignment).items()}
     (plates, points, _), lenses = points_and_cameras(readings, assigned, cameras, stars)
-    errors_of = {entry.id: errors_in(entry.problems) for entry in cameras.entries}
+    by_id = {entry.id: entry for entry in cameras.entries}
     for plate in plates:
         plate.calibration = assigned[plate.id]
-        plate.problems += errors_of.get(plate.calibration, [])
+        if calibration := by_id.get(plate.calibration):
+            plate.problems += [*errors_in(calibration.problems), *_on_origins(plate, calibration)]
     directions, findings = directions_of(points, lenses)
     follow_stars(directions.t, points.time, lenses, findings)
     for plate, rows, plate_findings in zip(plates, lenses.rows, findings, strict=True):
@@ -43,6 +45,20 @@ def reduce_plates(
         else:
             plate.problems += [f.in_file(plate.file, points.row[rows]) for f in plate_findings]
     return Batch(plates, directions)
+
+
+def _on_origins(plate: PlateEntry, stars: CalibrationEntry) -> Iterator[Problem]:
+    """Marks would tie the two files, wherever they count from."""
+    if not (plate.origin and stars.origin) or (plate.agreement and plate.agreement[0]):
+        return
+    for kind, ours in plate.origin.items():
+        if (theirs := stars.origin.get(kind, ours)) != ours:
+            message = (
+                f"by its comments or header, this file counts its pixels from the origin '{ours}', "
+                f"and {stars.file} from '{theirs}'. Convert one, and say so in a line like "
+                f"'# pixels are counted from {theirs}'."
+            )
+            yield Problem(plate.file, message)
 
 
 def points_and_cameras(

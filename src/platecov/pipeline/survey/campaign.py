@@ -1,5 +1,6 @@
 """A survey of a campaign folder: each plate's rows and files, without parsing the files."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -9,6 +10,7 @@ from platecov.formats.campaign.config import FILE as CONFIG_FILE
 from platecov.formats.campaign.config import Config
 from platecov.formats.campaign.folder import Shelf, look_alike
 from platecov.formats.campaign.plates import PlateList, PlateRow, read_plates
+from platecov.formats.campaign.ranges import pressure_doubt
 from platecov.formats.campaign.stations import StationList, read_stations
 from platecov.formats.campaign.validity import Validity
 from platecov.formats.text import source
@@ -62,6 +64,7 @@ class Survey:
         self.withdrawn = {row.id: row for row in table.rows if row.withdrawal}
         self.names_events = any(row.event for row in table.rows)
         self.named_calibrations = table.calibrations
+        self._named_stations = {row.station for row in table.rows}
         if isinstance(validity := self._validity, Validity):
             table.calibrations.update(validity.calibrations)
         named = [*(row.id for row in table.rows), *table.rejected]
@@ -134,7 +137,9 @@ class Survey:
         try:
             if not (reference := self.table("calibrations")):
                 return None
-            validity = Validity(reference[0], source.read_bytes(self.folder, reference[0]))
+            validity = Validity(
+                reference[0], source.read_bytes(self.folder, reference[0]), self._named_stations
+            )
         except InputError as error:  # it stops the plates that need it
             self.warnings += [problem._replace(warning=True) for problem in error.problems]
             return error
@@ -148,10 +153,21 @@ class Survey:
                 table = read_stations(file, source.read_bytes(self.folder, file))
                 self.digests.reference(file)
                 self.warnings += [problem for problem in table.problems if problem.warning]
+                self.warnings += self._on_pressure(table)
                 return file, table
             return self._top.missing("stations", "Stars and directions need their station's place.")
         except InputError as error:
             return error
+
+    def _on_pressure(self, table: StationList) -> list[Problem]:
+        """Of the config's, which serves the stations that have none."""
+        pressure = self.config["refraction"] and self.config["pressure"]
+        doubts = (
+            (name, pressure_doubt(pressure, station.site[2]))
+            for name, station in table.stations.items()
+            if pressure and math.isnan(station.weather[0])
+        )
+        return [Problem(CONFIG_FILE, f"at {n}, {text}", warning=True) for n, text in doubts if text]
 
     def _measurement_file(self, plate: str) -> str:
         if file := self._plate_files.find(plate) or self.shared.find(plate):

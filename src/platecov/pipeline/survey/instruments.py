@@ -11,7 +11,7 @@ from platecov.formats.text import source
 from platecov.pipeline.survey.digests import Digests
 from platecov.pipeline.survey.files import ComparatorFiles
 from platecov.plate.fiducials import Fiducials
-from platecov.problems import InputError, Problem, quoted
+from platecov.problems import InputError, Problem, quoted, spelt_as_in
 
 
 class Instruments:
@@ -35,7 +35,7 @@ class Instruments:
             self._marks = error
         try:
             if table := self._table("comparators"):
-                self._errors, warnings = read_comparators(*table)
+                self._errors, warnings = read_comparators(*table, comparators)
                 self.warnings += warnings
         except InputError as error:
             self._errors = error
@@ -48,9 +48,11 @@ class Instruments:
             raise InputError(*self._marks.problems)
         return self._marks.of(calibration, self._config["fiducial_model"]) if self._marks else None
 
-    def mark_ids(self) -> set[str]:
-        """Of all calibrations."""
-        tables = self._marks.marks.values() if isinstance(self._marks, FiducialTable) else ()
+    def mark_ids(self) -> set[str] | None:
+        """Of all calibrations; None if their table cannot be read."""
+        if isinstance(self._marks, InputError):
+            return None
+        tables = self._marks.marks.values() if self._marks else ()
         return {mark for table in tables for mark in table}
 
     def comparator(self, name: str, table_file: str, line: int) -> ComparatorFiles | None:
@@ -59,7 +61,8 @@ class Instruments:
             return None
         if isinstance(self._errors, InputError):
             raise InputError(*self._errors.problems)
-        errors, file = (self._errors or {}).get(name), self._corrections.find(name)
+        rows = self._errors or {}
+        errors, file = rows.get(spelt_as_in(name, rows)), self._corrections.find(name)
         if not file and self._corrections.resembles(name):
             raise self._corrections.missing(name, "")
         if errors or file:

@@ -25,10 +25,15 @@ def bypassed_problems(survey: Survey) -> Iterator[Problem]:
     """Of the files that no step reads, because their plates already failed elsewhere."""
     rows = *survey.plates.values(), *survey.withdrawn.values()
     unread = survey.named_calibrations - {row.calibration for row in rows}
+    marks = survey.mark_ids  # without them, each mark would pass for a star that lacks its place
     for shelf_name, ids, read in (
         ("measurements", survey.rejected, read_one),
         ("calibrations", unread, read_normals),
-        ("stars", unread, partial(read_stars, star_time=0, marks=survey.mark_ids)),
+        (
+            "stars",
+            () if marks is None else unread,
+            partial(read_stars, star_time=0, marks=marks or ()),
+        ),
     ):
         shelf = Shelf(survey.folder, shelf_name)
         reader = partial(read, pixel_size=survey.config["pixel_size"])
@@ -58,7 +63,7 @@ def network_problems(folder: Path, plates: list[PlateRow]) -> list[Problem]:
         problems.extend(read_baselines(file, data, network)[1])
 
     def satellites(file: str, data: bytes) -> None:
-        problems.extend(read_satellites(file, data)[1])
+        problems.extend(read_satellites(file, data, [row.satellite for row in plates])[1])
 
     def error_model(file: str, data: bytes) -> None:
         problems.extend(read_error_model(file, data)[1])

@@ -5,13 +5,14 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
-from itertools import chain
+from itertools import chain, compress
 from urllib.parse import quote
 
 import numpy as np
 
 from platecov.formats.outputs.adjustment import AdjustmentFile
 from platecov.numerics.arrays import Array
+from platecov.problems import listing
 from platecov.sky import ellipsoid
 from platecov.version import VERSION
 
@@ -44,11 +45,30 @@ def site_codes(stations: Sequence[str]) -> list[str]:
     return codes
 
 
+def on_rank(result: AdjustmentFile) -> list[str]:
+    """Why the covariance cannot be inverted, if that is so."""
+    if result.is_free:
+        return [
+            "The network is free: inner constraints hold its centre, and its scale if there is no "
+            "baseline. They are not in MATRIX_APRIORI, cannot be removed, and make the covariance "
+            "singular. Use a pseudo-inverse."
+        ]
+    if fixed := list(compress(site_codes(result.stations), result.given_sigma == 0)):
+        return [
+            f"The rows of the fixed sites {listing(fixed, 99)} are 0, so both matrices are "
+            "singular. Strike them out before inverting; or give those stations a small sigma, and "
+            "adjust again."
+        ]
+    return []
+
+
 def sinex_text(result: AdjustmentFile) -> str:
     codes, span = site_codes(result.stations), result.span
     first, last = np.fmin.reduce(span[:, 0]), np.fmax.reduce(span[:, 1])
     now = _epoch(np.datetime64(datetime.now(UTC).replace(tzinfo=None)))
     constraints = np.select([result.given_sigma == 0, result.given_sigma > 0], [0, 1], 2)
+    if result.is_free:
+        constraints[:] = 1  # the inner constraints bear on every station
     names = (f"{c} {quote(s, safe=' ')}"[:79] for c, s in zip(codes, result.stations, strict=True))
     statistics = {
         "NUMBER OF OBSERVATIONS": result.observations,
@@ -60,7 +80,7 @@ def sinex_text(result: AdjustmentFile) -> str:
     errors = "the stated errors only"
     if result.errors_are_estimated:
         errors = "the stated errors and those that were estimated from the data"
-    comments = [_COMMENT.format(errors=errors), result.verdict()]
+    comments = [_COMMENT.format(errors=errors), result.verdict(), *on_rank(result)]
     if result.is_above_sea_level:
         comments.append(f"{result.height_note} So X, Y and Z are off by up to 106 m.")
     periods = [

@@ -64,6 +64,7 @@ def _explanation(corrected: bool, refraction: bool) -> list[str]:
             f"Applied: camera calibration, {air}diurnal aberration, known clock offsets.",
             "Not applied: light time, a balloon's phase, estimated clock errors.",
             "The CORRECTION values are a track's means; each point has had its own.",
+            "They were added to the angles, and that of the aberration to ANGLE_1.",
         ]
     else:
         lines = [
@@ -95,7 +96,7 @@ def _segment(track: Track, frame: str, refraction: bool) -> str:
     )
     comments = corrections = ""
     if applied:
-        comments, corrections = _stated(applied, angles - _degrees(applied.with_air, frame))
+        comments, corrections = _stated(applied, angles, frame)
     elif refraction:
         corrections, data = "CORRECTIONS_APPLIED = NO\n", _weather(track.weather, clocks[0]) + data
     names = {"plate": plate.id, "station": plate.station, "target": plate.satellite or "UNKNOWN"}
@@ -107,17 +108,21 @@ def _segment(track: Track, frame: str, refraction: bool) -> str:
     )  # fmt: skip
 
 
-def _stated(applied: Corrections, added: Array) -> tuple[str, str]:
-    """Comments and keywords. `added` (2, n) is what taking out the refraction added, in degrees."""
+def _stated(applied: Corrections, angles: Array, frame: str) -> tuple[str, str]:
+    """Comments and keywords. The standard's corrections are what was added to the data."""
+
+    def added(before: Array) -> Array:
+        return np.asarray(((angles - _degrees(before, frame) + 180) % 360 - 180).mean(axis=1))
+
     comments, values = [], {}
     if not np.isnan(applied.height):
         comments.append(
             f"CORRECTION_ANGLE is the refraction of a target {applied.height / 1000:.1f} km high."
         )
-        values["ANGLE_1"], values["ANGLE_2"] = ((added + 180) % 360 - 180).mean(axis=1)
+        values["ANGLE_1"], values["ANGLE_2"] = added(applied.with_air)
     if applied.clock_offset:
         comments.append(f"The clock's offset of {applied.clock_offset:+.9g} s is taken out.")
-    values["ABERRATION_DIURNAL"] = np.degrees(applied.diurnal_aberration)
+    values["ABERRATION_DIURNAL"] = added(applied.with_aberration)[0]
     keywords = "".join(f"CORRECTION_{name} = {value:.9f}\n" for name, value in values.items())
     return _comments(comments), keywords + "CORRECTIONS_APPLIED = YES\n"
 

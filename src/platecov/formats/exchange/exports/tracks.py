@@ -22,7 +22,7 @@ from platecov.sky.star_places import to_celestial
 class Corrections(NamedTuple):
     clock_offset: float  # s, taken from the times
     with_air: Array  # (n, 3): the track's rays, had the refraction stayed in them
-    diurnal_aberration: float  # its mean size, rad
+    with_aberration: Array  # and had the diurnal aberration
     height: float  # the target's mean, m; NaN without refraction
 
 
@@ -102,9 +102,10 @@ def corrected_track(plate: Plate, around: Surroundings, heights: Heights) -> Tra
         distance = _distance(rays @ up, float(norms(station)), height - site[2])
         straight, mean_height = unrefract(rays, up, distance, weather), float(height.mean())
     speed = np.cross([0, 0, EARTH_RATE], station) / LIGHT_SPEED
-    both = _inertial(plate, time, np.array([straight, rays]) - speed, around)
-    aberration = float(norms(np.cross(straight, speed)).mean())
-    return Track(plate, time, both[0], weather, Corrections(fast, both[1], aberration, mean_height))
+    versions = np.array([straight - speed, rays - speed, straight])
+    corrected, with_air, with_aberration = _inertial(plate, time, versions, around)
+    applied = Corrections(fast, with_air, with_aberration, mean_height)
+    return Track(plate, time, corrected, weather, applied)
 
 
 def _points(plate: Plate, around: Surroundings) -> tuple[Array, Array]:

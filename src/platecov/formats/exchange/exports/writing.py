@@ -32,7 +32,10 @@ def write_export(
 
     if request.format == "sinex" and result:
         atomic.write_text(path := place("stations.snx"), sinex.sinex_text(result))
-        return str(path), ["The block FILE/COMMENT says which station has which site code."]
+        return str(path), [
+            "The block FILE/COMMENT says which station has which site code.",
+            *sinex.on_rank(result),
+        ]
     with Campaign(campaign / layout.CAMPAIGN) as every:
         plate = None if request.plate is None else plate_named(every, request.plate)
         plates, suffix = (every.values(), "") if plate is None else ([plate], f"_{plate.id}")

@@ -59,6 +59,7 @@ def publish(result: Adjustment, campaign: Campaign, output: Path, around: Circum
     solution, names = result.solution, list(result.network.names)
     content = AdjustmentFile(
         stations=names,
+        is_free=result.options.datum == "free",
         xyz=solution.xyz,
         covariance=solution.xyz_covariance,
         given_xyz=result.network.xyz,

@@ -85,6 +85,8 @@ class PlateScreening:
         tests, decisions = PlateTests(solution, self._options), solution.decisions
         if judged := self._constraints.judge(solution, tests):
             return judged
+        if outvoted := self._outvoted(solution):
+            return decisions.amended(loose_clocks=outvoted)
         # Estimated errors differ somewhat from plate to plate, and that is no fault.
         least_excess = 2 if self._options.estimates_errors else 1
         clocks, directions, suspects = dict[str, None](), dict[str, None](), []
@@ -119,6 +121,20 @@ class PlateScreening:
     def conclude(self, solution: Solution, decisions: Decisions) -> Decisions:
         """Let back what is still on trial."""
         return settled_trials(self._constraints.conclude(solution, decisions), self._options)
+
+    def _outvoted(self, solution: Solution) -> dict[str, Prior | None]:
+        """Where most clocks of an event are loose and agree, it is the others that are wrong."""
+        loose, changes = solution.decisions.loose_clocks, dict[str, Prior | None]()
+        for solved in solution.events:
+            plates = solved.event.at.plates
+            errors = [solved.unknowns[solved.slots_of(p)][0] for p in plates if p in loose]
+            rest = [p for p in plates if p not in loose]
+            is_majority = len(errors) > len(rest) and np.ptp(errors) < abs(np.mean(errors)) / 10
+            if is_majority and all(self._trials[p, True] < MAX_TRIALS for p in rest):
+                self._trials.update((p, True) for p in rest)
+                error = -float(np.mean(errors))
+                changes |= {p: None if p in loose else Prior(error, 3 * abs(error)) for p in plates}
+        return changes
 
     def _may_try(self, plate: str, solved: EventSolution, decisions: Decisions) -> list[bool]:
         """By test. Enough plates must stay to hold the event's time and path."""
