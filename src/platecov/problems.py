@@ -3,6 +3,7 @@
 import errno
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from decimal import Decimal
 from typing import NamedTuple
 
 # What flock says where the file system has none, as on some Lustre and NFS mounts.
@@ -113,6 +114,11 @@ def faulty(rejected: Mapping[str, str]) -> dict[str, str]:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    """A figure for a sentence: at most so many digits, and no exponent."""
+    return f"{Decimal(f'{value:.{digits}g}'):f}"
 
 
 def explanation(error: BaseException) -> str:

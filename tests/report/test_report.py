@@ -14,6 +14,7 @@ from support.quick import quickly
 
 import platecov
 from platecov.cli.main import main
+from platecov.formats.outputs.manifest import read_manifest
 from platecov.report import page
 from platecov.report.attention import Circumstances
 from platecov.report.camera_view import trail_on_plate
@@ -48,19 +49,19 @@ def report(troubled):
 
 def test_it_opens_with_what_needs_attention(report, tmp_path):
     script = """
-        const parts = (topic) => [topic.firstChild.textContent, topic.lastChild.textContent];
-        return all("#attention details").map(parts);
+        const parts = (topic) => [topic.querySelector("b").textContent, topic.textContent];
+        return all("#attention .warning").map(parts);
     """
     topics = dict(in_browser(report, script, tmp_path))
     expected = {
         "Warnings about the input (1)": "stray.csv",
         "Plates with points outside the star field (1)": "P00001: 1 of 61 points",
         "Ill-conditioned calibrations (1)": "condition number is 2.0e+11, in calibration weak",
-        "Plates that the adjustment cannot use (1)": f"{MARKUP}: it has no event",
         "Left-out plates (1)": "lost: measurements/lost.csv: the file is missing",
-        "Stations that moved (4)": "Catania by ",
+        "Plates without a partner (1)": f"{MARKUP}: no other station",
         "Plates that the adjustment mended (3)": "P00013: without point '17'",
-        "Changed by the last run (3)": "P00001: moved by up to",
+        "Stations that moved (4)": "Catania by ",
+        "Changed since the previous results (3)": "P00001: its directions moved by up to",
         "Calibrations with removed stars (1)": f"P00001: star {MARKUP}, in calibration K00001",
     }
     assert list(topics) == list(expected)
@@ -69,10 +70,12 @@ def test_it_opens_with_what_needs_attention(report, tmp_path):
 
 def test_the_table_sorts_and_searches_and_text_stays_text(report, tmp_path):
     script = """
-        const sigma = all("#plates th")[5];
+        const sigma = all("#plates th")[6];
         sigma.click(); const largest = ids()[0];
-        sigma.click(); const last = ids().at(-1);
-        search("e0001 MUNICH"); const searched = ids();
+        sigma.click(); const last = ids().at(-2);
+        byId("search").value = "e0001 MUNICH";
+        byId("search").dispatchEvent(new Event("input"));
+        const searched = ids();
         choose(largest);
         const heading = texts("#plate > :is(h2, p)").slice(0, 2);
         return [largest, last, searched, heading, all("img").length, document.title];
@@ -204,14 +207,16 @@ def test_the_trail_is_drawn_where_it_was_measured(case, tmp_path):
 
 
 def test_past_its_size_it_keeps_the_plates_that_matter(troubled, tmp_path, monkeypatch):
-    monkeypatch.setattr(page, "MAX_BYTES", 13_000)
-    changes = {"is_first": True, "points": 1, "sigma_arcsec": 1}
+    monkeypatch.setattr(page, "MAX_BYTES", 14_000)
+    gathered = read_manifest(troubled / "results/work/gather/manifest.json").findings
     with platecov.open(troubled / "results/campaign.h5") as campaign:
-        text = page.page("small", campaign, None, Circumstances(changes, [], True), {})
+        text = page.page(
+            "small", campaign, None, Circumstances(gathered, False, False, [], True), {}
+        )
     script = """
         const first = all("#plate figure").length;
         choose("P00024");
-        return [first, texts("#plate code"), texts("summary")];
+        return [first, texts("#plate code"), texts("#attention b")];
     """
     pictures, hint, topics = in_browser(text, script, tmp_path)
     assert (pictures, hint) == (4, ["platecov show DIR PLATE --plot plate.png"])

@@ -69,11 +69,11 @@ def test_a_phone_shows_the_other_columns_on_request(report, tmp_path):
 def test_a_repeated_star_is_no_alarm_and_no_removed_star(report, tmp_path):
     script = """
         choose("P00001");
-        const topics = all("details").map((node) => [node.className, node.textContent]);
+        const topics = all("#attention .warning").map((node) => [node.className, node.textContent]);
         return [topics, all("#plate .cross").length, texts("#plate .warning.noted")];
     """
     listed, crosses, notes = in_browser(report, script, tmp_path)
-    assert [harm for harm, text in listed if "stand twice" in text] == ["noted"]
+    assert [harm for harm, text in listed if "stand twice" in text] == ["warning noted"]
     assert not any("removed stars" in text for _, text in listed)
     assert crosses == 0
     assert "stand twice" in notes[0]
@@ -220,7 +220,7 @@ def test_an_older_adjustment_is_shown_without_what_it_lacks(adjusted_example, tm
 
 def test_a_remark_of_the_adjustment_is_an_alarm(adjusted_example):
     result = replace(read_adjustment(adjusted_example / ADJUSTMENT), remarks=["Check Delft."])
-    circumstances = Circumstances({"is_first": True}, [], adjustment_is_outdated=False)
+    circumstances = Circumstances({"warnings": [], "unpaired": []}, False, False, [], False)
     with platecov.open(adjusted_example) as campaign:
         first = topics(campaign, campaign.stars, result, circumstances)[0]
     assert (first.harm, first.items) == ("wrong", [("", "Check Delft.")])

@@ -1,11 +1,7 @@
-"""A page in headless Chromium, and a script that looks at it."""
+"""A page in the system's Chromium, opened from a file."""
 
-import html
-import json
-import os
-import re
 import shutil
-import subprocess
+from contextlib import contextmanager
 
 import pytest
 
@@ -14,7 +10,8 @@ BROWSER = next(
 )
 MARKUP = "<img src=x onerror=document.title=1>{{script}}<!--"
 STATION = "</script><b>$x$"
-PROBE = """
+WIDTHS = (390, 1140, 1920)
+HELPERS = """
 const all = (selector) => [...document.querySelectorAll(selector)];
 const texts = (selector) => all(selector).map((node) => node.textContent);
 const ids = () => texts("#plates tbody td:first-child");
@@ -22,42 +19,41 @@ const choose = (id) => {
   location.hash = `plate=${encodeURIComponent(id)}`;
   dispatchEvent(new Event("hashchange"));
 };
-const search = (text) => {
-  byId("search").value = text;
-  byId("search").dispatchEvent(new Event("input"));
-};
 const cells = (selector) =>
   all(`${selector} tr`).map((row) =>
     [...row.children].filter((cell) => cell.offsetWidth)
       .map((cell) => cell.textContent.replace(/\\s/g, " ")));
 const cutOff = () =>
-  all(".scroll").filter((box) => box.scrollWidth > box.clientWidth)
+  [document.documentElement, ...all(".scroll")].filter((box) => box.scrollWidth > box.clientWidth)
     .map((box) => box.querySelector("tr").textContent);
-const found = (() => { %s })();
-document.body.replaceChildren(html("pre", {}, JSON.stringify({ found, errors })));
 """
 
 
-def in_browser(text, script, tmp_path, width=1280):
+@contextmanager
+def opened(url, width=1280, theme="light"):
+    """Playwright's page, 844 px high. An error of the page's script fails the test."""
     if BROWSER is None:
         pytest.skip("Chromium is not installed")
-    # Chromium's window is never narrower than 500 px, so a phone's width is set on the page.
-    narrow = f"<style>html {{ width: {width}px }}</style>" * (width < 500)
-    catcher = (
-        f"{narrow}<script>const errors = []; onerror = (message) => errors.push(message);</script>"
-    )
-    text = text.replace("<body>", f"<body>{catcher}", 1) + f"<script>{PROBE % script}</script>"
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(
+            executable_path=BROWSER, ignore_default_args=["--hide-scrollbars"] * (width > 500)
+        )
+        page = browser.new_page(viewport={"width": width, "height": 844}, color_scheme=theme)
+        errors = []
+        page.on("pageerror", errors.append)
+        page.goto(url)
+        yield page
+        browser.close()
+    assert errors == []
+
+
+def looked_at(page, script):
+    return page.evaluate(f"() => {{ {HELPERS} {{ {script} }} }}")
+
+
+def in_browser(text, script, tmp_path, width=1280):
     (tmp_path / "probe.html").write_text(text, encoding="utf-8")
-    flags = [
-        *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-        *("--disable-background-networking", "--disable-component-update"),
-        *(["--no-sandbox"] if os.geteuid() == 0 else []),
-        *(f"--user-data-dir={tmp_path / 'profile'}", f"--window-size={width},900", "--dump-dom"),
-    ]
-    url = (tmp_path / "probe.html").as_uri()
-    dom = subprocess.run(
-        [BROWSER, *flags, url], capture_output=True, check=True, timeout=120
-    ).stdout
-    result = json.loads(html.unescape(re.search("<pre>(.*)</pre>", dom.decode())[1]))
-    assert result["errors"] == [], result["errors"]
-    return result["found"]
+    with opened((tmp_path / "probe.html").as_uri(), width) as page:
+        return looked_at(page, script)

@@ -11,7 +11,7 @@ from platecov.formats.exchange.exports.request import ExportRequest
 from platecov.formats.outputs.manifest import Manifest
 from platecov.pipeline.run.conclusion import Summary, on_outdated
 from platecov.pipeline.run.supervisor import LOG, Outcome, Supervisor
-from platecov.problems import PlatecovError, counted, faulty, listing
+from platecov.problems import PlatecovError, counted, faulty, listing, rounded
 
 
 def supervisor_for(options: Namespace) -> Supervisor:
@@ -86,10 +86,14 @@ def _say_changes(summary: Summary) -> None:
     """Of campaign.h5, if this run has replaced it."""
     if shifts := summary["shifts"].values():
         arcsec, sigmas = (max(shift[key] for shift in shifts) for key in ("arcsec", "sigmas"))
-        moved = f"moved by up to {arcsec:.3g} arcsec ({sigmas:.2g} sigma)" if arcsec else "stayed"
+        moved = (
+            f"moved by up to {rounded(arcsec)} arcsec ({rounded(sigmas, 2)} sigma)"
+            if arcsec
+            else "stayed"
+        )
         change = max((shift["sigma_ratio"] - 1 for shift in shifts), key=abs)
-        is_wider = abs(change) > 1e-12  # less is rounding
-        widened = f", and the sigmas changed by up to {100 * change:+.2g} %" * is_wider
+        sign, is_wider = "+" * (change > 0), abs(change) > 1e-12  # less is rounding
+        widened = f", and the sigmas changed by up to {sign}{rounded(100 * change, 2)} %" * is_wider
         say(f"Changed: {listing(summary['shifts'], 6)}; the directions {moved}{widened}.")
     if summary["removed"]:
         say(f"No longer in the file: {listing(summary['removed'], 6)}.")

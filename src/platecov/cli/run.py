@@ -12,7 +12,7 @@ from platecov.formats.outputs.manifest import MANIFEST, read_manifest
 from platecov.pipeline.plan.planner import Planner
 from platecov.pipeline.plan.reasons import delivery_changes, in_words
 from platecov.pipeline.run.supervisor import LOG
-from platecov.problems import counted
+from platecov.problems import counted, rounded
 
 
 def execute(options: Namespace) -> int:
@@ -27,7 +27,7 @@ def execute(options: Namespace) -> int:
         return DONE
     say(
         f"{counted(summary['plates'], 'plate')}, {counted(summary['points'], 'point')}, "
-        f"typical sigma {summary['sigma_arcsec']:.3g} arcsec."
+        f"typical sigma {rounded(summary['sigma_arcsec'])} arcsec."
     )
     if summary["star_models"] and plan.config["camera_model"] == "auto":
         chosen = (f"{m} for {counted(n, 'star list')}" for m, n in summary["star_models"].items())

@@ -23,7 +23,7 @@ from platecov.numerics.arrays import ARCSEC, Array
 from platecov.pipeline.plan.planner import is_current
 from platecov.plate.block import Block
 from platecov.plate.plate import Plate
-from platecov.problems import InputError, PlatecovError, counted, quoted
+from platecov.problems import InputError, PlatecovError, counted, quoted, rounded
 from platecov.report.camera_view import Sites, camera_cells, camera_properties
 from platecov.report.marks_view import fit_tables, fits_by_plate
 from platecov.report.plate_view import view_of
@@ -141,7 +141,10 @@ def _say_plate(plate: Plate, warnings: list[str], sites: Sites) -> None:
         + counted(len(plate), "flash point" if plate.timing == "flash" else "point")
         + f", clock_offset {plate.clock_offset:g} s" * (not np.isnan(plate.clock_offset))
     )
-    say(f"rms sigma: {measuring:.3g} arcsec from measuring, {calibration:.3g} from the calibration")
+    say(
+        f"rms sigma: {rounded(measuring)} arcsec from measuring, {rounded(calibration)} from the "
+        "calibration"
+    )
     for name, value in camera_properties(plate.calibration, sites.get(plate.station)):
         say(f"{name}: {value}")
     for warning in warnings:

@@ -10,7 +10,7 @@ from platecov.numerics.arrays import Array, norms
 from platecov.plate.calibration import Calibration
 from platecov.plate.cameras import Cameras
 from platecov.plate.readings import NO_TIME, Readings
-from platecov.problems import counted, quoted
+from platecov.problems import counted, quoted, rounded
 from platecov.reduction import camera, distortion
 
 # These three are shares of the camera constant.
@@ -73,13 +73,14 @@ def _against_stars(covariance: Array, calibration: Calibration, outside: Array) 
     of_points, of_stars = np.sqrt(covariance[:, 0].mean()), calibration.sigma0
     if not 1 / _UNLIKE_STARS < of_points / of_stars < _UNLIKE_STARS:
         messages.append(
-            f"a point's sigma is {of_points:.2g} mm, but the stars fit to {of_stars:.2g} mm. "
-            "Check that the headers of readings, sigmas and stars name their units."
+            f"a point's sigma is {rounded(of_points, 2)} mm, but the stars fit to "
+            f"{rounded(of_stars, 2)} mm. Check that the headers of readings, sigmas and stars "
+            "name their units."
         )
     elif of_stars > _ROUGH_STARS * of_points:
         messages.append(
-            f"the stars scatter by {of_stars:.2g} mm, far above a point's sigma of "
-            f"{of_points:.2g} mm. Either that sigma is too small, or the model "
+            f"the stars scatter by {rounded(of_stars, 2)} mm, far above a point's sigma of "
+            f"{rounded(of_points, 2)} mm. Either that sigma is too small, or the model "
             f"{calibration.model} does not fit."
         )
     # The fisheye model's priors make its sigmas grow there.
@@ -138,7 +139,7 @@ def _faults(
     far = radius > _plausible_radius(calibration)
     note(
         far,
-        f"lies up to {radius.max():.3g} camera constants from the principal point, which is "
+        f"lies up to {rounded(radius.max())} camera constants from the principal point, which is "
         "implausible. If the file is in µm or pixels, head its columns like 'xi [um]', 'xi [px]'; "
         "otherwise check the point and the unit of c.",
     )
@@ -152,8 +153,9 @@ def _faults(
     note(np.abs(delta) >= POLE, "lies at the pole, where it has no hour angle. Remove it.")
     note(
         sigma > max(LARGE_SIGMA, _star_sigma(calibration) * _ROUGH_STARS),
-        f"has a sigma of {np.degrees(sigma.max()):.2g}° on the sky. Sigmas are in mm whatever "
-        "the unit of xi; for others, head their columns like 'sigma_xi [px]' or 'sigma_xi [um]'.",
+        f"has a sigma of {rounded(np.degrees(sigma.max()), 2)}° on the sky. Sigmas are in mm "
+        "whatever the unit of xi; for others, head their columns like 'sigma_xi [px]' or "
+        "'sigma_xi [um]'.",
         warning=True,
     )
     return findings

@@ -8,6 +8,7 @@ from platecov.findings import Finding
 from platecov.numerics.arrays import ARCSEC
 from platecov.plate.calibration import Calibration
 from platecov.plate.directions import LARGE_SIGMA
+from platecov.problems import rounded
 
 # n stars that are read like the trail leave about 2/√n of a point's sigma: 1 for a handful, and
 # 1/70 for the most that a list may have. Far outside the stars it is several times more.
@@ -65,8 +66,8 @@ def beside_readings(calibration: Calibration, measuring: float, camera: float) -
 def _angle(sigma: float) -> str:
     if sigma < _ABSURD:
         return (
-            f"{sigma / ARCSEC:.3g} arcsec"
+            f"{rounded(sigma / ARCSEC)} arcsec"
             if sigma < 999 * ARCSEC
             else f"{sigma / ARCSEC:.0f} arcsec"
         )
-    return f"{math.degrees(sigma):.2g}°"
+    return f"{rounded(math.degrees(sigma), 2)}°"

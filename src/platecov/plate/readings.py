@@ -10,7 +10,7 @@ from platecov.findings import Finding, Refusal
 from platecov.numerics.arrays import Array, norms
 from platecov.numerics.chi_square import upper_quantile
 from platecov.plate.transformations import is_mirrored, likeness, turn_of
-from platecov.problems import quoted
+from platecov.problems import quoted, rounded
 from platecov.reduction.settings import GROSS_SIGMAS, WIDEST_SCATTER, screen
 
 _TOO_WIDE = 2.5  # of five pairs with right sigmas, the median gets there once in 40,000 plates
@@ -77,9 +77,10 @@ def with_image_error(
     if freedom * (scatter / stated) ** 2 < upper_quantile(_BY_CHANCE, freedom):
         return points, []
     message = (
-        f"repeated settings give a point to {repeating:.2g} mm, but the points scatter by "
-        f"{scatter:.2g} mm about the trail, so their sigmas are too small. Give the error of an "
-        f"image itself as sigma_image, here about {math.sqrt(scatter**2 - repeating**2):.2g} mm."
+        f"repeated settings give a point to {rounded(repeating, 2)} mm, but the points scatter by "
+        f"{rounded(scatter, 2)} mm about the trail, so their sigmas are too small. Give the error "
+        "of an image itself as sigma_image, here about "
+        f"{rounded(math.sqrt(scatter**2 - repeating**2), 2)} mm."
     )
     return points, [Finding(message, warning=True)]
 
@@ -115,7 +116,7 @@ def refuse_second_placement(readings: Readings, rows: Array) -> None:
     if abs(abs(np.linalg.det(like.transform[:, :2])) - 1) > 0.1:
         return  # no placement changes the plate's size
     turn = abs(math.degrees(turn_of(like.transform)))
-    motion = f"turned by {turn:.0f}°" if turn > 0.5 else f"moved by {apart:.2g} mm"
+    motion = f"turned by {turn:.0f}°" if turn > 0.5 else f"moved by {rounded(apart, 2)} mm"
     motion = "mirrored" if is_mirrored(like.transform) else motion
     raise Refusal(
         f"the later readings are the first ones {motion}, so the plate was measured in a second "
@@ -154,8 +155,9 @@ def screened(readings: Readings) -> tuple[Readings, list[Finding], Array]:
         findings.append(finding(row, f"{distance}, {outcome}"))
     if means.scatter > _TOO_WIDE:
         message = (
-            f"repeated settings scatter {means.scatter:.2g} times as widely as their sigmas "
-            "say, or more. Check the sigmas and their unit, and that ids are not used twice."
+            f"repeated settings scatter {rounded(means.scatter, 2)} times as widely as their "
+            "sigmas say, or more. Check the sigmas and their unit, and that ids are not used "
+            "twice."
         )
         findings.append(Finding(message, warning=True))
     if not means.is_settled.any():

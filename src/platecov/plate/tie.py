@@ -20,7 +20,7 @@ from platecov.plate.transformations import (
     similarity_misfit,
     turn_of,
 )
-from platecov.problems import counted, listing, quoted
+from platecov.problems import counted, listing, quoted, rounded
 from platecov.reduction.settings import GROSS_SIGMAS, MEDIAN_DEVIATION, WIDEST_SCATTER
 
 MAX_PLACEMENTS = 12
@@ -318,8 +318,8 @@ class _Tying:
     def _scatter_of_marks(self, fit: Adjusted) -> float:
         if (scatter := self._scatter(fit, ~self.is_point[self.rows])) > 1:
             message = (
-                f"the marks scatter {scatter:.2g} times as widely as their sigmas say, so the "
-                "errors of their fit are widened by that. Check them, and fiducial_model."
+                f"the marks scatter {rounded(scatter, 2)} times as widely as their sigmas say, so "
+                "the errors of their fit are widened by that. Check them, and fiducial_model."
             )
             self.findings.append(Finding(message, warning=True))
         return self._scatter(fit, ~self.is_point[self.rows], _DOUBTFUL_FIT)
@@ -329,7 +329,7 @@ class _Tying:
             raise self._disagreement()
         if scatter > _NOTABLE:
             message = (
-                f"the placements differ {scatter:.2g} times as much as the sigmas of their "
+                f"the placements differ {rounded(scatter, 2)} times as much as the sigmas of their "
                 "readings allow. Check the sigmas, and the comparator's corrections."
             )
             self.findings.append(Finding(message, warning=True))

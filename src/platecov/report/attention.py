@@ -1,14 +1,14 @@
 """The list of what needs attention, with which the report opens, and each plate's notes."""
 
+import math
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from platecov.formats.outputs.adjustment import AdjustmentFile
 from platecov.formats.outputs.campaign import Campaign
-from platecov.problems import listing
+from platecov.problems import faulty, listing, rounded
 from platecov.reduction.inversion import ILL_CONDITIONED
-from platecov.report.figures import significant
 
 MAX_ITEMS = 300
 # By harm: a number may be wrong, something is missing, or it is only good to know.
@@ -22,10 +22,13 @@ _OWN_TOPIC = {
     "removed as outliers": NOTED,
     _REPEATED: NOTED,
 }
+_OF_TIMES = ("clock", "the time")  # in the reason for a mend
 
 
 class Circumstances(NamedTuple):
-    changes: dict[str, Any]  # the findings of the last gather
+    gathered: dict[str, Any]  # the findings of the last gather
+    has_changed: bool  # whether its changes are the last that were made
+    has_kept_model: bool
     warnings: list[str]  # of the campaign as a whole
     adjustment_is_outdated: bool
 
@@ -51,7 +54,13 @@ def topics(
     # A repeated row is not used either, but its star is.
     is_repeat = stars.duplicated(["calibration", "xi", "eta", "residual_xi", "residual_eta"])
     removed = stars[~stars["used"] & ~is_repeat].groupby("calibration", sort=False)["star"]
-    of_input = [("", text) for text in circumstances.warnings] + [
+    gathered, left_out = circumstances.gathered, faulty(campaign.rejected)
+    of_plates = {text for texts in warnings.values() for text in texts}
+    general = [*circumstances.warnings, *(w for w in gathered["warnings"] if w not in of_plates)]
+    # At a station, no plate can have a partner yet.
+    is_station = len(gathered["unpaired"]) == len(plates) and not gathered["deliveries"]
+    unpaired = [] if is_station else gathered["unpaired"]
+    of_input = [("", text) for text in general] + [
         (plate, text)
         for plate, texts in warnings.items()
         for text in texts
@@ -68,7 +77,7 @@ def topics(
 
     candidates = [
         Topic(WRONG, "Warnings about the input", "A slip here changes the results.", of_input),
-        *_of_adjustment(adjustment, circumstances.adjustment_is_outdated),
+        *_of_adjustment(adjustment, circumstances.adjustment_is_outdated, {*unpaired}),
         Topic(
             WRONG,
             "Plates with points outside the star field",
@@ -87,15 +96,26 @@ def topics(
                 for name, value in condition[condition > ILL_CONDITIONED].items()
             ],
         ),
+        Topic(MISSING, "Left-out plates", "Mend the file, and run again.", list(left_out.items())),
         Topic(
-            MISSING, "Left-out plates", "They are in no result.", list(campaign.rejected.items())
+            MISSING,
+            "Plates without a partner",
+            "Check their event and times, or wait for another station's delivery.",
+            [(plate, "no other station has its event") for plate in unpaired],
+            "Alone: ",
         ),
         Topic(
             NOTED,
-            "Changed by the last run",
+            "Plates that take no part",
+            "They were withdrawn, or left out by the station that delivered.",
+            [pair for pair in campaign.rejected.items() if pair[0] not in left_out],
+        ),
+        Topic(
+            NOTED,
+            "Changed since the previous results",
             "Largest shift first.",
-            _changes(circumstances.changes),
-            "In the last run: ",
+            _changes(gathered) if circumstances.has_changed else [],
+            "Since the previous results: ",
         ),
         Topic(
             NOTED,
@@ -133,37 +153,62 @@ def _harm_of(warning: str) -> str:
     return next((harm for words, harm in _OWN_TOPIC.items() if words in warning), WRONG)
 
 
-def _of_adjustment(adjustment: AdjustmentFile | None, is_outdated: bool) -> list[Topic]:
+def _of_adjustment(
+    adjustment: AdjustmentFile | None, is_outdated: bool, unpaired: set[str]
+) -> list[Topic]:
     if adjustment is None:
         notes = [("", "It was made from earlier input and is not shown.")] * is_outdated
         return [Topic(WRONG, "Outdated adjustment", "Run 'platecov adjust'.", notes)]
     doubts = adjustment.remarks + ([] if adjustment.passes() else [adjustment.verdict()])
     moves = [
-        ("", f"{station} by {significant(metres)} m ({sigmas:.2g} σ)")
+        (
+            "",
+            f"{station} by {rounded(metres)} m"
+            + f" ({rounded(sigmas, 2)} σ)" * math.isfinite(sigmas),
+        )
         for station, metres, sigmas in adjustment.moves()
     ]
+    suspect, removed, unused, mended = (
+        list(adjustment.reasons(status).items())
+        for status in ("suspect", "removed", "unused", "used")
+    )
+    unused = [pair for pair in unused if pair[0] not in unpaired]
+    mistimed = [pair for pair in mended if any(words in pair[1] for words in _OF_TIMES)]
+    mended = sorted(set(mended) - set(mistimed))
+    check = "Check their readings, times and calibration."
     return [
         Topic(WRONG, "Doubts about the adjustment", "", [("", text) for text in doubts]),
-        Topic(NOTED, "Stations that moved", "Since the adjustment that this one replaced.", moves),
-        *(
-            Topic(harm, title, "", list(adjustment.reasons(status).items()), lead)
-            for harm, status, title, lead in (
-                (WRONG, "suspect", "Suspect plates in the adjustment", "Suspect: "),
-                (MISSING, "removed", "Plates removed from the adjustment", "Removed: "),
-                (MISSING, "unused", "Plates that the adjustment cannot use", "Not adjusted: "),
-                (NOTED, "used", "Plates that the adjustment mended", "Mended in the adjustment: "),
-            )
+        Topic(WRONG, "Suspect plates in the adjustment", check, suspect, "Suspect: "),
+        Topic(
+            WRONG,
+            "Plates with wrong times",
+            "campaign.h5 keeps them. Mend the times, or give the plate a clock_offset.",
+            mistimed,
+            "Mended in the adjustment: ",
         ),
+        Topic(MISSING, "Plates removed from the adjustment", check, removed, "Removed: "),
+        Topic(MISSING, "Plates that the adjustment cannot use", "", unused, "Not adjusted: "),
+        Topic(
+            NOTED,
+            "Plates that the adjustment mended",
+            "campaign.h5 keeps stray points. Measure them again, or delete their rows.",
+            mended,
+            "Mended in the adjustment: ",
+        ),
+        Topic(NOTED, "Stations that moved", "Since the adjustment that this one replaced.", moves),
     ]
 
 
 def _changes(changes: dict[str, Any]) -> list[tuple[str, str]]:
-    if changes["is_first"]:
-        return []
     shifts = sorted(changes["shifts"].items(), key=lambda pair: -pair[1]["sigmas"])
-    text = "moved by up to {arcsec:.3g}″ ({sigmas:.2g} σ); its σ is {sigma_ratio:.3f} times the old"
     return [
-        *((plate, text.format(**shift)) for plate, shift in shifts),
+        *((plate, _shift_in_words(**shift)) for plate, shift in shifts),
         *((plate, "is new") for plate in changes["changed"] if plate not in changes["shifts"]),
         *((plate, "is no longer in the results") for plate in changes["removed"]),
     ]
+
+
+def _shift_in_words(arcsec: float, sigmas: float, sigma_ratio: float) -> str:
+    moved = f"moved by up to {rounded(arcsec)}″ ({rounded(sigmas, 2)} σ)" if arcsec else "stayed"
+    percent = round(100 * (sigma_ratio - 1), 2)
+    return f"its directions {moved}" + f"; its σ changed by {percent:+,} %" * bool(percent)

@@ -36,7 +36,7 @@ function residualMap({ stations, coast, parameters }, size) {
 
 byId("names").append(propertyList(content.names.map((name, k) => ["AB"[k], name])));
 if (content.findings.length) {
-  byId("attention").append(html("h2", {}, "Needs attention"), ...content.findings.map((text) => html("p", { class: "warning" }, text)));
+  byId("attention").append(html("h2", {}, "Needs attention"), ...content.findings.map((text) => html("p", { class: "warning wrong" }, text)));
 }
 const panels = html("div", { class: "panels" }, residualMap(content, mapSize(byId("network"))));
 if (content.parameters) {
@@ -49,4 +49,5 @@ const meaning = "Metres north, east and up. The sigmas are those of the differen
   (content.parameters ? " A residual is what the transformation leaves of it." : "");
 byId("stations").append(html("h2", {}, "Stations"), html("p", {}, meaning), textTable(content.differences));
 if (content.plates) byId("plates").append(html("h2", {}, "Plates"), textTable(content.plates));
+fitTables();
 byId("version").textContent = `Made by platecov ${content.version}.`;

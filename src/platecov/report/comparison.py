@@ -106,6 +106,12 @@ def difference_table(
         [name, *(f"{value:z.2f}" for value in differences)]
         for name, *differences in zip(stations["station"], *columns, strict=True)
     ]
+    wrong = {
+        name
+        for name, is_gross in zip(stations["station"], stations["gross"], strict=True)
+        if is_gross
+    }
+    rows.sort(key=lambda row: row[0] not in wrong)
     if transformation:
         return TextTable(header, rows, [], minor_columns=tuple(range(1, 7)))
     note = "A Helmert transformation needs three common stations that are not in a line."

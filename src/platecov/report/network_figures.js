@@ -1,11 +1,13 @@
 
 // The pictures of the network and of one event.
 
-// Okabe and Ito's colours; with the shapes they tell 21 stations apart.
-const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#1c2630"];
+// A station has one mark in all pictures. Colours, shapes and filling tell 42 stations apart.
+const COLOURS = ["blue", "vermilion", "green", "purple", "orange", "sky", "ink"].map((name) => `var(--${name})`);
 const SHAPES = ["m-2.5 0a2.5 2.5 0 1 0 5 0a2.5 2.5 0 1 0 -5 0", "m-2.3 -2.3h4.6v4.6h-4.6z", "m0 -3.2l3.2 3.2l-3.2 3.2l-3.2 -3.2z"];
-const mark = (x, y, k) =>
-  svg("path", { d: `M${x} ${y}${SHAPES[Math.floor(k / COLOURS.length) % 3]}`, fill: COLOURS[k % COLOURS.length] });
+function mark(x, y, k) {
+  const stroke = COLOURS[k % COLOURS.length], form = Math.floor(k / COLOURS.length) % 6;
+  return svg("path", { d: `M${x} ${y}${SHAPES[form % 3]}`, stroke, fill: form < 3 ? stroke : "none" });
+}
 
 const MOST_NAMED_PATHS = 6;
 
@@ -31,8 +33,8 @@ function networkFigure({ stations, links, paths, coast }, size) {
   const ofPaths = drawPaths(map, paths, at);
   const symbols = stations.map(([name], k) => {
     const [left, top] = at[k], isFixed = blocks[k][0] === 0;
-    const triangle = svg("path", { d: `M${left} ${top - 6}l6 10h-12z` });
-    map.root.append(...(isFixed ? [triangle] : [ellipse(left, top, blocks[k], gain), dot(left, top, 2)]));
+    const triangle = svg("path", { d: `M${left} ${top - 6}l6 10h-12z`, fill: COLOURS[k % COLOURS.length] });
+    map.root.append(...(isFixed ? [triangle] : [ellipse(left, top, blocks[k], gain), mark(left, top, k)]));
     return { name, at: at[k], reach: [0, 2].map((j) => Math.max(gain * Math.sqrt(blocks[k][j]), isFixed ? 6 : 3)) };
   });
   placeNames(map, paths.length > MOST_NAMED_PATHS ? symbols : [...symbols, ...ofPaths]);
@@ -44,13 +46,13 @@ function networkFigure({ stations, links, paths, coast }, size) {
   return figure("Stations", `${ellipses}A triangle is fixed; lines join stations with common events.`, map.root);
 }
 
-function trackFigure(track, names, { stations, coast }) {
-  const places = new Map(stations.map(([name, latitude, longitude]) => [name, [longitude, latitude]]));
-  const map = mapOf([...track, ...names.map((name) => places.get(name))], coast, 320);
+function trackFigure(track, observers, { stations, coast }) {
+  const placeOf = (k) => [stations[k][2], stations[k][1]];
+  const map = mapOf([...track, ...observers.map(placeOf)], coast, 320);
   const points = track.map(map.at);
   map.root.append(path(points, "trail"), filled(dot(...points[0], 4), { class: "calibration" }, []));
-  const symbols = names.map((name, k) => {
-    const at = map.at(places.get(name));
+  const symbols = observers.map((k) => {
+    const name = stations[k][0], at = map.at(placeOf(k));
     map.root.append(mark(...at, k));
     return { name, at, reach: [3, 3] };
   });
@@ -76,7 +78,7 @@ function residualFigure(series, axis, timeTitle) {
   return figure(`Residuals ${axis ? "across" : "along"} the trail`, "Observed less computed, by station.", root);
 }
 
-function legend(names) {
+function legend(names, numberOf = (name) => names.indexOf(name)) {
   const key = (k) => svg("svg", { viewBox: "-4 -4 8 8", class: "key" }, mark(0, 0, k));
-  return html("p", { class: "legend" }, ...names.map((name, k) => html("span", {}, key(k), name)));
+  return html("p", { class: "legend" }, ...names.map((name) => html("span", {}, key(numberOf(name)), name)));
 }

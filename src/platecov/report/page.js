@@ -3,13 +3,16 @@
 const content = JSON.parse(byId("content").textContent);
 const details = new Map(JSON.parse(byId("details").textContent));
 const events = new Map(JSON.parse(byId("event-details").textContent));
+const reasons = new Map(content.reasons);
 const rowOf = new Map(content.plates.map((row) => [row[0], row]));
 
-const COLUMNS = ["Plate", "Station", "Calibration", "Event", "Points", "σ measuring [″]", "σ calibration [″]", "Notes"];
-const TEXT_COLUMNS = 4, PAGE = 200;
-// On a narrow screen, station, calibration, event and points stand only with the chosen plate.
-const LAYOUT = { text_columns: TEXT_COLUMNS, minor_columns: [1, 2, 3, 4] };
-const state = { column: null, sign: 1, shown: PAGE, chosen: null, event: null };
+const COLUMNS = {
+  plate: "Plate", station: "Station", calibration: "Calibration", event: "Event", status: "Status", points: "Points",
+  measuring: "σ measuring [″]", calibrating: "σ calibration [″]", fit: "Fit", noise: "Noise", notes: "Notes",
+};
+const TEXT_COLUMNS = 5, PAGE = 200, OPEN_ITEMS = 5;
+const LAYOUT = { text_columns: TEXT_COLUMNS, minor_columns: [1, 2, 3, 5, 6, 7] };
+const state = { shown: PAGE, plate: null, event: null };
 
 function unpacked([step, text], width) {
   const bytes = new DataView(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
@@ -17,52 +20,53 @@ function unpacked([step, text], width) {
   return width ? range(values.length / width).map((k) => values.slice(k * width, (k + 1) * width)) : values;
 }
 
-const named = (kind) => new URLSearchParams(location.hash.slice(1)).get(kind);
-
 function plateLink(id) {
   return rowOf.has(id) ? html("a", { href: `#plate=${encodeURIComponent(id)}` }, id) : html("b", {}, id);
 }
 
 function showAttention() {
   for (const { harm, title, advice, items, count } of content.attention) {
-    const list = html("ul", {}, ...items.map(([id, text]) => html("li", {}, ...(id ? [plateLink(id), ": "] : []), text)));
-    if (count > items.length) list.append(html("li", {}, `and ${count - items.length} more`));
-    const summary = html("summary", {}, `${title} (${count.toLocaleString("en")})`);
-    const isFirst = !byId("attention").children.length;
-    const isOpen = harm !== "noted" ? count <= 5 || isFirst : count <= 5 && isFirst;
-    byId("attention").append(html("details", isOpen ? { open: "", class: harm } : { class: harm }, summary, html("p", { class: "note" }, advice), list));
+    const lines = items.map(([id, text]) => html("li", {}, ...(id ? [plateLink(id), ": "] : []), text));
+    if (count > items.length) lines.push(html("li", {}, `and ${count - items.length} more`));
+    const heading = html("p", {}, html("b", {}, `${title} (${count.toLocaleString("en")})`), " ", html("span", { class: "note" }, advice));
+    const topic = html("div", { class: `warning ${harm}` }, heading, html("ul", {}, ...lines.slice(0, OPEN_ITEMS)));
+    if (count > OPEN_ITEMS)
+      topic.append(html("details", {}, html("summary", {}, `${count - OPEN_ITEMS} more`), html("ul", {}, ...lines.slice(OPEN_ITEMS))));
+    byId("attention").append(topic);
   }
   if (!content.attention.length) byId("attention").append("Nothing: no plate is left out, and there are no warnings.");
 }
 
 function showHeader() {
-  const header = tableRow("th", COLUMNS.map((title) => html("button", { type: "button" }, title)), LAYOUT);
-  [...header.children].forEach((cell, column) => cell.addEventListener("click", () => {
-    state.sign = state.column === column ? -state.sign : column < TEXT_COLUMNS ? 1 : -1;
-    state.column = column;
-    for (const other of header.children) other.removeAttribute("aria-sort");
-    cell.setAttribute("aria-sort", state.sign > 0 ? "ascending" : "descending");
+  const header = tableRow("th", Object.values(COLUMNS).map((title) => html("button", { type: "button" }, title)), LAYOUT);
+  Object.keys(COLUMNS).forEach((sort, column) => header.children[column].addEventListener("click", () => {
+    const isDown = view().get("sort") === sort ? !view().has("order") : column >= TEXT_COLUMNS;
+    amendView({ sort, order: isDown && "down" });
     showRows();
   }));
   byId("plates").append(html("thead", {}, header), html("tbody"));
+  byId("plates").parentNode.after(columnsButton(byId("plates").parentNode));
 }
 
 function showRows() {
-  const words = byId("search").value.toLowerCase().split(/\s+/);
+  const words = (view().get("search") ?? "").toLowerCase().split(/\s+/);
   const rows = content.plates.filter((row) => {
     const text = row.slice(0, TEXT_COLUMNS).join(" ").toLowerCase();
     return words.every((word) => text.includes(word));
   });
-  const { column, sign } = state;
+  const column = Object.keys(COLUMNS).indexOf(view().get("sort")), sign = view().has("order") ? -1 : 1;
   const compare = column < TEXT_COLUMNS ? new Intl.Collator("en", { numeric: true }).compare : (a, b) => a - b;
-  if (column !== null) rows.sort((a, b) => sign * compare(a[column], b[column]));
-  const shown = rows.slice(0, state.shown).map(([id, station, calibration, event, points, measuring, calibrating, notes]) => {
-    const cells = [plateLink(id), station, calibration === id ? "its own" : calibration, event, points, measuring.toFixed(2), calibrating.toFixed(2), notes || ""];
-    return filled(tableRow("td", cells, LAYOUT), id === state.chosen ? { class: "chosen" } : {}, []);
+  if (column >= 0) rows.sort((a, b) => (a[column] === null) - (b[column] === null) || sign * compare(a[column], b[column]));
+  byId("plates").querySelectorAll("th").forEach((cell, k) => (cell.ariaSort = k !== column ? null : sign > 0 ? "ascending" : "descending"));
+  const shown = rows.slice(0, state.shown).map(([id, station, calibration, event, status, points, ...figures]) => {
+    const notes = figures.pop() || "", numbers = figures.map((value) => value?.toFixed(2) ?? "");
+    const cells = [plateLink(id), station, calibration === id ? "its own" : calibration, event, status, points ?? "", ...numbers, notes];
+    return filled(tableRow("td", cells, LAYOUT), id === state.plate ? { class: "chosen" } : {}, []);
   });
-  byId("plates").tBodies[0].replaceWith(html("tbody", {}, ...shown));
+  byId("plates").tBodies[0].replaceChildren(...shown);
   byId("found").textContent = `${shown.length} of ${counted(rows.length, "plate")}. Choose a plate to draw it, or a heading to sort.`;
   byId("more").hidden = shown.length === rows.length;
+  fitTable(byId("plates").parentNode);
 }
 
 function panelsOf(plate) {
@@ -81,10 +85,14 @@ function marksOf({ residuals, tables }) {
 }
 
 function showPlate() {
-  state.chosen = rowOf.has(named("plate")) ? named("plate") : state.chosen ?? details.keys().next().value ?? content.plates[0][0];
-  const [id, station, calibration, event, points, , , noteCount] = rowOf.get(state.chosen), plate = details.get(id);
+  state.plate = view().get("plate") ?? state.plate ?? details.keys().next().value ?? content.plates[0][0];
+  const id = state.plate, plate = details.get(id);
+  byId("plate").replaceChildren(html("h2", {}, `Plate ${id}`));
+  if (!rowOf.has(id)) return byId("plate").append(html("p", {}, "This report has no such plate."));
+  if (reasons.has(id)) return byId("plate").append(html("p", {}, "It is in no result."), html("p", { class: "warning" }, reasons.get(id)));
+  const [, station, calibration, event, , points] = rowOf.get(id), noteCount = rowOf.get(id).at(-1);
   const labels = [`Station ${station}`, calibration !== id && `calibration ${calibration}`, event && `event ${event}`, counted(points, "point")];
-  byId("plate").replaceChildren(html("h2", {}, `Plate ${id}`), html("p", {}, `${labels.filter(Boolean).join(", ")}.`));
+  byId("plate").append(html("p", {}, `${labels.filter(Boolean).join(", ")}.`));
   if (plate) {
     const notes = plate.notes.map(([harm, text]) => html("p", { class: `warning ${harm}` }, text));
     if (noteCount > notes.length) notes.push(html("p", { class: "note" }, `And ${noteCount - notes.length} more.`));
@@ -95,7 +103,6 @@ function showPlate() {
     const lacking = noteCount ? `pictures and its ${counted(noteCount, "note")}` : "pictures";
     byId("plate").append(html("p", {}, `The report has no room for this plate's ${lacking}. For its pictures and warnings, run `, command));
   }
-  showRows();
 }
 
 function showEvents(network) {
@@ -103,22 +110,23 @@ function showEvents(network) {
   const table = textTable(network.tables.events, link);
   byId("events").append(html("h2", {}, "Events"), html("p", {}, network.summary), table, html("div", { id: "event" }));
   byId("events").hidden = false;
-  showEvent(network);
 }
 
 function showEvent(network) {
-  const rows = network.tables.events.rows, asked = named("event");
-  state.event = rows.some(([name]) => name === asked) ? asked : state.event ?? rows[0][0];
+  const rows = network.tables.events.rows;
+  state.event = view().get("event") ?? state.event ?? rows[0][0];
   [...byId("events").querySelector("tbody").children].forEach((row, k) => row.classList.toggle("chosen", rows[k][0] === state.event));
   byId("event").replaceChildren(html("h3", {}, `Event ${state.event}`));
   for (const path of document.querySelectorAll(".path")) path.classList.toggle("chosen", path.firstChild.textContent === state.event);
   const event = events.get(state.event);
+  if (!rows.some(([name]) => name === state.event)) return byId("event").append(html("p", {}, "This report has no such event."));
   if (!event) return byId("event").append(html("p", {}, "The report has no room for this event's pictures."));
   const names = [...new Set(event.residuals.map(([name]) => name))], title = event.timed ? "time [s]" : "exposure";
-  const series = event.residuals.map(([name, seconds, arcsec]) => [names.indexOf(name), unpacked(seconds), unpacked(arcsec, 2)]);
-  const figures = [trackFigure(event.track, names, network), heightFigure(event.track, title, network.heights)];
+  const numberOf = (station) => network.stations.findIndex(([name]) => name === station);
+  const series = event.residuals.map(([name, seconds, arcsec]) => [numberOf(name), unpacked(seconds), unpacked(arcsec, 2)]);
+  const figures = [trackFigure(event.track, names.map(numberOf), network), heightFigure(event.track, title, network.heights)];
   figures.push(...[0, 1].map((axis) => residualFigure(series, axis, title)));
-  byId("event").append(propertyList(event.properties), legend(names), html("div", { class: "panels" }, ...figures));
+  byId("event").append(propertyList(event.properties), legend(names, numberOf), html("div", { class: "panels" }, ...figures));
 }
 
 function showNetwork(network) {
@@ -130,30 +138,39 @@ function showNetwork(network) {
     if (table?.rows.length) section.append(html("h3", {}, title), textTable(table));
 }
 
-function showMarks(table) {
-  byId("marks").append(html("h2", {}, "Marks and placements"), textTable(table, plateLink));
-  byId("marks").hidden = false;
+function showTable(id, title, table, firstCell) {
+  if (!table?.rows.length) return;
+  byId(id).append(html("h2", {}, title), textTable(table, firstCell));
+  byId(id).hidden = false;
 }
 
-function follow() {
-  const isEvent = content.network && named("event") !== null;
-  if (isEvent) showEvent(content.network);
-  else showPlate();
-  byId(isEvent ? "event" : "plate").scrollIntoView({ block: "nearest" });
+function showView() {
+  byId("search").value = view().get("search") ?? "";
+  showPlate();
+  showRows();
+  if (content.network) showEvent(content.network);
+  fitTables();
+  const subject = view().has("plate") ? "#plate h2" : view().has("event") ? "#event h3" : view().size && "#list h2";
+  return subject && document.querySelector(subject);
 }
 
 document.title = byId("name").textContent = `platecov report: ${content.name}`;
+const reduced = content.plates.length - reasons.size;
 byId("overview").textContent =
-  `${counted(content.plates.length, "plate")}, ${counted(content.points, "point")}, typical σ ${short(content.sigma)}″.`;
+  `${counted(reduced, "plate")}, ${counted(content.points, "point")}, typical σ ${short(content.sigma)}″. ${content.error_model}`;
 byId("version").textContent = `Made by platecov ${content.version}.`;
 showAttention();
 showHeader();
-showPlate();
 if (content.network) {
   showNetwork(content.network);
   showEvents(content.network);
 }
-if (content.marks) showMarks(content.marks);
-byId("search").addEventListener("input", () => { state.shown = PAGE; showRows(); });
+showTable("deliveries", "Deliveries", content.deliveries);
+showTable("marks", "Marks and placements", content.marks, plateLink);
+byId("search").addEventListener("input", () => {
+  state.shown = PAGE;
+  amendView({ search: byId("search").value });
+  showRows();
+});
 byId("more").addEventListener("click", () => { state.shown += 5 * PAGE; showRows(); });
-addEventListener("hashchange", follow);
+followView(showView);

@@ -8,7 +8,6 @@ import pandas as pd
 
 from platecov.formats.outputs.adjustment import AdjustmentFile
 from platecov.formats.outputs.campaign import Campaign
-from platecov.numerics.arrays import ARCSEC
 from platecov.plate.plate import Plate
 from platecov.report.assets import assembled
 from platecov.report.attention import MAX_ITEMS, Circumstances, notes_by_plate, topics
@@ -16,13 +15,14 @@ from platecov.report.camera_view import Sites, camera_properties, trail_on_plate
 from platecov.report.marks_view import Fits, fit_overview, fit_tables, fits_by_plate
 from platecov.report.network import event_details, network_content
 from platecov.report.packing import as_json, packed
+from platecov.report.plate_table import delivery_table, plate_rows
 from platecov.report.plate_view import view_of
 from platecov.version import VERSION
 
 MAX_BYTES = 14_000_000
 _EVENTS_SHARE = 1 / 3
 _POINTS, _STARS, _NOTES = 20, 400, 20  # shown of a plate
-_SCRIPTS = ("plate_figures.js", "network_figures.js", "page.js")
+_SCRIPTS = ("plate_figures.js", "network_figures.js", "view.js", "page.js")
 
 
 class Adjusted(NamedTuple):
@@ -37,25 +37,24 @@ def page(
     circumstances: Circumstances,
     sites: Sites,
 ) -> str:
-    attention = topics(campaign, campaign.stars, adjusted.file if adjusted else None, circumstances)
+    adjustment = adjusted.file if adjusted else None
+    attention = topics(campaign, campaign.stars, adjustment, circumstances)
     notes, fits = notes_by_plate(campaign, attention), fits_by_plate(campaign)
     flags = {plate: len(notes.get(plate, ())) for plate in campaign}
     marks = fit_overview(fits)
-    table = campaign.plates
-    labels = [table[column].tolist() for column in ("station", "calibration", "event", "count")]
-    sigmas = (
-        (table[["sigma_measuring", "sigma_calibration"]].to_numpy().T / ARCSEC).round(2).tolist()
-    )
     content = {
         "name": name,
         "version": VERSION,
-        "points": circumstances.changes["points"],
-        "sigma": circumstances.changes["sigma_arcsec"],
+        "points": circumstances.gathered["points"],
+        "sigma": circumstances.gathered["sigma_arcsec"],
         "attention": [
             {**topic._asdict(), "items": topic.items[:MAX_ITEMS], "count": len(topic.items)}
             for topic in attention
         ],
-        "plates": list(zip(campaign, *labels, *sigmas, flags.values(), strict=True)),
+        "error_model": _on_error_model(adjustment, circumstances.has_kept_model),
+        "plates": list(plate_rows(campaign, adjustment, flags)),
+        "reasons": list(campaign.rejected.items()),
+        "deliveries": delivery_table(campaign, circumstances)._asdict(),
         "marks": marks and marks._asdict(),
         "network": network_content(adjusted.file) if adjusted else None,
     }
@@ -68,6 +67,14 @@ def page(
     )
     kept = _as_many(details, room - len(events))
     return assembled("page.html", _SCRIPTS, content=overview, events=events, details=kept)
+
+
+def _on_error_model(adjustment: AdjustmentFile | None, is_kept: bool) -> str:
+    if adjustment and not adjustment.errors_are_estimated:
+        return "The errors are taken as stated."
+    if is_kept:
+        return "The error model is kept, in error_model.csv."
+    return "The error model was estimated from these plates." if adjustment else ""
 
 
 def _as_many(texts: Iterable[str], room: int) -> str:

@@ -19,15 +19,13 @@ function correlationFigure(count, covariance) {
   const sigma = order.map((i) => Math.sqrt(covariance(i, i)));
   const matrix = order.map((i, row) => order.map((k, column) => covariance(i, k) / (sigma[row] * sigma[column]) || 0));
   const limit = Math.max(1e-3, ...matrix.flatMap((row, k) => row.filter((_, i) => i !== k).map(Math.abs)));
-  const colour = (share) => {
-    const full = share > 0 ? [0, 90, 160] : [200, 100, 0];
-    return `rgb(${full.map((value) => 255 + (value - 255) * Math.abs(share))})`;
-  };
+  const colour = (share) =>
+    `color-mix(in srgb, var(--${share > 0 ? "blue" : "vermilion"}) ${(100 * Math.abs(share)).toFixed(1)}%, var(--paper))`;
   const left = 20, side = 240, cell = side / order.length, top = 6, bottom = top + side;
   const root = svg("svg", { viewBox: "0 0 320 304", "shape-rendering": "crispEdges" });
   const square = (x, y, width, height, fill) => root.append(svg("rect", { x, y, width, height, fill }));
   matrix.forEach((values, row) => values.forEach((value, column) =>
-    square(left + column * cell, top + row * cell, cell, cell, row === column ? "#1c2630" : colour(value / limit))));
+    square(left + column * cell, top + row * cell, cell, cell, row === column ? "var(--ink)" : colour(value / limit))));
   for (const k of range(25)) square(left + side + 8, top + 20 + 8 * k, 12, 8, colour(1 - k / 12));
   ["t", "δ"].forEach((name, k) => {
     const middle = side * (0.25 + k / 2);

@@ -9,7 +9,7 @@ from matplotlib.patches import Ellipse
 from matplotlib.transforms import Affine2D
 
 from platecov.plate.plate import Plate
-from platecov.problems import PlatecovError
+from platecov.problems import PlatecovError, rounded
 from platecov.report.camera_view import trail_on_plate
 from platecov.report.plate_view import PlateView, view_of
 
@@ -54,7 +54,7 @@ def _trail(axes: Axes, view: PlateView, plate: Plate) -> None:
         axes.add_patch(shape)
     axes.locator_params(nbins=5)
     axes.set_aspect(stretch, adjustable="datalim")
-    title = f"Trail, with 1σ ellipses of up to {np.sqrt(variances.max()):.3g}″"
+    title = f"Trail, with 1σ ellipses of up to {rounded(np.sqrt(variances.max()))}″"
     axes.set(title=title, xlabel="t [°]", ylabel="δ [°]")
 
 
@@ -79,7 +79,10 @@ def _shares(axes: Axes, view: PlateView) -> None:
     sigmas = np.array([view.of_mean, view.of_point])
     shares = 100 * sigmas**2 / (sigmas**2).sum(axis=1, keepdims=True)
     totals = np.hypot(*sigmas.T)
-    labels = [f"mean of the trail\nσ = {totals[0]:.3g}″", f"one point\nσ = {totals[1]:.3g}″"]
+    labels = [
+        f"mean of the trail\nσ = {rounded(totals[0])}″",
+        f"one point\nσ = {rounded(totals[1])}″",
+    ]
     axes.barh(labels, shares[:, 0], 0.5, color=_BLUE, label="measuring")
     axes.barh(labels, shares[:, 1], 0.5, left=shares[:, 0], color=_ORANGE, label="calibration")
     axes.legend(loc="center", ncols=2)

@@ -19,7 +19,16 @@ function tableRow(tag, cells, { text_columns, minor_columns = [], prose_columns 
   }));
 }
 
-// A narrow screen hides the minor columns until this button is pressed.
+// A table that would be cut off breaks its cells, and then gives up its minor columns.
+function fitTable(box) {
+  if (box.classList.contains("whole")) return;
+  box.classList.remove("broken", "main");
+  for (const step of ["broken", "main"]) if (box.scrollWidth > box.clientWidth) box.classList.add(step);
+}
+const fitTables = () => document.querySelectorAll(".scroll").forEach(fitTable);
+addEventListener("resize", fitTables);
+
+// It shows only under a table that has given up columns.
 function columnsButton(box) {
   const button = html("button", { type: "button", class: "columns" }, "All columns");
   button.addEventListener("click", () => {

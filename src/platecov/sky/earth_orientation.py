@@ -8,7 +8,7 @@ import numpy as np
 
 from platecov.findings import Refusal
 from platecov.numerics.arrays import ARCSEC, Array
-from platecov.problems import Problem
+from platecov.problems import Problem, rounded
 from platecov.sky.light_time import EARTH_RATE
 from platecov.sky.time_scales import MJD_OF_1970, modified_julian_date, tai_minus_utc
 
@@ -119,8 +119,8 @@ def provisional_at(time_ns: Array, supplied: EarthOrientation | None) -> Provisi
                 source = f"a prediction by the IERS from {_day(series.predicted - 1)}"
             remark = (
                 f"the Earth's orientation on {_day(day)} comes from {source}, with a sigma of "
-                f"{np.hypot(spin, pole) / ARCSEC:.2g} arcsec. Final values come about seven weeks "
-                "after a night; upgrade this package then, and run again."
+                f"{rounded(np.hypot(spin, pole) / ARCSEC, 2)} arcsec. Final values come about "
+                "seven weeks after a night; upgrade this package then, and run again."
             )
             return Provisional(spin, pole, Problem("astropy-iers-data", remark, warning=True))
     return None

@@ -7,7 +7,7 @@ import numpy as np
 from platecov.numerics.arrays import ARCSEC
 from platecov.numerics.chi_square import upper_quantile
 from platecov.options import StarOptions
-from platecov.problems import listing
+from platecov.problems import listing, rounded
 from platecov.stars.least_squares import Fit
 from platecov.stars.patterns import UNLIKELY
 from platecov.stars.star_fit import StarFit
@@ -46,8 +46,8 @@ def on_fit(
     if outcome.centre_prior:
         yield (
             "the stars hardly determine the principal point, so it has a prior at their middle, "
-            f"with a sigma of {outcome.centre_prior:.3g} mm. If you know it, give xi0 and eta0 "
-            "under 'fixed' or 'priors' in config.yaml."
+            f"with a sigma of {rounded(outcome.centre_prior)} mm. If you know it, give xi0 and "
+            "eta0 under 'fixed' or 'priors' in config.yaml."
         )
     if pattern or outcome.pattern.is_plain:
         is_best = options.camera_model in ("auto", "fisheye")
@@ -59,6 +59,7 @@ def on_fit(
         )
     if contradicts(outcome.fit, options.star_sigma):
         yield (
-            f"the stars scatter by {outcome.fit.sigma0:.2g} mm, far above star_sigma, so their "
-            f"scatter is taken. Either star_sigma is too small, or {outcome.model} does not fit."
+            f"the stars scatter by {rounded(outcome.fit.sigma0, 2)} mm, far above star_sigma, so "
+            f"their scatter is taken. Either star_sigma is too small, or {outcome.model} does not "
+            "fit."
         )

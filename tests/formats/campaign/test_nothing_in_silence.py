@@ -191,7 +191,7 @@ def test_whole_seconds_matter_only_for_sharp_stars(tmp_path):
         ("stations", "pressure", "QNH"),
         ("stations", "clock_offset", "offsets are to be added"),
         ("stations", "latitude", "in degrees, minutes and seconds"),
-("measurements/", "xi", "readings in 0.001 mm"),
+        ("measurements/", "xi", "readings in 0.001 mm"),
         ("stars/", "pm_ra", "pm_ra without cos dec"),
         ("stars/", "pm_ra", 'proper motions in "/cy'),
         ("stars/", "pm_ra", "proper motions in 0.001 arcsec"),

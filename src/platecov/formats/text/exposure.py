@@ -10,7 +10,7 @@ from platecov.formats.text.statements import StatedColumns
 from platecov.formats.text.subjects import MOMENT, TIME_SCALE
 from platecov.formats.text.time_column import stated_zones
 from platecov.formats.text.time_scale import scale_of
-from platecov.problems import Problem, quoted
+from platecov.problems import Problem, quoted, rounded
 
 _SECONDS = {"": 1, "s": 1, "sec": 1, "second": 1, "ms": 1e-3, "msec": 1e-3, "min": 60, "h": 3600}
 _LENGTH = re.compile(r"(?i)(.*?[\d.])\s*\[?([a-z]*?)(?:(?<=second)s)?\]?")
@@ -131,7 +131,7 @@ def _agreed(middles: list[_Moment]) -> int:
         if not best.agrees(middle):
             raise ValueError(
                 f"{best.keywords} and {middle.keywords} put the middle of the exposure "
-                f"{abs(best.time - middle.time) / 1e9:.3g} s apart. {_MEND}"
+                f"{rounded(abs(best.time - middle.time) / 1e9)} s apart. {_MEND}"
             )
     return best.time
 

@@ -18,7 +18,7 @@ from platecov.formats.text.stated_units import with_stated_units
 from platecov.formats.text.statements import StatedColumns
 from platecov.formats.text.time_column import read_times
 from platecov.formats.text.time_style import last_digit, style_of, unknown_style
-from platecov.problems import InputError, Problem, errors_in, quoted
+from platecov.problems import InputError, Problem, errors_in, quoted, rounded
 
 _COARSE_S = 5  # the worth of a time's last digit, above which it is of no use to any camera
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -89,9 +89,9 @@ class Table(StatedColumns):
         times = read_times(self, self.statements, name, self._site, date_suffices=date_suffices)
         is_read = not errors_in(self.problems)
         if is_read and not date_suffices and (step := self.time_step(name)) > _COARSE_S:
-            fault = "have no seconds" if step == 60 else f"are rounded to {step:.3g} s"
+            fault = "have no seconds" if step == 60 else f"are rounded to {rounded(step)} s"
             message = (
-                f"these times {fault}, and {step / 2:.3g} s turn the sky by {7.5 * step:,.0f} "
+                f"these times {fault}, and {rounded(step / 2)} s turn the sky by {7.5 * step:,.0f} "
                 "arcsec. A spreadsheet may have cut them. Give all digits, and zeros if they are "
                 "exact."
             )

@@ -7,7 +7,7 @@ from platecov.network.adjustment.solver import Solution
 from platecov.network.model.decisions import Cause, Reason
 from platecov.network.model.elapsed import duration
 from platecov.numerics.arrays import ARCSEC
-from platecov.problems import listing, quoted
+from platecov.problems import listing, quoted, rounded
 
 _CHECK_TIME = "check the hour, the date and the event"
 _WORDS = {
@@ -71,8 +71,8 @@ _WORDS = {
         "the directions are off by {arcsec:,.1f} arcsec; check clock, calibration and station"
     ),
     Cause.CLOCK: "its clock is off by {size:+.3g} s",
-    Cause.CLOCKS_DIFFER: "the clocks differ by {magnitude:.3g} s",
-    Cause.STATION: "its station is {size:.3g} m ({sigmas:.0f} sigma) from its given value",
+    Cause.CLOCKS_DIFFER: "the clocks differ by {magnitude} s",
+    Cause.STATION: "its station is {size:,.1f} m ({sigmas:.0f} sigma) from its given value",
     Cause.BY_MODEL: "the error model removes it: {other}",
 }
 
@@ -84,7 +84,7 @@ def words(reason: Reason, event: str = "") -> str:
         event=event,
         point=quoted(reason.other),
         arcsec=size / ARCSEC,
-        magnitude=abs(size),
+        magnitude=rounded(abs(size)),
         duration=duration(size),
         way="ahead" if size > 0 else "back",
         side="ahead" if size > 0 else "behind",
@@ -107,10 +107,10 @@ def notes_on(plate: str, solved: EventSolution, solution: Solution) -> list[str]
     if plate in solution.decisions.loose_clocks:
         off = f"is off by {clocks[solved.event.at.plates.index(plate)] - np.median(clocks):+.3g} s"
         if len(clocks) == 2:
-            off = f"differs from the other plate's by {abs(clocks[1] - clocks[0]):.3g} s"
+            off = f"differs from the other plate's by {rounded(abs(clocks[1] - clocks[0]))} s"
         notes.append(f"its clock {off}, which is allowed for")
-    if (factor := solution.variances.plate_noise.get(plate, 1)) > 1:
-        notes.append(f"it scatters {factor**0.5:.1f} times as much as its station's others")
+    if (ratio := rounded(solution.variances.plate_noise.get(plate, 1) ** 0.5, 2)) != "1":
+        notes.append(f"it scatters {ratio} times as much as its station's others")
     by_reason: dict[str, list[str]] = {}
     for _, stray in sorted(points.strays.items()):
         by_reason.setdefault(words(stray.reason), []).append(quoted(stray.point))

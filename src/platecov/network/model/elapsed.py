@@ -3,6 +3,7 @@
 import numpy as np
 
 from platecov.numerics.arrays import Array
+from platecov.problems import rounded
 from platecov.sky.time_scales import DAY_NS, modified_julian_date, tai_minus_utc
 
 _FIRST_UTC_DAY = -3653  # 1960-01-01, in days since 1970
@@ -28,4 +29,4 @@ def duration(seconds: float) -> str:
     for unit, size in (("days", 86_400), ("h", 3600)):
         if abs(seconds) > 0.9 * size:
             return f"{abs(seconds) / size:.2f} {unit}"
-    return f"{abs(seconds):.3g} s"
+    return f"{rounded(abs(seconds))} s"

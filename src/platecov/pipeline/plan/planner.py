@@ -205,7 +205,12 @@ class Planner:
         elif rule == "report":
             takes_optional = "adjust" in plan.wanted or bool(plan.published(self.results, "adjust"))
             is_outdated = not takes_optional and (self.results / layout.ADJUSTMENT_FILE).exists()
-            order = orders.ReportOrder(survey.folder.resolve().name, plan.warnings, is_outdated)
+            order = orders.ReportOrder(
+                survey.folder.resolve().name,
+                plan.warnings,
+                is_outdated,
+                survey.has_table("error_model"),
+            )
         elif rule == "blocks":
             estimates = (survey.config["errors"], survey.config["weights"]) == ("estimated", "full")
             takes_optional = estimates and not survey.has_table("error_model")

@@ -22,7 +22,7 @@ from platecov.pipeline.rules.event_blocks import BlockEntry, all_blocks
 from platecov.pipeline.rules.network import CampaignNetwork, sources_of
 from platecov.pipeline.rules.task import Task
 from platecov.plate.cameras import places_of
-from platecov.problems import PlatecovError, listing
+from platecov.problems import PlatecovError, listing, rounded
 
 _NO_DATUM = (
     "The stations and baselines in blocks.h5 do not fix the network's origin and scale. A program "
@@ -102,7 +102,7 @@ def _remarks(
             )
     else:
         yield _UNTESTED
-    if noisy := [f"{e.id} ({e.excess_noise:.1f} times)" for e in usable if e.excess_noise > 1]:
+    if noisy := [f"{e.id} ({rounded(e.excess_noise)} times)" for e in usable if e.excess_noise > 1]:
         effect = "is widened for that" if options.estimates_errors else "is too small"
         yield (
             f"The points of plate {listing(noisy)} scatter more than their sigmas allow, so the "

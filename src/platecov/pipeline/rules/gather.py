@@ -40,7 +40,7 @@ from platecov.pipeline.survey.digests import Digests
 from platecov.plate.factors import Factors
 from platecov.plate.fiducials import Fiducials, MarkFit
 from platecov.plate.mark_places import error_of_places
-from platecov.problems import PlatecovError, Problem, counted, errors_in, listing, reason
+from platecov.problems import PlatecovError, Problem, counted, errors_in, listing, reason, rounded
 
 
 def gather(
@@ -116,7 +116,7 @@ def _on_marks(contents: Contents) -> Iterator[str]:
             yield (
                 f"the fiducial marks of calibration {names} miss their given places alike on "
                 f"{len(plates)} plates, which share that error. Give the places a sigma of about "
-                f"{sigma:.2g} mm in the table of fiducials, or better places."
+                f"{rounded(sigma, 2)} mm in the table of fiducials, or better places."
             )
 
 

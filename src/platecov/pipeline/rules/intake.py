@@ -15,7 +15,7 @@ from platecov.numerics.arrays import ARCSEC, angles_between, unit_vectors
 from platecov.options import Air, picked
 from platecov.pipeline.rules.orders import GatherOrder
 from platecov.pipeline.rules.task import Task
-from platecov.problems import InputError, Problem, listing, quoted
+from platecov.problems import InputError, Problem, listing, quoted, rounded
 from platecov.sky.atmosphere import Weather, station_weather
 from platecov.sky.earth_orientation import known_orientation
 from platecov.sky.light_time import EARTH_RATE
@@ -161,9 +161,9 @@ class Intake:
         angles = np.nan_to_num(np.linalg.norm(apart * [[EARTH_RATE], [1], [1]], axis=0))
         if names := [name for name, a in zip(calibrations, angles, strict=True) if a > _NOTABLE]:
             yield (
-                f"it was reduced with another Earth orientation than this campaign's, which turns "
-                f"the plates of {listing(names, 3)} by up to {angles.max() / ARCSEC:.2g} arcsec. "
-                "Give both folders the same earth_orientation.csv, or none."
+                "it was reduced with another Earth orientation than this campaign's, which turns "
+                f"the plates of {listing(names, 3)} by up to {rounded(angles.max() / ARCSEC, 2)} "
+                "arcsec. Give both folders the same earth_orientation.csv, or none."
             )
 
 
@@ -186,7 +186,7 @@ def _on_air(station: str, theirs: Weather, ours: Weather, *, is_recorded: bool) 
     if angle > _NOTABLE:
         yield (
             f"its atmosphere at station {station} has the pressure {theirs.pressure:.0f} hPa and "
-            f"the temperature {theirs.temperature:.0f} °C, and this campaign's {ours.pressure:.0f} "
-            f"hPa and {ours.temperature:.0f} °C. That leaves {angle / ARCSEC:.2g} arcsec of "
-            "refraction in doubt. Make the two agree."
+            f"the temperature {theirs.temperature:.0f} °C, and this campaign's "
+            f"{ours.pressure:.0f} hPa and {ours.temperature:.0f} °C. That leaves "
+            f"{rounded(angle / ARCSEC, 2)} arcsec of refraction in doubt. Make the two agree."
         )

@@ -6,7 +6,6 @@ its rule gives it.
 
 import gc
 import json
-import os
 import shutil
 import sys
 from collections.abc import Callable, Iterator
@@ -82,6 +81,8 @@ def make_product(step: Callable[..., dict[str, Any] | None], can_spare: str = ""
 
     It `can_spare` the input of this name, if that was refused.
     """
+    from platecov.formats.outputs import previous  # the batches' jobs do without HDF5
+
     with job(step) as (task, key, inputs, output):
         shutil.rmtree(output, ignore_errors=True)
         output.mkdir(parents=True)
@@ -99,18 +100,8 @@ def make_product(step: Callable[..., dict[str, Any] | None], can_spare: str = ""
             write_refusal(output, str(error))
             return
         with ThreadPoolExecutor(1) as thread:  # freeing a large file takes as long as its checksum
-            for name in (layout.CAMPAIGN, layout.ADJUSTMENT_FILE):
-                if (output / name).exists():
-                    thread.submit(_keep_previous, task.results, name)
+            thread.submit(previous.keep, task.results, output)
             write_manifest(output, key, findings)
-
-
-def _keep_previous(results: Path, name: str) -> None:
-    """As a hard link, for `platecov compare`. A copy would cost as much as the new file did."""
-    if (results / name).is_file():
-        kept = results / layout.PREVIOUS / Path(name).name
-        with suppress(OSError), atomic.replacing(kept, durable=False) as temporary:
-            os.link(results / name, temporary)
 
 
 def _maker(output: Path) -> tuple[str, str]:

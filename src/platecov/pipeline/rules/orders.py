@@ -24,3 +24,4 @@ class ReportOrder(NamedTuple):
     name: str  # of the campaign folder
     warnings: list[str]
     adjustment_is_outdated: bool
+    has_kept_model: bool

@@ -7,7 +7,7 @@ import pandas as pd
 
 from platecov import layout
 from platecov.formats.campaign.sites import sites_in
-from platecov.formats.outputs import atomic
+from platecov.formats.outputs import atomic, previous
 from platecov.formats.outputs.adjustment import read_adjustment
 from platecov.formats.outputs.campaign import Campaign
 from platecov.formats.outputs.manifest import MANIFEST, read_manifest
@@ -27,8 +27,12 @@ def report(task: Task, output: Path, campaign: Path, adjustment: Path | None = N
             adjustment / layout.RESIDUALS, columns=_DRAWN, read_dictionary=_DRAWN[:3]
         )
         adjusted = Adjusted(read_adjustment(adjustment / layout.ADJUSTMENT_FILE), residuals)
+    findings = read_manifest(campaign / MANIFEST).findings
+    is_news = not previous.has_same_plates(task.results, campaign / layout.CAMPAIGN)
     circumstances = Circumstances(
-        changes=read_manifest(campaign / MANIFEST).findings,
+        gathered=findings,
+        has_changed=is_news and not findings["is_first"],
+        has_kept_model=order.has_kept_model,
         warnings=order.warnings,
         adjustment_is_outdated=order.adjustment_is_outdated,
     )

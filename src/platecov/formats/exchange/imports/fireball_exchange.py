@@ -24,7 +24,7 @@ from platecov.formats.text.header import Bounds, Column, Schema
 from platecov.formats.text.subjects import DATUM, FRAME, HEIGHTS, TIME_SCALE
 from platecov.formats.text.table import Table
 from platecov.numerics.arrays import ARCSEC, Array, angles_of, norms, unit_vectors
-from platecov.problems import InputError, Problem, quoted, raise_errors
+from platecov.problems import InputError, Problem, quoted, raise_errors, rounded
 from platecov.sky import ellipsoid
 
 _ROUND = Bounds(-360, 360, "Give it in degrees, from 0 to 360.")
@@ -230,7 +230,7 @@ def _places(
             return mean_frame.places_of(local, time)
         misses = norms(local - mean_frame.rays_of(angles["ra"], time))
         miss = np.median(np.nan_to_num(misses))
-        mismatch = f"ra and dec lie {np.degrees(miss):.2g}° from azimuth and altitude"
+        mismatch = f"ra and dec lie {rounded(np.degrees(miss), 2)}° from azimuth and altitude"
         if miss > _CONTRADICTION:
             mend = "Check the station's coordinates and that the times are UTC, or remove one pair."
             raise InputError(Problem(file, f"{mismatch}. {mend}"))

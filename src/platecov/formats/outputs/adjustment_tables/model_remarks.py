@@ -11,7 +11,7 @@ from platecov.network.model.decisions import Cause
 from platecov.network.model.error_model import NOISE, ErrorModel, Standing, settings_of
 from platecov.network.model.inputs import Network, Options
 from platecov.numerics.arrays import ARCSEC
-from platecov.problems import listing
+from platecov.problems import listing, rounded
 
 _BEYOND_CHANCE = 4  # sigmas
 _NOTABLE = 1.2  # a smaller factor on a sigma is not worth a new model
@@ -127,6 +127,6 @@ def _on_components(result: Adjustment) -> Iterator[str]:
         unit, scale = ("ms", 1000) if name.endswith("clock") else ("arcsec", 1 / ARCSEC)
         if _NOTABLE**2 * given < shown and sigmas[k] < likelihood.widest[k]:
             yield (
-                f"{name}{owners[k]} is about {scale * shown**0.5:.2g} {unit}, and not "
-                f"{scale * given**0.5:.2g}"
+                f"{name}{owners[k]} is about {rounded(scale * shown**0.5, 2)} {unit}, and not "
+                f"{rounded(scale * given**0.5, 2)}"
             )

@@ -14,10 +14,11 @@ from platecov.network.model.decisions import Contradiction
 from platecov.network.model.thresholds import NEAR_M, ROUGH_HEIGHT_M, SWOLLEN
 from platecov.numerics.arrays import ARCSEC, norms
 from platecov.numerics.chi_square import upper_quantile
-from platecov.problems import counted, listing
+from platecov.problems import counted, listing, rounded
 from platecov.sky import ellipsoid
 
 _GROSS_RATIO = 5
+_LOST_CLOCK_S = 0.1  # no time signal leaves a clock that far off
 _TELLING_REDUNDANCY = 10
 _DOUBTFUL_CHANCE = 0.003  # three sigma
 
@@ -41,6 +42,7 @@ def remarks_on(result: Adjustment, plates: Table, events: EventPass) -> Iterator
     yield from _on_origin(result)
     yield from _on_heights(result)
     yield from _on_constraints(result)
+    yield from _on_clocks(result)
     yield from _on_stations(result)
     yield from _on_plates(result, plates)
     if events.shortened:
@@ -70,8 +72,8 @@ def _on_sizes(result: Adjustment) -> Iterator[str]:
             else "the results' sigmas are wrong"
         )
         yield (
-            f"The residuals are {ratio:.2g} times their stated sigmas, and {effect}. Check the "
-            "units of readings and sigmas, the clocks, and any path_degree."
+            f"The residuals are {rounded(ratio, 2)} times their stated sigmas, and {effect}. "
+            "Check the units of readings and sigmas, the clocks, and any path_degree."
         )
     (of_plates, of_stations), variances = result.excess, solution.variances
     if of_plates > SWOLLEN:
@@ -129,15 +131,32 @@ def _on_constraints(result: Adjustment) -> Iterator[str]:
             doubt = f", or else {' or '.join(suspects)} is wrong" if conflict.alternatives else ""
             kind = "fixed station" if given.kind == "station" and not test.sigma else given.kind
             yield (
-                f"By the plates, the {kind} {given.name} is {conflict.size:.3g} {given.unit} "
+                f"By the plates, the {kind} {given.name} is {rounded(conflict.size)} {given.unit} "
                 f"({conflict.sigmas:.{int(conflict.sigmas < 10)}f} sigma) from its given "
                 f"value{doubt}. Check it."
             )
         if test.sigma > given.sigma:
             yield (
                 f"The sigma of the {given.kind} {given.name} is taken as "
-                f"{test.sigma:.3g} {given.unit}."
+                f"{rounded(test.sigma)} {given.unit}."
             )
+
+
+def _on_clocks(result: Adjustment) -> Iterator[str]:
+    solution, network = result.solution, result.network
+    observed = sorted({plate.station for plate in result.plate_tests.plates})
+    limits = np.maximum(_LOST_CLOCK_S, 3 * solution.relative_clock_variances(observed) ** 0.5)
+    lost = [k for k, limit in zip(observed, limits, strict=True) if abs(solution.clock[k]) > limit]
+    if lost:
+        offsets = (
+            f"{network.names[k]} {network.clock_offset[k] + solution.clock[k]:+.2f} s"
+            for k in sorted(lost, key=lambda k: -abs(solution.clock[k]))
+        )
+        yield (
+            f"Against the others, these clocks are far off, positive if fast: {listing(offsets)}. "
+            "The adjustment and the blocks allow for that, but campaign.h5 has the recorded times. "
+            "Check the clocks, and give each its clock_offset in stations.csv."
+        )
 
 
 def _on_stations(result: Adjustment) -> Iterator[str]:
@@ -146,8 +165,8 @@ def _on_stations(result: Adjustment) -> Iterator[str]:
         name, clock = result.network.names[station], variances.by_plate_unknown[station, 0] ** 0.5
         arcsec = variances.common_to_a_plate(station) ** 0.5 / ARCSEC
         remark = (
-            f"The plates of station {name} have errors of their own, {1000 * clock:.2g} ms and "
-            f"{arcsec:.2g} arcsec, and count less for that."
+            f"The plates of station {name} have errors of their own, {rounded(1000 * clock, 2)} "
+            f"ms and {rounded(arcsec, 2)} arcsec, and count less for that."
         )
         if move := move_of(result.solution, station):
             yield (
