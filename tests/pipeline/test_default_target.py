@@ -29,8 +29,8 @@ def test_it_makes_the_blocks_and_names_what_it_leaves_out_of_date(example):
     assert "make them again: results/campaign.h5" in snakemake(example, status=1)
 
 
-def test_a_campaign_without_events_ends_with_its_directions(reference):
-    assert "No blocks.h5 was made: no plate has an event" in snakemake(reference)
+def test_a_campaign_without_stations_ends_with_its_directions(reference):
+    assert "No blocks.h5 was made: there is no stations.csv" in snakemake(reference)
     assert (summary(reference)["status"], summary(reference)["plates"]) == ("done", 3)
 
 

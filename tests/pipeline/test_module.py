@@ -315,7 +315,9 @@ def test_results_that_are_dated_ahead_hide_no_edit(folder):
 
 
 def test_a_rule_may_name_each_file_of_the_adjustment_and_one_of_the_users_own(example):
-    files = [file.relative_to(example) for file in (example / "results/adjustment").iterdir()]
+    files = [
+        file.relative_to(example / "results") for file in (example / "results/adjustment").iterdir()
+    ]
     assert {publisher(str(file)) for file in files} == {"adjust"}
     (notes := example / "results/adjustment/notes.csv").write_text("the user's")
     write_snakefile(example, "adjustment/notes.csv")

@@ -56,7 +56,9 @@ def test_deleting_all_output_takes_the_products(example):
     assert state(example) == before
     platecov("run", example, "--", "--delete-all-output")
     left = {file.name for file in (example / "results").rglob("[!.]*.*")}
-    assert {name for name in left if not name.endswith((".json", ".log"))} == {"notes.txt"}
+    assert {name for name in left if not name.endswith((".json", ".log", "name.txt"))} == {
+        "notes.txt"
+    }
     assert "summary.json" not in left
 
 

@@ -72,7 +72,7 @@ def test_a_campaign_with_placements_marks_a_comparator_and_shared_normals(tmp_pa
 @pytest.mark.parametrize("kind", ["similarity", "uncertain marks", "no marks", "marks in one"])
 def test_other_ties_of_a_plate(kind):
     random, xy, calibration = np.random.default_rng(2), raw.trail(5), raw.exact_calibration()
-    truth, errors, squares = model.directions(CAMERA, xy), [], []
+    truth, errors, squares, stated = model.directions(CAMERA, xy), [], [], []
     for _ in range(500):
         placements, marks, arguments = anyhow(random), MARKS, {"fiducials": MARKS}
         if kind == "similarity":
@@ -88,7 +88,8 @@ def test_other_ties_of_a_plate(kind):
         plate = raw.reduced(rows, calibration, **arguments)
         errors.append(raw.errors(plate, truth))
         squares.append(raw.square_of_mean(plate, errors[-1]))
-    assert_covariance(errors, plate.covariance())
+        stated.append(plate.covariance())
+    assert_covariance(errors, np.median(stated, axis=0))  # a poor fit widens one plate in twenty
     assert_mean(squares)
 
 

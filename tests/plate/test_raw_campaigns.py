@@ -211,7 +211,7 @@ def test_one_table_of_all_plates_and_batches_of_one(campaign):
     [
         (FIDUCIALS, "F2,", "F1,", (FIDUCIALS, 3, "point"), "'F1'.*second", "ABNS"),
         (FIDUCIALS, "F2,88", "F2,-88", (FIDUCIALS, 3, "xi"), "'F2'.*'F1'", "ABNS"),
-        (FIDUCIALS, "F1,-88.0,0.0,S", "F1,-88.0,0.0,s", ("stars/S.csv", 2, "ra"),
+        (FIDUCIALS, "F1,-88.0,0.0,S", "F1,-88.0,0.0,X", ("stars/S.csv", 2, "ra"),
          "id in fiducials.csv", "S"),
         ("comparators.csv", "scale_xi [ppm]", "scale_xi", ("comparators.csv", 2, "scale_xi"),
          "'200'.*range", "ABS"),

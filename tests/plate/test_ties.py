@@ -113,9 +113,11 @@ def test_exchanged_marks_do_not_pass_in_silence(ids, said):
 
 
 def test_a_mark_under_a_mistyped_id_is_named():
-    rows = rows_of({"I": (3, (5, 5))}, MARKS).replace({"F2": "f2"})
-    with pytest.warns(UserWarning, match=r"'f2'.*mark 'F2'"):
-        reduced(rows, fiducials=MARKS)
+    rows = rows_of({"I": (3, (5, 5))}, MARKS)
+    with pytest.warns(UserWarning, match=r"'FZ'.*mark 'F2'"):
+        reduced(rows.replace({"F2": "FZ"}), fiducials=MARKS)
+    with pytest.raises(platecov.PlatecovError, match=r"'f2'.*mark 'F2'"):
+        reduced(rows.replace({"F2": "f2"}), fiducials=MARKS)
 
 
 def test_shrunken_film_needs_the_affine_model():

@@ -33,7 +33,7 @@ def stations(tmp_path, monkeypatch):
             "latitude": [-17.0, -14, -21, -19, -13, -16],
             "longitude": [178.0, -171, -175, 169, 176, -178],
             "height": 10.0,
-            "sigma": [1, 1, 1, 1, 1, np.nan],
+            "sigma": [20, 20, 20, 20, 20, np.nan],
         }
     )
     second = first.copy()

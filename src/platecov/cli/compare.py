@@ -38,7 +38,11 @@ def execute(options: Namespace) -> int:
         if fitted:
             tables["helmert"] = helmert_columns(fitted)
             transformation = comparison.Transformation(
-                tables["helmert"], fitted.variance_factor, fitted.redundancy, fitted.added_sigma
+                tables["helmert"],
+                fitted.variance_factor,
+                fitted.redundancy,
+                fitted.added_sigma,
+                [tables["stations"]["station"][k] for k in fitted.unchecked],
             )
         findings = list(
             comparison.findings(tables["stations"], first.stations.names, second.stations.names)

@@ -27,6 +27,7 @@ class Transformation(NamedTuple):
     variance_factor: float  # NaN where neither set has sigmas
     redundancy: int
     added_sigma: float
+    unchecked: list[str]  # stations
 
 
 def comparison_page(
@@ -124,7 +125,7 @@ def formula(stations: Mapping[str, Any]) -> str:
 
 
 def parameter_table(transformation: Transformation) -> TextTable:
-    parameters, factor, redundancy, added = transformation
+    parameters, factor, redundancy, added, unchecked = transformation
     cells = zip(
         *(parameters[name] for name in ("parameter", "unit", "value", "sigma")), strict=True
     )
@@ -141,4 +142,9 @@ def parameter_table(transformation: Transformation) -> TextTable:
                 f"That is a poor fit, so each coordinate got a further sigma of "
                 f"{significant(added)} m, which the parameters' sigmas hold."
             )
+    if unchecked:
+        notes.append(
+            f"The other stations hardly check {listing(unchecked)}: an error there could move the "
+            "parameters by ten of their sigmas, and not show."
+        )
     return TextTable(["parameter", "unit", "value"], rows, notes, 2)

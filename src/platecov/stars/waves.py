@@ -28,6 +28,7 @@ _CERTAIN = -2 * math.log(patterns.UNLIKELY)
 _ALONG_AXIS = 0.4 * 0.5 ** np.arange(0, 4.5, 0.5)
 _OVER_PLATE = _ALONG_AXIS[:5]
 _VARIANCES = np.geomspace(1e-2, 1e4, 61)  # of the pattern over that of the noise
+_UNNOTICED = 30  # a larger one would not escape the quick tests, and could swallow the noise
 _REACH = 3.5  # of the spectrum, in its sigmas
 
 
@@ -47,8 +48,9 @@ def waves_in(outcome: StarFit) -> FoundWaves | None:
     camera = design_of(fit, fit.trial.free)[fit.trial.used] @ fit.root.T
     extent = float(np.ptp(xy, axis=0).max())
     kinds: Iterator[Waves] = _over_plate(extent)
+    variances = _VARIANCES[_VARIANCES <= _UNNOTICED]
     if min(outcome.pattern.chance, patterns.chance_along_axes(xy, residuals)) < _SUSPECT:
-        kinds = chain(_along_axes(extent), kinds)
+        kinds, variances = chain(_along_axes(extent), kinds), _VARIANCES
     elif (
         patterns.chance_of_field(xy, residuals, camera, extent * _OVER_PLATE[2::2])
         > patterns.DOUBTFUL
@@ -59,12 +61,12 @@ def waves_in(outcome: StarFit) -> FoundWaves | None:
         basis = waves.at(xy).reshape(residuals.size, -1)
         by_camera = camera.reshape(residuals.size, -1).T @ basis
         powers, axes = np.linalg.eigh(basis.T @ basis - by_camera.T @ by_camera)
-        spread = 1 + _VARIANCES[:, None] * np.maximum(powers, 0)
-        explained = _VARIANCES * ((residuals.ravel() @ basis @ axes) ** 2 / spread).sum(axis=1)
+        spread = 1 + variances[:, None] * np.maximum(powers, 0)
+        explained = variances * ((residuals.ravel() @ basis @ axes) ** 2 / spread).sum(axis=1)
         left = np.maximum(total - explained, 1e-9 * total)
         gains = freedom * np.log(total / left) - np.log(spread).sum(axis=1)
         k = int(gains.argmax())
-        trials.append((gains[k], _VARIANCES[k], left[k], waves, by_camera))
+        trials.append((gains[k], variances[k], left[k], waves, by_camera))
     gain, variance, squares, waves, by_camera = max(trials, key=lambda trial: trial[0])
     size = math.sqrt(max(total / squares - 1, 0))
     if outcome.pattern.is_plain:

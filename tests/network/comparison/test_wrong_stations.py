@@ -75,3 +75,24 @@ def test_uncorrelated_stations_need_no_dense_matrix(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * first.size**2 / 10
+
+
+@pytest.mark.parametrize("wrong", range(5))
+def test_a_shifted_copy_of_the_example_with_one_station_50_m_off(adjusted_example, tmp_path, wrong):
+    """Its sigmas of up to 34 m would hide that, and Madrid's error would pass for scale."""
+    ours = pd.read_csv(adjusted_example / "results/adjustment/stations.csv")
+    xyz = ours[["x", "y", "z"]].to_numpy()
+    theirs = PLANTED[:3] + (1 + PLANTED[6]) * xyz + np.cross(PLANTED[3:6], xyz)
+    theirs[wrong, 1] += 50
+    table = pd.DataFrame(theirs.round(2), columns=list("xyz"))
+    table.assign(station=ours["station"], sigma=0.5).to_csv(tmp_path / "list.csv", index=False)
+    said = quickly("compare", adjusted_example, tmp_path / "list.csv", "--output", tmp_path / "out")
+    assert list(np.flatnonzero(pd.read_csv(tmp_path / "out/stations.csv")["gross"])) == [wrong]
+    assert pd.read_csv(tmp_path / "out/helmert.csv")["value"][6] == pytest.approx(2.5, abs=0.05)
+    assert ("hardly check Munich" in said) == (wrong != 0)
+
+
+def test_a_station_far_better_than_the_others_is_unchecked():
+    first, second = networks(np.random.default_rng(3), 20, [0.1] + [5] * 19)
+    assert compared(first, second, [0.1] + [5] * 19)[1].unchecked == (0,)
+    assert compared(first, second, 5)[1].unchecked == ()

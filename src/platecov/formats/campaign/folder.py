@@ -46,7 +46,7 @@ def file_id_fault(identifier: str) -> str | None:
 
 def look_alike(campaign: Path, name: str) -> str | None:
     """A file at the top that may be meant as `name`, such as Baseline.csv or config.yaml.txt."""
-    for entry in sorted(os.listdir(campaign)):
+    for entry in sorted(os.listdir(campaign)) if campaign.is_dir() else ():
         stem, _, endings = entry.lower().replace("-", "_").partition(".")
         is_like = stem.removesuffix("s") == name.removesuffix("s")
         if is_like and re.fullmatch(r"((ya?ml|csv|tsv|txt|dat|xlsx?|ods)\.?)+", endings):

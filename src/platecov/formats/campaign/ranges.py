@@ -40,6 +40,7 @@ LATITUDE = Bounds(-90, 90, "A latitude lies between -90 and 90 degrees.")
 LONGITUDE = Bounds(-180, 360, "A longitude lies between -180 and 360 degrees, east-positive.")
 HEIGHT = Bounds(-20_000, 20_000, "Give the height above the GRS80 ellipsoid in m.")
 LAND = Bounds(-600, 9000, "It may stand for 'unknown', or be in feet. Give the height in m.")
+ROUGH_HEIGHT = 2000  # by which an adjustment of few plates may miss the land
 GEOID = Bounds(-150, 150, "Give the height of sea level above the ellipsoid, in m.")
 AXIS = Bounds(-6.4e6, 6.4e6, "Give geocentric coordinates in m.")
 LENGTH = Bounds(1e-6, 1.3e7, "Give a positive length in m.")

@@ -139,9 +139,9 @@ def read_stations(file: str, data: bytes) -> StationList:
 def _check_height(table: Table, row: int, height: float, sigma: float, pressure: float) -> None:
     cell, (low, high, mend) = table.text("height")[row], ranges.LAND
     if (beyond := max(low - height, height - high)) > 0:
-        is_meant = beyond > 3 * sigma or ranges.is_placeholder(cell)  # and not merely rough
+        is_rough = not beyond > ranges.ROUGH_HEIGHT + 3 * sigma and not ranges.is_placeholder(cell)
         message = f"no land lies at a height of {height:,.0f} m. {mend}"
-        table.complain(row, "height" if cell else "x", message, warning=not is_meant)
+        table.complain(row, "height" if cell else "x", message, warning=is_rough)
     elif doubt := ranges.pressure_doubt(pressure, height):
         table.complain(row, "pressure", doubt, warning=True)
 

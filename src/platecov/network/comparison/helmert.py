@@ -10,13 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from platecov.numerics.arrays import Array
-from platecov.numerics.chi_square import upper_quantile, widened_limit
+from platecov.numerics.chi_square import studentised_quantile, upper_quantile, widened_limit
 
 LEAST_STATIONS = 3
 # Fixed stations and free networks make C singular. A variance this small holds what they hold.
 _LEAST_VARIANCE_M2, _ROUNDING = 1e-10, 1e-14
 _IN_LINE = 1e-7
 _WRONG, _POOR_FIT = 1e-3, 0.05  # chances: of naming any sound station, and of widening in vain
+# A station is unchecked if an error that passes its test can move the parameters by ten sigmas.
+_LEAST_REDUNDANCY = 0.14
 _MASKED = 5  # wrong stations hide each other, so that many further ones are tried
 _HARMLESS_M = 0.005  # coordinates are rounded, so less is no fault, whatever the sigmas
 
@@ -28,6 +30,7 @@ class Helmert(NamedTuple):
     redundancy: int
     added_sigma: float = 0.0  # m, which each coordinate needs for the residuals to fit
     wrong: tuple[int, ...] = ()  # the stations that were left out, the worst first
+    unchecked: tuple[int, ...] = ()  # those whose errors would move the parameters unseen
 
     def shifts(self, xyz: Array) -> Array:
         """(n, 3): what it adds to these points."""
@@ -49,6 +52,7 @@ def helmert(first: Array, second: Array, covariance: Array) -> Helmert | None:
     """Without the stations that are grossly wrong. None for too few stations, or ones in a line."""
     left, tried, wrong = np.arange(len(first)), list[int](), 0
     best = fit = _Fit.of(first, second, covariance)
+    kept = left
     if not (best and fit):
         return None
     while 2 * (len(left) - 1) > len(first) and len(tried) - wrong < _MASKED:
@@ -58,8 +62,10 @@ def helmert(first: Array, second: Array, covariance: Array) -> Helmert | None:
         if not (fit := _Fit.of(first[left], second[left], part_of(covariance, left))):
             break
         if is_wrong:
-            best, wrong = fit, len(tried)
-    return best.widened()._replace(wrong=tuple(tried[:wrong]))
+            best, wrong, kept = fit, len(tried), left
+    fitted = best.widened()
+    unchecked = kept[best.redundancies(fitted.added_sigma) < _LEAST_REDUNDANCY]
+    return fitted._replace(wrong=tuple(tried[:wrong]), unchecked=tuple(unchecked.tolist()))
 
 
 class _Fit:
@@ -92,19 +98,33 @@ class _Fit:
     def squares(self, added_sigma: float = 0) -> float:
         return float((self.solved(added_sigma)[3] ** 2).sum())
 
-    def worst_station(self) -> tuple[int, bool]:
-        """That without which the rest fit best, and whether it is beyond chance."""
-        orthogonal, _, _, residuals = self.solved(_HARMLESS_M)
-        weights = 1 / (self.variances + _HARMLESS_M**2).reshape(len(self.axes), 1, -1)
+    def by_station(self, added_sigma: float) -> tuple[Array, Array, Array]:
+        """For an error of each station: its weight, its normal equations, and their right side."""
+        orthogonal, _, _, residuals = self.solved(added_sigma)
+        weights = 1 / (self.variances + added_sigma**2).reshape(len(self.axes), 1, -1)
         whitening = self.axes * np.sqrt(weights)
         columns = np.column_stack([orthogonal, residuals]).reshape(len(self.axes), -1, 8)
         back, rows = (whitening @ columns).reshape(-1, 3, 8), whitening.reshape(self.count, 3, -1)
-        normals = rows @ rows.swapaxes(1, 2) - back[:, :, :7] @ back[:, :, :7].swapaxes(1, 2)
+        weight = rows @ rows.swapaxes(1, 2)
+        return weight, weight - back[:, :, :7] @ back[:, :, :7].swapaxes(1, 2), back[:, :, 7]
+
+    def redundancies(self, added_sigma: float) -> Array:
+        """The least share of each station's error that shows in the residuals."""
+        weight, normals, _ = self.by_station(max(added_sigma, _HARMLESS_M))
+        return np.asarray(np.linalg.eigvals(np.linalg.solve(weight, normals)).real.min(axis=1))
+
+    def worst_station(self) -> tuple[int, bool]:
+        """That without which the rest fit best, and whether it is beyond chance."""
+        _, normals, right = self.by_station(_HARMLESS_M)
         inverses = np.linalg.pinv(normals, 1e-10, hermitian=True)
-        gains = np.einsum("si,sij,sj->s", back[:, :, 7], inverses, back[:, :, 7])
-        rest, freedom = residuals @ residuals - gains.max(), self.redundancy - 3
-        limit = widened_limit(_WRONG / self.count, 3, rest, freedom, is_stated=self.has_sigmas)
-        return int(gains.argmax()), bool(gains.max() > limit)
+        gains = np.einsum("si,sij,sj->s", right, inverses, right)
+        gain, chance, freedom = gains.max(), _WRONG / self.count, self.redundancy - 3
+        rest = max(self.squares(_HARMLESS_M) - gain, 0)
+        limit = widened_limit(chance, 3, rest, freedom, is_stated=self.has_sigmas)
+        if freedom > 0:
+            # Where the rest agree far better than their sigmas say, a miss of one sigma stands out.
+            limit = min(limit, max(studentised_quantile(chance, 3, freedom) * rest / freedom, 1))
+        return int(gains.argmax()), bool(gain > limit)
 
     def widened(self) -> Helmert:
         """Where the fit is poor, each coordinate gets the further error that makes it fit.

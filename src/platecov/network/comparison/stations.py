@@ -87,6 +87,10 @@ def compare_stations(first: Stations, second: Stations) -> tuple[dict[str, Any],
     }
     is_wrong = np.array([name in wrong for name in names], dtype=bool)
     in_fit = np.array([bool(fitted) and name in known for name in names], dtype=bool) & ~is_wrong
+    if fitted:  # its numbers count only the stations with sigmas
+        fitted = fitted._replace(
+            unchecked=tuple(names.index(source.names[k]) for k in fitted.unchecked)
+        )
     return {"station": names, **columns, "in_fit": in_fit, "gross": is_wrong}, fitted
 
 

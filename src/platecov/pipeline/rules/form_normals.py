@@ -38,7 +38,7 @@ from platecov.stars.spin_error import with_spin_error
 from platecov.stars.star_readings import AsRead
 
 _LISTS_AT_ONCE = 250
-_FAR_COARSER = 5  # than the scatter of a star
+_FAR_COARSER = 10  # than the scatter of a star
 
 
 def form_normals(task: Task) -> StarBatch:
