@@ -7,7 +7,7 @@ from pathlib import Path
 
 from support.campaigns import ROOT, copy_of, execute
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 # The commands are the page's own. These keep them short, offline and from calling themselves.
 _BRIEFLY = {

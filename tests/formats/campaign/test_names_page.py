@@ -36,7 +36,8 @@ SCHEMAS = {
 
 
 def table_of_names():
-    files = {}
+    """A column's later rows say "as above" for the names of its first."""
+    files, first, lines = {}, {}, []
     for file, schema in SCHEMAS.items():
         rows = [(column.name, column.aliases, column.foreign) for column in schema.columns]
         for name, names in schema.all_companions.items():
@@ -44,13 +45,19 @@ def table_of_names():
         for row in rows:
             if row[1] or row[2]:
                 files.setdefault(row, []).append(file)
-    return "".join(
-        f"| {name} | {', '.join(file_names)} | {', '.join(aliases)} | {', '.join(foreign)} |\n"
-        for (name, aliases, foreign), file_names in files.items()
-    )
+    for (name, *kinds), where in files.items():
+        cells, above = [", ".join(names) for names in kinds], first.get(name, ["", ""])
+        first.setdefault(name, cells)
+        cells = [
+            cell.replace(known, "as above", 1) if len(known) > 20 else cell
+            for cell, known in zip(cells, above, strict=True)
+        ]
+        where = ", ".join(where) if len(where) < 6 else "any"
+        lines.append(f"| {name} | {where} | {'; '.join(cells).rstrip('; ').lstrip()} |\n")
+    return "".join(lines).replace("| ; ", "| none; ")
 
 
 def test_the_page_lists_every_name_and_zone():
     page, table = (ROOT / "docs/columns.md").read_text(), table_of_names()
-    assert page.endswith(f"|---|---|---|---|\n{table}"), f"end the page with these rows:\n{table}"
+    assert page.endswith(f"|---|---|---|\n{table}"), f"end the page with these rows:\n{table}"
     assert ", ".join(ZONES) in " ".join(page.split())
