@@ -18,6 +18,7 @@ from platecov.plate.cameras import places_of
 from platecov.plate.star_terms import BY_CAMERA, Waves
 from platecov.stars import patterns
 from platecov.stars.elimination import design_of
+from platecov.stars.least_squares import Fit
 from platecov.stars.star_fit import StarFit
 
 _SUSPECT = 1e-3  # the chance, by a quick test, below which all kinds of pattern are tried
@@ -56,18 +57,12 @@ def waves_in(outcome: StarFit) -> FoundWaves | None:
         > patterns.DOUBTFUL
     ):
         return None
-    total, freedom, trials = fit.cost, fit.redundancy, []
-    for waves in kinds:
-        basis = waves.at(xy).reshape(residuals.size, -1)
-        by_camera = camera.reshape(residuals.size, -1).T @ basis
-        powers, axes = np.linalg.eigh(basis.T @ basis - by_camera.T @ by_camera)
-        spread = 1 + variances[:, None] * np.maximum(powers, 0)
-        explained = variances * ((residuals.ravel() @ basis @ axes) ** 2 / spread).sum(axis=1)
-        left = np.maximum(total - explained, 1e-9 * total)
-        gains = freedom * np.log(total / left) - np.log(spread).sum(axis=1)
-        k = int(gains.argmax())
-        trials.append((gains[k], variances[k], left[k], waves, by_camera))
-    gain, variance, squares, waves, by_camera = max(trials, key=lambda trial: trial[0])
+    total, freedom = fit.cost, fit.redundancy
+    trials = (
+        (*_likeliest(waves.at(xy), camera, residuals, fit, variances), waves) for waves in kinds
+    )
+    gain, variance, squares, waves = max(trials, key=lambda trial: trial[0])
+    by_camera = np.tensordot(camera, waves.at(xy), ([0, 1], [0, 1]))
     size = math.sqrt(max(total / squares - 1, 0))
     if outcome.pattern.is_plain:
         size = max(size, outcome.pattern.size)
@@ -81,6 +76,31 @@ def waves_in(outcome: StarFit) -> FoundWaves | None:
         size,
         outcome.pattern.is_plain or gain > _CERTAIN,
     )
+
+
+def _likeliest(
+    basis: Array, camera: Array, residuals: Array, fit: Fit, variances: Array
+) -> tuple[float, float, float]:
+    """Twice the logarithm of the likelihood ratio, the variance, and the squares that are left."""
+    known = np.dstack([camera, residuals])
+    projected, powers = [], []
+    for axis in range(2):  # each error moves one coordinate, so the two halves are solved apart
+        part = basis[:, axis, basis[:, axis].any(axis=0)]
+        is_tall = part.shape[1] <= len(part)
+        power, axes = np.linalg.eigh(part.T @ part if is_tall else part @ part.T)
+        powers.append(power.clip(0))
+        principal = part @ axes if is_tall else axes * np.sqrt(powers[-1])
+        projected.append(principal.T @ known[:, axis])
+    rows, spread = np.vstack(projected), 1 + variances[:, None] * np.concatenate(powers)
+    # By Woodbury, the normal equations of the camera, bordered by the residuals' squares.
+    normals = -(rows.T * (variances[:, None] / spread)[:, None]) @ rows
+    normals += np.diag([1.0] * camera.shape[2] + [fit.cost])
+    of_camera = np.linalg.slogdet(normals[:, :-1, :-1])[1]
+    sign, of_all = np.linalg.slogdet(normals)
+    left = np.maximum(sign * np.exp(of_all - of_camera), 1e-9 * fit.cost)
+    gains = fit.redundancy * np.log(fit.cost / left) - np.log(spread).sum(axis=1) - of_camera
+    k = int(gains.argmax())
+    return gains[k], variances[k], left[k]
 
 
 def _along_axes(extent: float) -> Iterator[Waves]:

@@ -101,7 +101,7 @@ class Table(StatedColumns):
     def time_step(self, name: str) -> float:
         """The worth in s of the last digit of a column's finest time; 0 if that is below 0.1."""
         style, step = style_of(self.header.unit[name]), math.inf
-        for cell in filter(None, self.text(name)):
+        for cell in filter(None, dict.fromkeys(self.text(name))):
             if (step := min(step, last_digit(cell, style.counted if style else ""))) < 0.1:
                 break
         return step if 0.1 <= step < math.inf else 0
