@@ -32,6 +32,7 @@ def exact_flashes(folder, effects=(), seed=1):
     return folder
 
 
+@pytest.mark.slow
 def test_almost_exact_flashes_give_almost_exact_stations(tmp_path):
     folder = exact_flashes(tmp_path)
     (folder / "config.yaml").write_text("block_points: 3")
@@ -48,6 +49,7 @@ def test_almost_exact_flashes_give_almost_exact_stations(tmp_path):
         assert file.attrs["format_version"] == 3
 
 
+@pytest.mark.slow
 def test_a_stated_clock_turns_the_stars_and_leaves_the_flashes(tmp_path):
     folder = exact_flashes(tmp_path)
     for file in folder.glob("stars/*S2.csv"):
@@ -66,6 +68,7 @@ def test_a_stated_clock_turns_the_stars_and_leaves_the_flashes(tmp_path):
     assert f"START_TIME = {first}" in text
 
 
+@pytest.mark.slow
 def test_flashes_given_as_ra_and_dec_owe_nothing_to_the_stations_clock(tmp_path):
     """A star's place and a flash's time need no clock at the station."""
     folder = exact_flashes(tmp_path)
@@ -102,6 +105,7 @@ def places_among_stars(campaign, folder):
     return places
 
 
+@pytest.mark.slow
 def test_one_event_may_have_flashes_and_a_trail(tmp_path):
     """One plate of each event is timed at arrival, as if a shutter had chopped it."""
     folder = exact_flashes(tmp_path)

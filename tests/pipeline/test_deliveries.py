@@ -25,6 +25,8 @@ from support.quick import quickly
 import platecov
 from platecov.pipeline.plan.inspection import inspect
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def combined(tmp_path_factory):

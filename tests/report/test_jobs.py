@@ -10,6 +10,7 @@ from support.browser import WIDTHS, looked_at, opened
 from support.campaigns import edit
 from support.quick import quickly
 
+pytestmark = pytest.mark.slow
 at_all_widths = pytest.mark.parametrize("width", WIDTHS)
 
 
@@ -185,7 +186,7 @@ def test_a_centre_sees_deliveries_withdrawals_lone_plates_and_its_error_model(tm
         assert "Delft.1: withdrawn: fogged" in attention
         assert "without a partner" in attention
         shutil.copy(centre / "results/adjustment/error_model.csv", centre)
-        quickly("adjust", centre)
+        assert "kept" in quickly("adjust", centre)
 
 
 @pytest.fixture(scope="module")
@@ -203,7 +204,6 @@ def large(tmp_path_factory):
 
 
 @at_all_widths
-@pytest.mark.slow
 def test_search_sort_open_and_send_a_link(large, width):
     def listed():
         return looked_at(page, "return ids()")

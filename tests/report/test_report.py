@@ -89,6 +89,7 @@ def test_the_table_sorts_and_searches_and_text_stays_text(report, tmp_path):
 
 
 @pytest.mark.parametrize("width", [1280, 500])
+@pytest.mark.slow
 def test_every_picture_is_drawn_and_fits(troubled, report, tmp_path, width):
     script = """
         const drawn = (id) => (choose(id), byId("plate").innerHTML.replace(/<h2>.*?<.p>/, ""));

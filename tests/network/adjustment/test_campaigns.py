@@ -55,6 +55,7 @@ def test_the_sigmas_hold_in_a_world_with_all_errors(tmp_path):
     assert np.sqrt(np.mean(np.square(errors))) < 9
 
 
+@pytest.mark.slow
 def test_the_phase_is_taken_out(tmp_path):
     plain, lit = tmp_path / "plain", tmp_path / "lit"
     config = ["errors: stated", "star_sigma: 0.0025", "dense_blocks: never"]
@@ -124,6 +125,7 @@ def test_a_leap_second_is_counted(tmp_path):
     assert plates["noise_factor"].between(0.85, 1.15).all()
 
 
+@pytest.mark.slow
 def test_cameras_at_one_site_are_unused(tmp_path):
     folder, said = case("two-cameras-one-site", tmp_path)
     assert re.search("M_A2: event M:.* 0 m apart", said)
@@ -135,6 +137,7 @@ def test_cameras_at_one_site_are_unused(tmp_path):
         assert f" {apart} apart" in quickly("adjust", folder)
 
 
+@pytest.mark.slow
 def test_stated_errors_end_and_their_messages_agree(tmp_path):
     """Clock noise fails the tests of single plates, while the points scatter less than stated."""
     config = ["errors: stated", "dense_blocks: never"]
@@ -154,6 +157,7 @@ def test_errors_that_merely_differ_between_stations_cost_no_plates_and_blame_non
     assert "errors of their own" not in quickly("adjust", folder)
 
 
+@pytest.mark.slow
 def test_progress_reaches_the_terminal(example, monkeypatch):
     shown = []
     monkeypatch.setattr(supervisor, "_POLL_S", 0.005)

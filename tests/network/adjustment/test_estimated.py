@@ -91,6 +91,7 @@ def test_the_pointing_variance_is_that_of_the_dense_restricted_likelihood():
     assert np.sqrt(variances["pointing"]) / SIGMA == pytest.approx(best, rel=0.02)
 
 
+@pytest.mark.slow
 def test_planted_clocks_noise_and_pointing_are_found_and_the_sigmas_hold(seen):
     offsets, factors = np.array([0, 0.02, -0.01, 0.05, -0.03]), np.array([1, 0.5, 3, 1, 2])
     squares, found = [], []

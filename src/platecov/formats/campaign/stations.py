@@ -106,7 +106,7 @@ def station_schema(file: str, data: bytes) -> Schema:
     return first_fitting(file, data, (STATIONS, GEOCENTRIC_STATIONS), STATIONS)
 
 
-def read_stations(file: str, data: bytes) -> StationList:
+def read_stations(file: str, data: bytes, *, checks_heights: bool = True) -> StationList:
     table = Table(file, data, station_schema(file, data), may_be_empty=True)
     ids = [normal_form(station) for station in table.ids("station", label_fault)]
     places, sigma = read_places(table), table.numbers("sigma")
@@ -123,7 +123,8 @@ def read_stations(file: str, data: bytes) -> StationList:
         if 0 < sigma[row] < ranges.LENGTH.low:
             table.complain(row, "sigma", "this is too small for a weight. Give 0 to fix it.")
         site, accuracy, is_above_sea_level = places[row]
-        _check_height(table, row, site[2], sigma[row], weather[row][0])
+        if checks_heights:
+            _check_height(table, row, site[2], sigma[row], weather[row][0])
         stations[station] = Station(
             site, math.hypot(sigma[row], accuracy), weather[row], clock_offset[row],
             clock_sigma[row], pointing[row], is_above_sea_level,

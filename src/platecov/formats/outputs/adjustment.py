@@ -41,6 +41,7 @@ class AdjustmentFile:
     remarks: list[str]
     is_above_sea_level: bool = False  # all heights; x, y and z then lack the geoid's
     is_free: bool = False  # whether inner constraints gave the datum
+    has_kept_model: bool = False
 
     @property
     def height_note(self) -> str:
@@ -116,7 +117,7 @@ class AdjustmentFile:
         meaning = "the sigmas are too small" if is_high else "the points scatter less than assumed"
         if self.errors_are_estimated:
             doubt = "" if self.passes() else f" It should be near 1, so {meaning}."
-            return f"Variance factor {factor}, with the errors estimated from the data.{doubt}"
+            return f"Variance factor {factor}, with estimated errors.{doubt}"
         return (
             f"Variance factor {factor}: the global test {'passes' if self.passes() else 'fails'} "
             f"({low:.3f} to {high:.3f} at {GLOBAL_SIGNIFICANCE:.0%})"
@@ -153,6 +154,7 @@ def read_adjustment(path: Path) -> AdjustmentFile:
     with hdf5.opened(path, KIND) as file:
         stations = file["stations"]
         xyz = stations["xyz"][()]
+        inputs = hdf5.get_text(file, "inputs/file") if "inputs" in file else []
         return AdjustmentFile(
             stations=hdf5.get_text(file, "stations/id"),
             xyz=xyz,
@@ -177,6 +179,7 @@ def read_adjustment(path: Path) -> AdjustmentFile:
             remarks=hdf5.get_text(file, "remarks"),
             is_above_sea_level=file.attrs.get("heights") == "above sea level",
             is_free=json.loads(file.attrs["config"]).get("datum") == "free",
+            has_kept_model=any(Path(name).stem == "error_model" for name in inputs),
         )
 
 

@@ -93,7 +93,7 @@ def _remarks(
             source, network, options, set(labels["station"]), standing, given.calibrations
         )
         if set(standing.values()) != {Standing.TESTED}:
-            yield "Those plates are not tested against other events; 'platecov adjust' does that."
+            yield "The blocks do not test such a plate against other events; 'adjust' does."
         places = (source.values_that_hold(network, k) for k in range(len(network.names)))
         if rough := [n for n, held in zip(network.names, places, strict=True) if "height" in held]:
             yield (
