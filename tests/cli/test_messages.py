@@ -10,8 +10,9 @@ from support.quick import quickly
 from platecov.network.adjustment.reasons import words
 from platecov.network.model.decisions import Cause, Reason
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.slow
+
 def test_an_export_tells_the_warnings_and_the_adjustments_verdict(example):
     readings = pd.read_csv(example / "measurements/P00002.csv")
     readings.loc[20, "xi"] += 10
@@ -27,7 +28,6 @@ def test_an_export_tells_the_warnings_and_the_adjustments_verdict(example):
     assert "Variance factor" in (example / "results/export/stations.snx").read_text()
 
 
-@pytest.mark.slow
 def test_a_warning_about_the_stations_is_given_once(example):
     # Rebuilding an intermediate must not keep Snakemake from the adjustment.
     next(example.glob("results/work/plate_covariance/*")).unlink()
@@ -72,7 +72,6 @@ def test_a_dry_run_knows_the_left_out_plates_and_keeps_the_summary(finished):
     assert summary(finished) == before
 
 
-@pytest.mark.slow
 def test_plain_snakemake_does_not_guess_an_export(finished):
     command = "snakemake", "export", "-c1", "-d", finished, "--config", "export=matrix"
     assert "Quote it twice" in execute(*command, "export_plate=007", cwd=ROOT, status=1)

@@ -20,6 +20,7 @@ from platecov.report.components import component_sentences, component_table
 from platecov.report.event_view import event_overview, event_properties
 from platecov.report.plate_view import view_of
 
+pytestmark = pytest.mark.slow
 ADJUSTMENT = "results/adjustment/adjustment.h5"
 LONG_NAME = "E19680101_223213"
 

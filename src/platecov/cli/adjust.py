@@ -24,7 +24,7 @@ def execute(options: Namespace) -> int:
         result = read_adjustment(results / layout.ADJUSTMENT_FILE)
     status = say_quality(results, result)
     if result.errors_are_estimated and result.has_kept_model:
-        say("The error model is the kept one, of error_model.csv.")
+        say("The variances are the kept ones, of error_model.csv.")
     status = say_closing(folder, results, summary, layout.ADJUSTMENT, result.remarks) or status
     adjusted_tables.say_tables(folder, results, result)
     return status

@@ -20,6 +20,8 @@ from support.networks import (
 
 from platecov.network.model.decisions import Cause
 
+pytestmark = pytest.mark.slow
+
 
 def campaign(seed, events=10, points=15, in_step=False, **net):
     """Events 2, 5, 8, … have two plates."""
@@ -40,7 +42,6 @@ def test_a_wrong_pointing_in_a_pair_is_not_kept_as_a_clock_error(seed):
 
 
 @pytest.mark.parametrize("plate", ["P1.2", "P3.0", "P0.1"])
-@pytest.mark.slow
 def test_a_reversed_plate_costs_only_itself(plate):
     seen, given, _, by_plate = campaign(1)
     trail = by_plate[plate]
@@ -64,7 +65,6 @@ def test_a_baseline_10_km_off_is_named_and_found():
     assert np.abs(result.solution.xyz - truth).max() < 50
 
 
-@pytest.mark.slow
 def test_pairs_do_not_book_their_pointing_errors_as_clocks_alone():
     found = []
     for seed in range(4):

@@ -24,6 +24,8 @@ import platecov as library
 from platecov.formats.campaign.error_model import read_error_model
 from platecov.problems import InputError
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def estimated_example(adjusted_example, tmp_path_factory):
@@ -117,7 +119,6 @@ def edit_at_random(folder, random):
     return [row.plate]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_random_edits_recompute_only_their_events_and_equal_a_run_from_scratch(kept, seed):
     random, events = (
@@ -380,7 +381,6 @@ def test_the_adjustment_says_where_the_plates_contradict_a_kept_model(
     assert re.findall(pattern, said) == expected
 
 
-@pytest.mark.slow
 def test_another_processor_changes_no_plate_and_lets_no_decision_lapse(kept):
     """NumPy and OpenBLAS round otherwise without the wider instructions."""
     features = " ".join(np._core._multiarray_umath.__cpu_dispatch__)
