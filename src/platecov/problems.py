@@ -4,7 +4,7 @@ import errno
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 # What flock says where the file system has none, as on some Lustre and NFS mounts.
 NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
@@ -110,6 +110,12 @@ def reason(problems: Iterable[Problem]) -> str:
 def faulty(rejected: Mapping[str, str]) -> dict[str, str]:
     """Of the plates that are left out, those that the user can mend."""
     return {p: why for p, why in rejected.items() if not why.startswith((WITHDRAWN, NOT_DELIVERED))}
+
+
+def lacking_partners(summary: Mapping[str, Any]) -> list[str]:
+    """The plates that should have a partner by now. At a station, none can have one yet."""
+    alone: list[str] = summary["unpaired"]
+    return alone if len(alone) < summary["plates"] or summary["deliveries"] else []
 
 
 def counted(count: int, noun: str) -> str:

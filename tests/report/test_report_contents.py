@@ -221,7 +221,9 @@ def test_an_older_adjustment_is_shown_without_what_it_lacks(adjusted_example, tm
 
 def test_a_remark_of_the_adjustment_is_an_alarm(adjusted_example):
     result = replace(read_adjustment(adjusted_example / ADJUSTMENT), remarks=["Check Delft."])
-    circumstances = Circumstances({"warnings": [], "unpaired": []}, False, False, [], False)
+    circumstances = Circumstances(
+        {"warnings": [], "unpaired": [], "plates": 24}, False, False, [], False
+    )
     with platecov.open(adjusted_example) as campaign:
         first = topics(campaign, campaign.stars, result, circumstances)[0]
     assert (first.harm, first.items) == ("wrong", [("", "Check Delft.")])

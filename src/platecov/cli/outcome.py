@@ -11,7 +11,7 @@ from platecov.formats.exchange.exports.request import ExportRequest
 from platecov.formats.outputs.manifest import Manifest
 from platecov.pipeline.run.conclusion import Summary, on_outdated
 from platecov.pipeline.run.supervisor import LOG, Outcome, Supervisor
-from platecov.problems import PlatecovError, counted, faulty, listing, rounded
+from platecov.problems import PlatecovError, counted, faulty, lacking_partners, listing, rounded
 
 
 def supervisor_for(options: Namespace) -> Supervisor:
@@ -70,8 +70,7 @@ def say_closing(
     """What is doubtful, missing or stale, and where the result is. Returns the exit status."""
     say_deliveries(summary["delivery_changes"])
     _say_changes(summary)
-    # At a station, no plate can have a partner yet.
-    if 0 < len(alone := summary["unpaired"]) < summary["plates"] + len(summary["deliveries"]):
+    if alone := lacking_partners(summary):
         say(f"No partner at another station, {counted(len(alone), 'plate')}: {listing(alone, 6)}.")
     warnings = [warning for warning in summary["warnings"] if warning not in said]
     say_list(f"{counted(len(warnings), 'warning')}:", warnings, 3, command_line("check", folder))

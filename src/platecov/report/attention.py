@@ -7,7 +7,7 @@ import pandas as pd
 
 from platecov.formats.outputs.adjustment import AdjustmentFile
 from platecov.formats.outputs.campaign import Campaign
-from platecov.problems import faulty, listing, rounded
+from platecov.problems import faulty, lacking_partners, listing, rounded
 from platecov.reduction.inversion import ILL_CONDITIONED
 
 MAX_ITEMS = 300
@@ -57,9 +57,7 @@ def topics(
     gathered, left_out = circumstances.gathered, faulty(campaign.rejected)
     of_plates = {text for texts in warnings.values() for text in texts}
     general = [*circumstances.warnings, *(w for w in gathered["warnings"] if w not in of_plates)]
-    # At a station, no plate can have a partner yet.
-    is_station = len(gathered["unpaired"]) == len(plates) and not gathered["deliveries"]
-    unpaired = [] if is_station else gathered["unpaired"]
+    unpaired = lacking_partners(gathered)
     of_input = [("", text) for text in general] + [
         (plate, text)
         for plate, texts in warnings.items()

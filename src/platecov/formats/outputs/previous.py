@@ -29,7 +29,6 @@ def keep(results: Path, product: Path) -> None:
                 kept = results / layout.PREVIOUS / file.name
                 with atomic.replacing(kept, durable=False) as temporary:
                     os.link(file, temporary)
-                temporary.unlink(missing_ok=True)  # a link that is renamed onto its twin stays
 
 
 def has_same_plates(results: Path, campaign: Path) -> bool:
